@@ -1,0 +1,76 @@
+import { type FastifyInstance, fastify } from 'fastify';
+import type { Registry } from 'prom-client';
+import { listen } from './listen.ts';
+import { version } from './package.ts';
+import { matchesSecret } from './secrets.ts';
+import type { PartSettings } from './settings/part.ts';
+
+export interface ShellOptions {
+  part: string;
+  settings: Pick<PartSettings, 'AES_HOST' | 'AES_HTTP_PORT' | 'AES_ADMIN_TOKEN'>;
+  /** The setting to name when the port is taken, where that is not `AES_HTTP_PORT`. */
+  portSetting?: string;
+  registry: Registry;
+  /** False when a restart would help. */
+  healthy?(): boolean;
+  /** False while the part cannot do its work. */
+  ready?(): boolean;
+  status(): object;
+  /** Adds the part's own routes and listeners. */
+  extend?(app: FastifyInstance): void;
+}
+
+export interface Shell {
+  url: string;
+  close(): Promise<void>;
+}
+
+const REQUEST_TIMEOUT = 30_000;
+
+/** Serves what every part has: probes and metrics openly, and `/api/` behind the token. */
+export async function startShell(options: ShellOptions): Promise<Shell> {
+  const { settings, registry } = options;
+  const startedAt = new Date().toISOString();
+  const app = fastify({ forceCloseConnections: true, requestTimeout: REQUEST_TIMEOUT });
+
+  for (const [path, check] of Object.entries({ '/healthz': options.healthy, '/readyz': options.ready })) {
+    app.get(path, (_, reply) => {
+      const ok = check?.() ?? true;
+      return reply.code(ok ? 200 : 503).send({ ok });
+    });
+  }
+  app.get('/metrics', async (_, reply) => reply.type(registry.contentType).send(await registry.metrics()));
+  app.register(
+    async (api) => {
+      demandToken(api, settings.AES_ADMIN_TOKEN);
+      api.get('/v1/status', () => ({ part: options.part, version, startedAt, ...options.status() }));
+    },
+    { prefix: '/api' },
+  );
+  options.extend?.(app);
+
+  await app.ready();
+  const setting = options.portSetting ?? 'AES_HTTP_PORT';
+  const address = await listen(app.server, settings.AES_HOST, settings.AES_HTTP_PORT, setting);
+  return {
+    url: `http://${address}`,
+    async close(): Promise<void> {
+      const closed = new Promise((resolve) => app.server.close(resolve));
+      app.server.closeAllConnections();
+      await Promise.all([closed, app.close()]);
+    },
+  };
+}
+
+function demandToken(api: FastifyInstance, token: string | undefined): void {
+  api.addHook('onRequest', async (request, reply) => {
+    const given = /^Bearer +(.+)$/i.exec(request.headers.authorization ?? '')?.[1];
+    if (token !== undefined && given !== undefined && matchesSecret(given, token)) return;
+    const error = token
+      ? 'Send the admin token in the header "Authorization: Bearer <token>".'
+      : 'The API is closed, because AES_ADMIN_TOKEN is not set.';
+    return reply.code(401).header('www-authenticate', 'Bearer').send({ error });
+  });
+  // Declared here so that the hook guards unknown paths too.
+  api.setNotFoundHandler((_, reply) => reply.code(404).send({ error: 'There is no such route.' }));
+}

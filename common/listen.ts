@@ -1,0 +1,31 @@
+import { once } from 'node:events';
+import { type AddressInfo, isIPv6, type Server } from 'node:net';
+import { codeOf, messageOf } from './errors.ts';
+import { FatalError } from './lifecycle.ts';
+
+export function authority(host: string, port: number): string {
+  return `${isIPv6(host) ? `[${host}]` : host}:${port}`;
+}
+
+/** A URL's host as sockets take it: an IPv6 address has no brackets. */
+export function hostOf(url: URL): string {
+  return url.hostname.replace(/^\[|\]$/g, '');
+}
+
+/** Resolves to the `host:port` at which this machine reaches the server. `setting` names the port in errors. */
+export async function listen(server: Server, host: string, port: number, setting: string): Promise<string> {
+  try {
+    await once(server.listen(port, host), 'listening');
+  } catch (error) {
+    const remedies: Record<string, string> = {
+      EADDRINUSE: `the port is in use. Stop what uses it, or set ${setting} to another.`,
+      EACCES: `permission is denied. Set ${setting} to a port above 1023.`,
+      EADDRNOTAVAIL: 'this machine has no such address. Correct AES_HOST.',
+    };
+    const cause = remedies[codeOf(error) ?? ''] ?? messageOf(error);
+    throw new FatalError(`cannot listen on ${authority(host, port)}: ${cause}`);
+  }
+  const bound = server.address() as AddressInfo;
+  const loopback: Record<string, string> = { '0.0.0.0': '127.0.0.1', '::': '::1' };
+  return authority(loopback[bound.address] ?? bound.address, bound.port);
+}

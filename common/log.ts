@@ -1,0 +1,49 @@
+import { type DestinationStream, destination, type Logger, pino } from 'pino';
+import type { PartSettings } from './settings/part.ts';
+import { printable } from './text.ts';
+
+export type Log = Logger;
+
+/** One line of the JSON log. `msg` is a whole sentence; other fields repeat its facts for machines. */
+export interface LogEntry {
+  time: string;
+  level: string;
+  msg: string;
+  name?: string;
+  err?: { stack?: string };
+}
+
+export interface Terminal {
+  attached: boolean;
+  colour: boolean;
+}
+
+const COLOURS: Record<string, number> = { debug: 2, warn: 33, error: 31, fatal: 31 };
+
+export function formatEntry(entry: LogEntry, colour: boolean): string {
+  const paint = (code: number | undefined, text: string): string =>
+    colour && code ? `\u001b[${code}m${text}\u001b[0m` : text;
+  const time = new Date(entry.time).toTimeString().slice(0, 8);
+  const name = printable(entry.name ?? 'aes').padEnd(11);
+  const level = entry.level === 'info' ? '' : `${entry.level}: `;
+  const stack = (entry.err?.stack?.split('\n') ?? []).map((line) => `    ${printable(line)}\n`).join('');
+  return `${paint(2, time)} ${paint(36, name)} ${paint(COLOURS[entry.level], level + printable(entry.msg))}\n${stack}`;
+}
+
+/** Each part adds its own name with `child`. Lines are written at once, so a crash loses none. */
+export function createLog(
+  settings: Pick<PartSettings, 'AES_LOG_LEVEL' | 'AES_LOG_FORMAT'>,
+  terminal: Terminal,
+  output: DestinationStream = destination({ sync: true }),
+): Log {
+  const asText = settings.AES_LOG_FORMAT === 'auto' ? terminal.attached : settings.AES_LOG_FORMAT === 'text';
+  return pino(
+    {
+      level: settings.AES_LOG_LEVEL,
+      base: undefined,
+      timestamp: pino.stdTimeFunctions.isoTime,
+      formatters: { level: (level) => ({ level }) },
+    },
+    asText ? { write: (line) => output.write(formatEntry(JSON.parse(line), terminal.colour)) } : output,
+  );
+}

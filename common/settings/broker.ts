@@ -1,0 +1,36 @@
+import { MAX_MESSAGE_SIZE } from '../stomp/conventions.ts';
+import { KiB } from '../units.ts';
+import { optional, schema, setting, type Values } from './declaration.ts';
+import { httpPort, loginSettings, partSettings, siteSettings } from './part.ts';
+import { commaList, duration, integer, parsed, port, readUrl, size } from './types.ts';
+
+const origins = parsed('origins such as https://app.example, with commas between them', (text) =>
+  commaList(text, (item) => readUrl(item, ['http', 'https'])?.origin),
+);
+
+export const brokerSchema = schema(
+  {
+    ...partSettings,
+    ...loginSettings,
+    ...siteSettings,
+    AES_HTTP_PORT: httpPort(61614),
+    AES_STOMP_PORT: setting(port, '61613', 'The port for STOMP over TCP. `0` picks a free one and logs it.'),
+    AES_ALLOWED_ORIGINS: optional(origins, 'Origins of web pages that may open `/ws`, with commas between them.'),
+    AES_MAX_MESSAGE_SIZE: setting(size(KiB, 4 * MAX_MESSAGE_SIZE), '16MiB', 'The largest body of a frame.'),
+    AES_MAX_CONNECTIONS: setting(integer(1, 100_000), '2048', 'Connections at once, over all transports.'),
+    AES_MAX_SUBSCRIPTIONS: setting(integer(1, 100_000), '256', 'Subscriptions of one connection.'),
+    AES_MAX_TRANSACTIONS: setting(integer(1, 10_000), '16', 'Open transactions of one connection.'),
+    AES_MAX_TRANSACTION_SIZE: setting(size(KiB), '64MiB', "What one connection's open transactions may hold together."),
+    AES_MAX_QUEUE_LENGTH: setting(integer(1, 1e11), '10000000', 'Messages in one queue.'),
+    AES_MAX_QUEUE_SIZE: setting(size(KiB), '64GiB', 'Bytes in one queue, headers included.'),
+    AES_LOGIN_TIMEOUT: setting(duration(), '10s', 'How long a new connection has to log in.'),
+  },
+  ({ given, report }) => {
+    for (const name of ['AES_BROKER_USER', 'AES_BROKER_PASSWORD'] as const) {
+      if (given(name)) continue;
+      report(name, `${name} is missing. A broker needs a login: set it, or set AES_SECRETS_DIR to have one generated.`);
+    }
+  },
+);
+
+export type BrokerSettings = Values<typeof brokerSchema.settings>;

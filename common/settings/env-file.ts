@@ -1,0 +1,65 @@
+import { readFileSync, statSync } from 'node:fs';
+import { fileFailure } from '../errors.ts';
+import { decodeSaved } from '../text.ts';
+import { MiB } from '../units.ts';
+import { catalogue } from './catalogue.ts';
+import { SettingsError, type Variable, type Variables } from './variables.ts';
+
+const ASSIGNMENT = /^(?:export\s+)?([A-Za-z_]\w*)\s*=(.*)$/s;
+const QUOTED = /^\s*(["'])(.*?)\1(?:\s+#.*)?$/s;
+const COMMENT = /\s#/;
+
+/** Reads a small text file that a person wrote. */
+export function readSavedFile(path: string): string {
+  if (statSync(path).size > MiB) throw new Error('it is larger than 1 MiB');
+  return decodeSaved(readFileSync(path));
+}
+
+export function readEnvFile(file: string): Variables {
+  try {
+    return parseEnvFile(readSavedFile(file), file);
+  } catch (error) {
+    throw new SettingsError([`${file}: cannot read the file: ${fileFailure(error)}.`]);
+  }
+}
+
+/** Values are literal: nothing is expanded or unescaped. A line that cannot be read becomes a variable with a flaw. */
+export function parseEnvFile(text: string, file: string): Variables {
+  const variables: Variables = new Map();
+  for (const [index, written] of text.split(/\r\n|\r|\n/).entries()) {
+    const line = written.trim();
+    if (line === '' || line.startsWith('#')) continue;
+    const origin = { file, line: index + 1 };
+    const flawed = (flaw: string): void => void variables.set(`${file}:${origin.line}`, { value: '', origin, flaw });
+
+    const [, given, rest = ''] = ASSIGNMENT.exec(line) ?? [];
+    if (given === undefined || line.includes('\0')) {
+      flawed('this line is not a setting. Write NAME=value, or start it with # to make it a comment.');
+      continue;
+    }
+    const name = /^aes_/i.test(given) ? given.toUpperCase() : given;
+    const variable = { ...parseValue(name, rest), origin };
+    const earlier = variables.get(name);
+    if (!earlier) variables.set(name, variable);
+    else if (earlier.value !== variable.value) {
+      flawed(`${name} has another value on line ${earlier.origin?.line}. Remove one of the two.`);
+    }
+  }
+  return variables;
+}
+
+function parseValue(name: string, text: string): Variable {
+  const quoted = QUOTED.exec(text);
+  if (quoted) return { value: quoted[2] ?? '' };
+  if (/^\s*["']/.test(text)) {
+    return { value: '', flaw: `the value of ${name} starts with a quote but does not end with it. Close the quote.` };
+  }
+  if (/^\s*[“”„‘’]/.test(text)) {
+    return { value: '', flaw: `the value of ${name} starts with a typographic quote. Use plain quotes: " or '.` };
+  }
+  const comment = text.search(COMMENT);
+  if (comment >= 0 && catalogue.get(name)?.secret) {
+    return { value: '', flaw: `the # in ${name} could be part of it or start a comment. Put the secret in quotes.` };
+  }
+  return { value: (comment < 0 ? text : text.slice(0, comment)).trim() };
+}

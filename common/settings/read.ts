@@ -1,0 +1,99 @@
+import { dirname, resolve } from 'node:path';
+import { fileFailure } from '../errors.ts';
+import { printable } from '../text.ts';
+import { isKnown, suggest } from './catalogue.ts';
+import type { Declarations, Schema, Setting, Values } from './declaration.ts';
+import { readSavedFile } from './env-file.ts';
+import { SettingsError, type Variable, type Variables } from './variables.ts';
+
+export interface ReadOptions {
+  /** The file that should hold a setting that is missing. */
+  file?: string;
+}
+
+type Report = (variable: Variable | undefined, problem: string) => void;
+
+/** Returns the values, or throws a SettingsError with every problem at once. */
+export function readSettings<D extends Declarations>(
+  schema: Schema<D>,
+  variables: Variables,
+  { file }: ReadOptions = {},
+): Values<D> {
+  const problems: { line: number; text: string }[] = [];
+  const report: Report = (variable, problem) => {
+    const place = variable ? variable.origin && `${variable.origin.file}:${variable.origin.line}` : file;
+    problems.push({
+      line: variable?.origin?.line ?? Number.MAX_VALUE,
+      text: printable(place ? `${place}: ${problem}` : problem),
+    });
+  };
+  const given = (name: string): boolean =>
+    [variables.get(name), variables.get(`${name}_FILE`)].some((variable) => variable?.value || variable?.flaw);
+
+  const suggested = checkNames(variables, report);
+  const values: Record<string, unknown> = {};
+  for (const [name, setting] of Object.entries(schema.settings)) {
+    if (given(name)) values[name] = readValue(name, setting, variables, report);
+    else if (setting.default !== undefined) values[name] = setting.type.parse(setting.default);
+    else if (setting.required && !suggested.has(name)) {
+      report(undefined, `${name} is missing. ${setting.help.replaceAll('`', '')}`);
+    }
+  }
+  schema.rules?.({
+    values: values as Partial<Values<D>>,
+    given: (name) => given(name) || suggested.has(name),
+    folder: dirname(file ?? '.'),
+    report: (name, problem) => report(variables.get(name), problem),
+  });
+
+  if (problems.length > 0) throw new SettingsError(problems.sort((a, b) => a.line - b.line).map(({ text }) => text));
+  return values as Values<D>;
+}
+
+/** Reports flawed lines and unknown names. Returns the names that it suggested, which are then not also "missing". */
+function checkNames(variables: Variables, report: Report): Set<string> {
+  const suggested = new Set<string>();
+  for (const [name, variable] of variables) {
+    if (variable.flaw) report(variable, variable.flaw);
+    else if (!isKnown(name)) {
+      const ours = name.startsWith('AES_');
+      const meant = ours ? suggest(name) : [`AES_${name.toUpperCase()}`].find(isKnown);
+      if (meant) {
+        suggested.add(meant);
+        report(variable, `unknown setting ${name}. Did you mean ${meant}?`);
+      } else if (ours && variable.origin) {
+        // Only in a file: the environment may hold another program's AES_KEY.
+        report(variable, `unknown setting ${name}. Remove it; docs/settings.md lists the known ones.`);
+      }
+    }
+  }
+  return suggested;
+}
+
+function readValue(name: string, setting: Setting, variables: Variables, report: Report): unknown {
+  const direct = variables.get(name);
+  const pointer = setting.secret ? variables.get(`${name}_FILE`) : undefined;
+  if (direct?.flaw || pointer?.flaw) return undefined;
+  if (direct?.value && pointer?.value) return report(pointer, `both ${name} and ${name}_FILE are set. Remove one.`);
+
+  const variable = pointer?.value ? pointer : direct;
+  const written = pointer?.value ? readSecretFile(name, pointer, report) : direct?.value;
+  if (written === undefined) return undefined;
+  const result = setting.type.safeParse(written);
+  if (result.success) return result.data;
+  // A URL may hold a login or a key.
+  const shown = setting.secret || /[@?]/.test(written) ? '' : `, not "${written.slice(0, 80)}"`;
+  return report(variable, `${name} must be ${result.error.issues[0]?.message}${shown}.`);
+}
+
+function readSecretFile(name: string, pointer: Variable, report: Report): string | undefined {
+  const path = resolve(dirname(pointer.origin?.file ?? '.'), pointer.value);
+  try {
+    const secret = readSavedFile(path).replace(/[\r\n]+$/, '');
+    if (secret !== '') return secret;
+    report(pointer, `${name}_FILE names ${path}, which is empty. Put the secret in it.`);
+  } catch (error) {
+    report(pointer, `${name}_FILE names ${path}, which cannot be read: ${fileFailure(error)}.`);
+  }
+  return undefined;
+}

@@ -1,0 +1,27 @@
+import { MiB } from '../units.ts';
+
+/** The largest body that an endpoint carries. */
+export const MAX_MESSAGE_SIZE = 16 * MiB;
+
+/** Added to a queue's name for the queue of its parked messages. */
+export const DEAD_SUFFIX = '.dead';
+
+/** The headers that endpoints and the built-in broker agree on. */
+export const Header = {
+  /** On SEND: the id by which the broker recognises a repeat. */
+  id: 'aes-id',
+  /** On RECEIPT: the message was a repeat, and was not stored again. */
+  duplicate: 'aes-duplicate',
+  /** On SUBSCRIBE: be the queue's only active subscription. */
+  exclusive: 'aes-exclusive',
+  /** On a parked message: why (percent-encoded), when, after how many attempts, and by which endpoint. */
+  reason: 'aes-reason',
+  parkedAt: 'aes-parked-at',
+  attempts: 'aes-attempts',
+  parkedBy: 'aes-parked-by',
+} as const;
+
+/** Percent-encodes what not every broker and client carries unchanged in a header; `decodeURIComponent` reverses it. */
+export function encodeHeader(text: string): string {
+  return text.toWellFormed().replace(/[^ -~]+|[%\\]|^ | $/gu, encodeURIComponent);
+}
