@@ -49,3 +49,40 @@ export async function withSignals<T>(signals: AbortSignal[], work: (signal: Abor
     for (const signal of signals) signal.removeEventListener('abort', follow);
   }
 }
+
+/** What a start function has acquired, to be released in reverse order. */
+export class Teardown {
+  readonly #steps: (() => unknown)[] = [];
+  #running: Promise<void> | undefined;
+
+  /** Runs `start`, and releases what it has acquired if it fails. */
+  static async guard<T>(start: (teardown: Teardown) => Promise<T>): Promise<T> {
+    const teardown = new Teardown();
+    try {
+      return await start(teardown);
+    } catch (error) {
+      await teardown.run().catch(() => {});
+      throw error;
+    }
+  }
+
+  add(step: () => unknown): void {
+    this.#steps.unshift(step);
+  }
+
+  /** Takes every step once, even after one has failed, and then rejects with the first failure. */
+  run(): Promise<void> {
+    this.#running ??= (async () => {
+      const failures: unknown[] = [];
+      for (const step of this.#steps) {
+        try {
+          await step();
+        } catch (error) {
+          failures.push(error);
+        }
+      }
+      if (failures.length > 0) throw failures[0];
+    })();
+    return this.#running;
+  }
+}

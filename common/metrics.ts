@@ -1,4 +1,4 @@
-import { collectDefaultMetrics, Gauge, Registry } from 'prom-client';
+import { Counter, collectDefaultMetrics, Gauge, Registry } from 'prom-client';
 import { version } from './package.ts';
 
 /** A registry with the metrics that every part has. */
@@ -32,6 +32,18 @@ export function sampledGauge(registry: Registry, { sample, ...gauge }: Sampled):
     collect(): void {
       this.reset();
       for (const [labels, value] of sample()) this.set(labels, value);
+    },
+  });
+}
+
+/** For totals that are kept as plain numbers, where a labelled increment per message would cost too much. */
+export function sampledCounter(registry: Registry, { sample, ...counter }: Sampled): void {
+  new Counter({
+    ...counter,
+    registers: [registry],
+    collect(): void {
+      this.reset();
+      for (const [labels, value] of sample()) this.inc(labels, value);
     },
   });
 }

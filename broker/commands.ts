@@ -1,0 +1,137 @@
+import type { BrokerSettings } from '../common/settings/broker.ts';
+import type { Destinations } from './destinations.ts';
+import type { Journal } from './journal.ts';
+import { type Message, readMessage } from './message.ts';
+import { type Frame, quoted, requireHeader, StompError } from './protocol/frame.ts';
+import { type Subscriber, Subscription } from './subscription.ts';
+import { type Settlement, Transactions } from './transactions.ts';
+
+export interface Core {
+  settings: BrokerSettings;
+  destinations: Destinations;
+  journal: Journal;
+}
+
+/** What the frames of one logged-in client do. A frame that throws a StompError has had no effect. */
+export class Commands {
+  readonly #core: Core;
+  readonly #client: Subscriber;
+  readonly #subscriptions = new Map<string, Subscription>();
+  readonly #transactions: Transactions;
+
+  constructor(core: Core, client: Subscriber) {
+    this.#core = core;
+    this.#client = client;
+    this.#transactions = new Transactions(core.settings);
+  }
+
+  /** Returns the message if the frame put one into the next commit by itself. */
+  run(frame: Frame): Message | undefined {
+    switch (frame.command) {
+      case 'SEND':
+        return this.#send(frame);
+      case 'ACK':
+      case 'NACK':
+        this.#settle(frame);
+        break;
+      case 'SUBSCRIBE':
+        this.#subscribe(frame);
+        break;
+      case 'UNSUBSCRIBE':
+        this.#unsubscribe(frame);
+        break;
+      case 'BEGIN':
+        this.#transactions.begin(requireHeader(frame, 'transaction'));
+        break;
+      case 'COMMIT':
+        this.#commit(frame);
+        break;
+      case 'ABORT':
+        this.#transactions.take(requireHeader(frame, 'transaction'));
+        break;
+      case 'CONNECT':
+      case 'STOMP':
+        throw new StompError('the client is already connected');
+      default:
+        throw new StompError(`${quoted(frame.command)} is not a STOMP command`);
+    }
+    return undefined;
+  }
+
+  /** The client has read what was sent, so there is room for more. */
+  wake(): void {
+    for (const subscription of this.#subscriptions.values()) subscription.wake();
+  }
+
+  /** Ends the subscriptions. Open transactions are simply never committed. */
+  end(): void {
+    for (const subscription of this.#subscriptions.values()) subscription.end();
+    this.#subscriptions.clear();
+  }
+
+  #send(frame: Frame): Message | undefined {
+    const message = readMessage(frame);
+    const transaction = frame.headers.get('transaction');
+    if (transaction !== undefined) {
+      this.#transactions.send(transaction, message);
+      return undefined;
+    }
+    this.#core.destinations.publish(this.#client, [message]);
+    return message;
+  }
+
+  #commit(frame: Frame): void {
+    const { messages, settlements } = this.#transactions.take(requireHeader(frame, 'transaction'));
+    const stale = settlements.find(({ subscription, messageId }) => !subscription.holds(messageId));
+    if (stale) throw new StompError(`message ${quoted(stale.messageId)} no longer awaits an acknowledgement`);
+    this.#core.destinations.publish(this.#client, messages);
+    for (const { subscription, messageId, consumed } of settlements) subscription.settle(messageId, consumed);
+  }
+
+  #settle(frame: Frame): void {
+    // Each version names the message in its own way, and some clients use another version's.
+    const [usual, other] = this.#client.version === '1.2' ? ['id', 'message-id'] : ['message-id', 'id'];
+    const messageId = frame.headers.get(usual) || frame.headers.get(other) || requireHeader(frame, usual);
+    const settlement = this.#settlement(messageId, frame.command === 'ACK');
+    const transaction = frame.headers.get('transaction');
+    if (transaction !== undefined) this.#transactions.settle(transaction, settlement);
+    else settlement?.subscription.settle(messageId, settlement.consumed);
+  }
+
+  /** Undefined for a topic's message, of which nothing is kept. */
+  #settlement(messageId: string, consumed: boolean): Settlement | undefined {
+    for (const subscription of this.#subscriptions.values()) {
+      if (subscription.holds(messageId)) return { subscription, messageId, consumed };
+    }
+    if (this.#core.destinations.isTopicMessage(messageId)) return undefined;
+    throw new StompError(`message ${quoted(messageId)} does not await an acknowledgement on this connection`);
+  }
+
+  #subscribe(frame: Frame): void {
+    const { settings, destinations, journal } = this.#core;
+    const id = this.#subscriptionId(frame);
+    if (this.#subscriptions.has(id)) throw new StompError(`subscription ${quoted(id)} already exists`);
+    if (this.#subscriptions.size >= settings.AES_MAX_SUBSCRIPTIONS) {
+      throw new StompError(`too many subscriptions: AES_MAX_SUBSCRIPTIONS is ${settings.AES_MAX_SUBSCRIPTIONS}`);
+    }
+    this.#subscriptions.set(id, new Subscription(frame, this.#client, destinations, journal));
+  }
+
+  #unsubscribe(frame: Frame): void {
+    const id = this.#subscriptionId(frame);
+    const byDestination = !frame.headers.get('id');
+    const ended = [...this.#subscriptions].filter(
+      ([key, { destination }]) => (byDestination ? destination : key) === id,
+    );
+    if (ended.length === 0) throw new StompError(`there is no subscription ${quoted(id)}`);
+    for (const [key, subscription] of ended) {
+      this.#subscriptions.delete(key);
+      subscription.end();
+    }
+  }
+
+  /** In STOMP 1.0 the destination may stand for the id. */
+  #subscriptionId(frame: Frame): string {
+    return requireHeader(frame, this.#client.version === '1.0' && !frame.headers.get('id') ? 'destination' : 'id');
+  }
+}

@@ -1,0 +1,60 @@
+import { version as release } from '../../common/package.ts';
+import { matchesSecret } from '../../common/secrets.ts';
+import type { BrokerSettings } from '../../common/settings/broker.ts';
+import { type Frame, quoted, StompError, VERSIONS, type Version } from './frame.ts';
+import { frameHead } from './headers.ts';
+
+/** The shortest interval at which the broker sends or expects heart-beats. */
+const MIN_HEART_BEAT = 1000;
+/** Timers cannot count much further. */
+const MAX_HEART_BEAT = 86_400_000;
+
+/** The examples in STOMP 1.0 put a space after the colon of these, and its clients follow them. */
+const PADDED_IN_1_0 = ['login', 'passcode', 'destination', 'ack', 'id', 'message-id', 'transaction', 'receipt'];
+
+export interface Agreement {
+  version: Version;
+  /** Heart-beat intervals in milliseconds; 0 for none. */
+  sendEvery: number;
+  expectEvery: number;
+  /** The CONNECTED frame. */
+  answer: string;
+}
+
+export function dropPadding(frame: Frame): void {
+  for (const name of PADDED_IN_1_0) {
+    const value = frame.headers.get(name);
+    if (value?.startsWith(' ')) frame.headers.set(name, value.trimStart());
+  }
+}
+
+/** Answers a CONNECT or STOMP frame, or throws the StompError that refuses it. */
+export function handshake(frame: Frame, settings: BrokerSettings, session: string): Agreement {
+  const offered = (frame.headers.get('accept-version') ?? '1.0').split(',').map((version) => version.trim());
+  const version = VERSIONS.findLast((known) => offered.includes(known));
+  if (!version) {
+    throw new StompError(`the supported versions are ${VERSIONS.join(', ')}`, { version: VERSIONS.join(',') });
+  }
+  if (version === '1.0') dropPadding(frame);
+
+  const matches = (header: string, secret: string | undefined): boolean =>
+    secret !== undefined && matchesSecret(frame.headers.get(header) ?? '', secret);
+  const checks = [matches('login', settings.AES_BROKER_USER), matches('passcode', settings.AES_BROKER_PASSWORD)];
+  if (checks.includes(false)) throw new StompError('the login or the passcode is wrong');
+
+  const [expectEvery, sendEvery] = heartBeats(version === '1.0' ? undefined : frame.headers.get('heart-beat'));
+  const headers = {
+    version,
+    session,
+    server: `AsyncEndpoint/${release}`,
+    'heart-beat': version === '1.0' ? undefined : `${sendEvery},${expectEvery}`,
+  };
+  return { version, sendEvery, expectEvery, answer: frameHead('CONNECTED', headers, '1.0') };
+}
+
+function heartBeats(header = '0,0'): [clientSends: number, clientWants: number] {
+  const [, sends, wants] = /^ *(\d+) *, *(\d+) *$/.exec(header) ?? [];
+  if (!sends || !wants) throw new StompError(`heart-beat must be two numbers such as 5000,5000, not ${quoted(header)}`);
+  const agreed = (ms: number): number => (ms === 0 || ms > MAX_HEART_BEAT ? 0 : Math.max(ms, MIN_HEART_BEAT));
+  return [agreed(Number(sends)), agreed(Number(wants))];
+}

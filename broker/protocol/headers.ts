@@ -1,0 +1,41 @@
+import { quoted, StompError, type Version } from './frame.ts';
+
+const ESCAPES: Record<string, string> = { '\\': '\\\\', ':': '\\c', '\n': '\\n', '\r': '\\r' };
+const UNESCAPES: Record<string, string> = { '\\\\': '\\', '\\c': ':', '\\n': '\n', '\\r': '\r' };
+
+// STOMP 1.0 has no escapes. What would start another header there is written as 1.1 would write it.
+const SPECIAL_IN_NAME: Record<Version, RegExp> = { '1.0': /[:\n]/g, '1.1': /[\\:\n]/g, '1.2': /[\\:\n\r]/g };
+const SPECIAL_IN_VALUE: Record<Version, RegExp> = { ...SPECIAL_IN_NAME, '1.0': /\n/g };
+
+function escapeText(text: string, special: RegExp): string {
+  return text.search(special) < 0 ? text : text.replace(special, (character) => ESCAPES[character] ?? character);
+}
+
+export function unescapeHeader(text: string, version: Version): string {
+  if (version === '1.0' || !text.includes('\\')) return text;
+  return text.replace(/\\.?/gsu, (sequence) => {
+    const character = version === '1.1' && sequence === '\\r' ? undefined : UNESCAPES[sequence];
+    if (character === undefined) throw new StompError(`${quoted(sequence)} is not a header escape of STOMP ${version}`);
+    return character;
+  });
+}
+
+export function headerLine(name: string, value: string, version: Version): string {
+  return `${escapeText(name, SPECIAL_IN_NAME[version])}:${escapeText(value, SPECIAL_IN_VALUE[version])}\n`;
+}
+
+/** Rewrites header lines of STOMP 1.2, the form in which they are stored, for a client's version. */
+export function translateLines(lines: string, version: Version): string {
+  if (version === '1.2' || !lines.includes('\\')) return lines;
+  return lines.replace(/([^:\n]*):([^\n]*)\n/g, (_, name: string, value: string) =>
+    headerLine(unescapeHeader(name, '1.2'), unescapeHeader(value, '1.2'), version),
+  );
+}
+
+/** A frame up to its body, the blank line included. */
+export function frameHead(command: string, headers: Record<string, string | undefined>, version: Version): string {
+  let head = `${command}\n`;
+  for (const [name, value] of Object.entries(headers))
+    if (value !== undefined) head += headerLine(name, value, version);
+  return `${head}\n`;
+}

@@ -1,0 +1,165 @@
+import { randomBytes } from 'node:crypto';
+import { closeSync, existsSync, fsyncSync, mkdirSync, openSync, renameSync, rmSync, statSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import { fileFailure, messageOf } from '../../common/errors.ts';
+import { FatalError } from '../../common/lifecycle.ts';
+import { MiB } from '../../common/units.ts';
+import { Database, isBusy, isDamage } from './sqlite.ts';
+
+export const STORE_FILE = 'queues.db';
+export const FORMAT_VERSION = 1;
+
+/** "AESQ", which tells a store from any other SQLite file. */
+const APPLICATION_ID = 0x41455351;
+/** A larger file would take too long to check at every start. Its damage shows when the part is read. */
+const MAX_CHECKED_SIZE = 128 * MiB;
+
+const SCHEMA = `
+  PRAGMA page_size = 8192;
+  BEGIN;
+  PRAGMA application_id = ${APPLICATION_ID};
+  PRAGMA user_version = ${FORMAT_VERSION};
+  CREATE TABLE store (id TEXT NOT NULL);
+  CREATE TABLE queues (
+    number INTEGER PRIMARY KEY,
+    name TEXT NOT NULL UNIQUE,
+    last_key INTEGER NOT NULL,
+    depth INTEGER NOT NULL,
+    bytes INTEGER NOT NULL,
+    id_count INTEGER NOT NULL,
+    delivered_to INTEGER -- set by a clean stop; NULL means that any message may have been delivered
+  );
+  CREATE TABLE messages (
+    key INTEGER PRIMARY KEY, -- the queue's number times 2^40, plus the position in that queue
+    stored_at INTEGER NOT NULL,
+    checksum INTEGER NOT NULL, -- CRC-32 of headers and body
+    headers TEXT NOT NULL, -- lines as STOMP 1.2 writes them
+    body BLOB NOT NULL
+  );
+  CREATE TABLE ids (
+    queue INTEGER NOT NULL,
+    id TEXT NOT NULL,
+    ordinal INTEGER NOT NULL,
+    stored_at INTEGER NOT NULL,
+    PRIMARY KEY (queue, id)
+  ) WITHOUT ROWID;`;
+
+export class StoreDamaged extends FatalError {
+  constructor(file: string, cause: string) {
+    super(`${file} is damaged (${cause}). Keep a copy of it, and restore a backup into an empty data folder.`);
+  }
+}
+
+export interface DataFolder {
+  readonly file: string;
+  readonly database: Database;
+  close(): void;
+}
+
+/** Takes the folder for this broker alone and opens its store. A store that is refused is left as it was. */
+export function openDataFolder(folder: string): DataFolder {
+  const file = join(folder, STORE_FILE);
+  let unlock = (): void => {};
+  try {
+    mkdirSync(folder, { recursive: true, mode: 0o700 });
+    unlock = lock(folder);
+    if (!existsSync(file)) create(file);
+    const reader = openForReading(file);
+    try {
+      if (statSync(file).size <= MAX_CHECKED_SIZE) checkIntegrity(reader, file);
+    } finally {
+      reader.close();
+    }
+    const database = new Database(file, 'rw');
+    database.exec(`
+      PRAGMA busy_timeout = 1000;
+      PRAGMA journal_mode = WAL;
+      PRAGMA synchronous = FULL;
+      PRAGMA fullfsync = ON;
+      PRAGMA journal_size_limit = ${16 * MiB};
+      PRAGMA cache_size = -16384;`);
+    return {
+      file,
+      database,
+      close(): void {
+        database.close();
+        unlock();
+      },
+    };
+  } catch (error) {
+    unlock();
+    if (error instanceof FatalError) throw error;
+    if (isDamage(error)) throw new StoreDamaged(file, messageOf(error));
+    throw new FatalError(`cannot keep queues in ${folder}: ${fileFailure(error)}. Check AES_DATA_DIR.`);
+  }
+}
+
+/** Opens a store without the means to change it, and only if this release knows its format. */
+export function openForReading(file: string): Database {
+  // A store is made under another name, so an empty one has lost its content.
+  if (statSync(file).size === 0) throw new StoreDamaged(file, 'it is empty');
+  const database = new Database(file, 'ro');
+  try {
+    database.exec('PRAGMA busy_timeout = 5000');
+    if (database.value('PRAGMA application_id') !== APPLICATION_ID) {
+      throw new FatalError(`${file} is another program's database. Set AES_DATA_DIR to another folder.`);
+    }
+    const format = database.value<number>('PRAGMA user_version') ?? 0;
+    if (format > FORMAT_VERSION) {
+      throw new FatalError(
+        `${file} has format ${format}, and this release reads up to ${FORMAT_VERSION}. Run the newer release.`,
+      );
+    }
+    return database;
+  } catch (error) {
+    database.close();
+    throw isDamage(error) ? new StoreDamaged(file, messageOf(error)) : error;
+  }
+}
+
+export function checkIntegrity(database: Database, file: string): void {
+  const verdict = database.value<string>('PRAGMA quick_check(1)') ?? '';
+  if (verdict !== 'ok') throw new StoreDamaged(file, verdict.split('\n').at(-1) ?? '');
+}
+
+/** Gives a finished file its name, so that a power cut leaves it whole or absent. */
+export function publishFile(draft: string, file: string): void {
+  sync(draft, 'r+');
+  renameSync(draft, file);
+  if (process.platform !== 'win32') sync(dirname(file), 'r');
+}
+
+function sync(path: string, flags: string): void {
+  const descriptor = openSync(path, flags);
+  try {
+    fsyncSync(descriptor);
+  } finally {
+    closeSync(descriptor);
+  }
+}
+
+/** SQLite's own file lock, which the system releases however the process ends. */
+function lock(folder: string): () => void {
+  const holder = new Database(join(folder, 'broker.lock'), 'rwc');
+  try {
+    holder.exec('PRAGMA journal_mode = MEMORY; BEGIN EXCLUSIVE');
+  } catch (error) {
+    holder.close();
+    if (!isBusy(error)) throw error;
+    throw new FatalError(`another broker is using ${folder}. Stop it, or set AES_DATA_DIR to another folder.`);
+  }
+  return () => {
+    holder.exec('ROLLBACK');
+    holder.close();
+  };
+}
+
+function create(file: string): void {
+  if (statSync(`${file}-wal`, { throwIfNoEntry: false })?.size) throw new StoreDamaged(file, 'only its log is left');
+  const draft = `${file}.new`;
+  for (const leftover of [draft, `${draft}-journal`]) rmSync(leftover, { force: true });
+  const database = new Database(draft, 'rwc');
+  database.exec(`${SCHEMA} INSERT INTO store VALUES ('${randomBytes(6).toString('hex')}'); COMMIT;`);
+  database.close();
+  publishFile(draft, file);
+}

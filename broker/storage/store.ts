@@ -1,0 +1,209 @@
+import { crc32 } from 'node:zlib';
+import { KiB } from '../../common/units.ts';
+import { type DataFolder, openDataFolder, StoreDamaged } from './data-folder.ts';
+import { IdMemory } from './id-memory.ts';
+import type { Database, Value } from './sqlite.ts';
+
+/** Each queue owns this many consecutive keys, so one table without an index keeps them all in order. */
+const KEYS_PER_QUEUE = 2 ** 40;
+export const MAX_QUEUES = Math.floor(Number.MAX_SAFE_INTEGER / KEYS_PER_QUEUE);
+
+/** A larger body is read only when it is delivered. */
+export const MAX_WAITING_BODY = 16 * KiB;
+const ROWS_PER_INSERT = 32;
+
+/** A queue as committed. Only the store changes it. */
+export interface StoredQueue {
+  readonly number: number;
+  name: string;
+  lastKey: number;
+  depth: number;
+  bytes: number;
+  idCount: number;
+  /** Messages up to this key may have been delivered before the broker started. */
+  readonly deliveredTo: number;
+}
+
+export interface Content {
+  /** Lines as STOMP 1.2 writes them. */
+  headers: string;
+  body: Buffer;
+}
+
+export interface Append extends Content {
+  id: string | undefined;
+  /** Set by the commit, unless the message is a repeat. */
+  key: number | undefined;
+}
+
+export interface StoredMessage {
+  key: number;
+  /** Absent where the body is larger than MAX_WAITING_BODY. */
+  content: Content | undefined;
+}
+
+/** Enough to remove a message, or to read it again. */
+export interface Held {
+  key: number;
+  size: number;
+}
+
+/** What one commit does to one queue. */
+export interface Change {
+  queue: StoredQueue;
+  appends: Append[];
+  removals: Held[];
+}
+
+type MessageRow = [key: number, checksum: number, headers: string, body: Buffer | null];
+
+export const sizeOf = ({ headers, body }: Content): number => headers.length + body.length;
+export const keyBefore = (queue: StoredQueue): number => queue.number * KEYS_PER_QUEUE;
+
+const checksum = ({ headers, body }: Content): number => crc32(body, crc32(headers));
+const INSERTS = Array.from(
+  { length: ROWS_PER_INSERT + 1 },
+  (_, rows) => `INSERT OR FAIL INTO messages VALUES ${Array(rows).fill('(?, ?, ?, ?, ?)').join()}`,
+);
+
+/** The queues on disk. Every method is synchronous, and what a method wrote is synced when it returns. */
+export class Store {
+  /** Tells this store's message ids from any other's. */
+  readonly id: string;
+  readonly file: string;
+  readonly ids: IdMemory;
+  /** The queues that existed at the start. */
+  readonly queues: StoredQueue[];
+  readonly #folder: DataFolder;
+  readonly #database: Database;
+
+  constructor(folder: string) {
+    this.#folder = openDataFolder(folder);
+    this.#database = this.#folder.database;
+    this.file = this.#folder.file;
+    this.id = this.#database.value<string>('SELECT id FROM store') ?? '';
+    this.ids = new IdMemory(this.#database);
+    this.queues = this.#database
+      .rows<[number, string, number, number, number, number, number]>(
+        'SELECT number, name, last_key, depth, bytes, id_count, coalesce(delivered_to, last_key) FROM queues',
+      )
+      .map(([number, name, lastKey, depth, bytes, idCount, deliveredTo]) => {
+        return { number, name, lastKey, depth, bytes, idCount, deliveredTo };
+      });
+    this.#database.run('UPDATE queues SET delivered_to = NULL WHERE delivered_to NOT NULL');
+  }
+
+  /** A queue is written with its first message. */
+  newQueue(number: number, name: string): StoredQueue {
+    return { number, name, lastKey: number * KEYS_PER_QUEUE, depth: 0, bytes: 0, idCount: 0, deliveredTo: 0 };
+  }
+
+  /** Hands an unused queue's number to another name. Its keys go on counting, so no message id returns. */
+  rename(queue: StoredQueue, name: string): void {
+    this.#database.run('UPDATE queues SET name = ? WHERE number = ?', [name, queue.number]);
+    queue.name = name;
+  }
+
+  /** Makes all the changes in one synced transaction, or throws and makes none. */
+  commit(changes: Change[], now: number): void {
+    const totals: StoredQueue[] = [];
+    this.#database.transaction(() => {
+      for (const { queue, appends, removals } of changes) {
+        const next = { ...queue };
+        this.#remove(next, removals);
+        this.#append(next, this.#withoutRepeats(next, appends, now), now);
+        this.#database.run(
+          `INSERT INTO queues VALUES (?1, ?2, ?3, ?4, ?5, ?6, NULL)
+             ON CONFLICT (number) DO UPDATE SET last_key = ?3, depth = ?4, bytes = ?5, id_count = ?6`,
+          [next.number, next.name, next.lastKey, next.depth, next.bytes, next.idCount],
+        );
+        totals.push(next);
+      }
+    });
+    for (const [index, { queue }] of changes.entries()) Object.assign(queue, totals[index]);
+  }
+
+  /** The queue's next messages after a key, in order. */
+  read(queue: StoredQueue, after: number, count: number): StoredMessage[] {
+    return this.#database
+      .rows<MessageRow>(
+        `SELECT key, checksum, iif(length(body) <= ?4, headers, ''), iif(length(body) <= ?4, body, NULL)
+           FROM messages WHERE key > ?1 AND key <= ?2 ORDER BY key LIMIT ?3`,
+        [after, queue.lastKey, count, MAX_WAITING_BODY],
+      )
+      .map((row) => ({ key: row[0], content: row[3] ? this.#verified(row) : undefined }));
+  }
+
+  content(key: number): Content {
+    const [row] = this.#database.rows<MessageRow>('SELECT key, checksum, headers, body FROM messages WHERE key = ?', [
+      key,
+    ]);
+    if (!row) throw new StoreDamaged(this.file, `message ${key} is missing`);
+    return this.#verified(row);
+  }
+
+  /** When the queue's oldest message was stored. */
+  oldest(queue: StoredQueue): number | undefined {
+    if (queue.depth === 0) return undefined;
+    return this.#database.value('SELECT stored_at FROM messages WHERE key > ? ORDER BY key LIMIT 1', [
+      keyBefore(queue),
+    ]);
+  }
+
+  /** Records how far each queue was delivered, and moves the log into the file. */
+  settle(delivered: [StoredQueue, key: number][]): void {
+    this.#database.transaction(() => {
+      for (const [queue, key] of delivered) {
+        this.#database.run('UPDATE queues SET delivered_to = ? WHERE number = ?', [key, queue.number]);
+      }
+    });
+    this.#database.exec('PRAGMA wal_checkpoint(TRUNCATE)');
+  }
+
+  close(): void {
+    this.#folder.close();
+  }
+
+  #withoutRepeats(queue: StoredQueue, appends: Append[], now: number): Append[] {
+    const ids = appends.flatMap(({ id }) => id ?? []);
+    if (ids.length === 0) return appends;
+    const isNew = this.ids.add(queue.number, queue.idCount, ids, now);
+    queue.idCount += isNew.filter(Boolean).length;
+    let index = 0;
+    return appends.filter(({ id }) => id === undefined || isNew[index++]);
+  }
+
+  #append(queue: StoredQueue, appends: Append[], now: number): void {
+    for (let first = 0; first < appends.length; first += ROWS_PER_INSERT) {
+      const rows = appends.slice(first, first + ROWS_PER_INSERT);
+      const values: Value[] = [];
+      for (const append of rows) {
+        append.key = ++queue.lastKey;
+        queue.bytes += sizeOf(append);
+        values.push(append.key, now, checksum(append), append.headers, append.body);
+      }
+      this.#database.run(INSERTS[rows.length] as string, values);
+    }
+    queue.depth += appends.length;
+  }
+
+  /** Acknowledgements mostly come in order, so each run of keys is one statement. */
+  #remove(queue: StoredQueue, removals: Held[]): void {
+    let first: number | undefined;
+    for (const [index, { key, size }] of removals.entries()) {
+      queue.bytes -= size;
+      first ??= key;
+      if (removals[index + 1]?.key === key + 1) continue;
+      this.#database.run('DELETE FROM messages WHERE key BETWEEN ? AND ?', [first, key]);
+      first = undefined;
+    }
+    queue.depth -= removals.length;
+  }
+
+  #verified([key, expected, headers, body]: MessageRow): Content {
+    const content = body && { headers, body };
+    if (!content || checksum(content) !== expected)
+      throw new StoreDamaged(this.file, `message ${key} fails its checksum`);
+    return content;
+  }
+}
