@@ -16,7 +16,9 @@ export interface ShellOptions {
   /** False while the part cannot do its work. */
   ready?(): boolean;
   status(): object;
-  /** Adds the part's own routes and listeners. */
+  /** Adds routes below `/api`, behind the token. */
+  api?(api: FastifyInstance): void;
+  /** Adds open routes and listeners. */
   extend?(app: FastifyInstance): void;
 }
 
@@ -44,6 +46,9 @@ export async function startShell(options: ShellOptions): Promise<Shell> {
     async (api) => {
       demandToken(api, settings.AES_ADMIN_TOKEN);
       api.get('/v1/status', () => ({ part: options.part, version, startedAt, ...options.status() }));
+      // A POST that needs no body is taken whatever a client sends with it.
+      api.addContentTypeParser('*', { parseAs: 'buffer' }, (_, body, done) => done(null, body));
+      options.api?.(api);
     },
     { prefix: '/api' },
   );

@@ -1,3 +1,4 @@
+import { setMaxListeners } from 'node:events';
 import { setTimeout } from 'node:timers/promises';
 
 /** What every start function resolves to, once the part is ready. */
@@ -35,19 +36,19 @@ export async function sleep(ms: number, signal: AbortSignal): Promise<void> {
 }
 
 /**
- * Runs `work` with a signal that follows all the given ones. Unlike `AbortSignal.any`, it leaves
- * nothing attached to them, which matters for signals that live as long as the process.
+ * A signal that aborts with the first of the given ones. Unlike `AbortSignal.any`, it then leaves
+ * nothing attached to the others, which matters for signals that live as long as the process.
  */
-export async function withSignals<T>(signals: AbortSignal[], work: (signal: AbortSignal) => Promise<T>): Promise<T> {
+export function firstOf(...signals: AbortSignal[]): AbortSignal {
   const joined = new AbortController();
-  const follow = (): void => joined.abort(signals.find((signal) => signal.aborted)?.reason);
+  setMaxListeners(0, joined.signal);
+  const follow = (): void => {
+    for (const signal of signals) signal.removeEventListener('abort', follow);
+    joined.abort(signals.find((signal) => signal.aborted)?.reason);
+  };
   for (const signal of signals) signal.addEventListener('abort', follow);
   if (signals.some((signal) => signal.aborted)) follow();
-  try {
-    return await work(joined.signal);
-  } finally {
-    for (const signal of signals) signal.removeEventListener('abort', follow);
-  }
+  return joined.signal;
 }
 
 /** What a start function has acquired, to be released in reverse order. */
@@ -84,5 +85,16 @@ export class Teardown {
       if (failures.length > 0) throw failures[0];
     })();
     return this.#running;
+  }
+}
+
+/** Resolves to whether the promise settled in time. */
+export async function within(promise: Promise<unknown>, ms: number): Promise<boolean> {
+  const timer = new AbortController();
+  const settled = (): boolean => true;
+  try {
+    return await Promise.race([promise.then(settled, settled), sleep(ms, timer.signal).then(() => false)]);
+  } finally {
+    timer.abort();
   }
 }

@@ -11,6 +11,10 @@ export interface LogEntry {
   msg: string;
   name?: string;
   err?: { stack?: string };
+  /** On a line about one message: what happened to it, its id, and its record's. */
+  event?: string;
+  id?: string;
+  fifoId?: string;
 }
 
 export interface Terminal {
@@ -30,11 +34,12 @@ export function formatEntry(entry: LogEntry, colour: boolean): string {
   return `${paint(2, time)} ${paint(36, name)} ${paint(COLOURS[entry.level], level + printable(entry.msg))}\n${stack}`;
 }
 
-/** Each part adds its own name with `child`. Lines are written at once, so a crash loses none. */
+/** Each part adds its own name with `child`. Lines are written at once, so a crash loses none; `keep` gets them as JSON. */
 export function createLog(
   settings: Pick<PartSettings, 'AES_LOG_LEVEL' | 'AES_LOG_FORMAT'>,
   terminal: Terminal,
   output: DestinationStream = destination({ sync: true }),
+  keep?: (line: string) => void,
 ): Log {
   const asText = settings.AES_LOG_FORMAT === 'auto' ? terminal.attached : settings.AES_LOG_FORMAT === 'text';
   return pino(
@@ -44,6 +49,11 @@ export function createLog(
       timestamp: pino.stdTimeFunctions.isoTime,
       formatters: { level: (level) => ({ level }) },
     },
-    asText ? { write: (line) => output.write(formatEntry(JSON.parse(line), terminal.colour)) } : output,
+    {
+      write(line): void {
+        keep?.(line);
+        output.write(asText ? formatEntry(JSON.parse(line), terminal.colour) : line);
+      },
+    },
   );
 }

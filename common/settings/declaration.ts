@@ -9,6 +9,10 @@ export interface Setting<T = unknown> {
   required?: boolean;
   /** Never shown, and also read from the file that `<NAME>_FILE` names. */
   secret?: boolean;
+  /** A value that is text is a file's path. It is resolved, and the file must exist. */
+  file?: boolean;
+  /** `@name` stands for the text of that file. */
+  mapping?: boolean;
 }
 
 export type Declarations = Record<string, Setting>;
@@ -51,4 +55,12 @@ export function optional<T>(type: ZodType<T>, help: string): Setting<T | undefin
 
 export function secret<T>(declared: Setting<T>): Setting<T> {
   return { ...declared, secret: true };
+}
+
+export function file<T>(declared: Setting<T>): Setting<T> {
+  return { ...declared, file: true };
+}
+
+export function mapping<T>(declared: Setting<T>): Setting<T> {
+  return { ...declared, mapping: true };
 }

@@ -1,115 +1,117 @@
-import { statSync } from 'node:fs';
-import { resolve } from 'node:path';
+import { existsSync } from 'node:fs';
+import { basename, join } from 'node:path';
 import { MiB } from '../units.ts';
-import { optional, required, schema, secret, setting, type Values } from './declaration.ts';
+import { callSettings, callsOf, checkCalls } from './calls.ts';
+import { file, mapping, optional, required, schema, secret, setting, type Values } from './declaration.ts';
+import { expression } from './expression.ts';
 import { httpPort, loginSettings, partSettings } from './part.ts';
-import { commaList, duration, flag, integer, matching, oneOf, parsed, readUrl, size, text } from './types.ts';
+import { authenticationSettings, checkService, networkSettings, proxyUrl, serviceSettings } from './service.ts';
+import { commaList, duration, flag, integer, line, matching, oneOf, parsed, readUrl, size, text } from './types.ts';
 
 /** Valid as the name of a folder and of a container, and inside `aes-id`. */
 export const ENDPOINT_NAME = /^[A-Za-z0-9][\w.-]{0,62}$/;
 export const ENDPOINT_NAME_RULE =
   'up to 63 letters, digits, dots, dashes and underscores, starting with a letter or digit';
 
-const HTTP = ['http', 'https'];
-const NO_LOGIN = 'and no login in it (use AES_SERVICE_USER and AES_SERVICE_PASSWORD)';
+export const HOOKS_FILE = 'hooks.mjs';
 
-const queues = parsed('a queue name such as orders or /queue/orders, of letters, digits and . - _ /', (written) =>
-  commaList(written, (item) => {
+const queues = parsed('a queue name such as orders or /queue/orders, of letters, digits and . - _ /', (written) => {
+  const list = commaList(written, (item) => {
     const name = /^(?:\/queue\/)?(\w[\w./-]{0,199})$/.exec(item)?.[1];
     return name && `/queue/${name}`;
-  }),
-);
+  });
+  return list && ([...new Set(list)] as typeof list);
+});
 
 export const brokerUrls = parsed(
   'a stomp://, stomp+ssl://, ws:// or wss:// URL with no login in it (use AES_BROKER_USER and AES_BROKER_PASSWORD)',
   (written) => commaList(written, (item) => readUrl(item, ['stomp', 'stomp+ssl', 'ws', 'wss'])),
 );
 
-const serviceUrl = parsed(`a URL that starts with http:// or https://, ${NO_LOGIN}`, (written) =>
-  readUrl(written, HTTP),
-);
-
-const wsdl = parsed<URL | string>(
-  `a file's path, or a URL that starts with http:// or https://, ${NO_LOGIN}`,
-  (written) => (/^https?:|:\/\//i.test(written) ? readUrl(written, HTTP) : written),
-);
-
-const redirections = parsed('pairs such as erp.example:443=10.0.0.5:8443, with commas between them', (written) => {
-  const address = (item = ''): URL | undefined => (/:\d+$/.test(item) ? readUrl(`tcp://${item}`, ['tcp']) : undefined);
-  const pairs = commaList(written.toLowerCase(), (item) => {
-    const [from, to, ...more] = item.split('=').map((side) => address(side.trim()));
-    return from && to && more.length === 0 ? ([from.host, to] as const) : undefined;
-  });
-  return pairs && new Map(pairs);
+/** Milliseconds between calls. */
+const rate = parsed('a rate such as 10/s, 600/m or 1000/h', (written) => {
+  const [, count, unit = 's'] = /^(\d+(?:\.\d+)?)\s*(?:\/\s*(s|m|min|h))?$/.exec(written.toLowerCase()) ?? [];
+  const period = unit === 's' ? 1000 : unit === 'h' ? 3_600_000 : 60_000;
+  return Number(count) >= 0.01 ? period / Number(count) : undefined;
 });
+
+const pauseAtStart = parsed('true, false or a duration such as 10s', (written) => {
+  const forEver = flag.safeParse(written).data;
+  return forEver === undefined ? duration().safeParse(written).data : forEver ? Number.POSITIVE_INFINITY : 0;
+});
+
+/** How a STOMP client reaches the broker. */
+export const brokerClientSettings = {
+  ...loginSettings,
+  AES_BROKER_URL: setting(
+    brokerUrls,
+    'stomp://127.0.0.1:61613',
+    "`stomp://`, `stomp+ssl://`, `ws://` or `wss://`; several, with commas, are tried in turn. In a site, the site's broker.",
+  ),
+  AES_BROKER_CA: file(optional(text, 'PEM certificates to trust for the broker, besides the public ones.')),
+  AES_BROKER_PROXY: secret(optional(proxyUrl, 'A SOCKS or CONNECT proxy for the connection to the broker.')),
+  AES_BROKER_VHOST: setting(line, '/', "RabbitMQ's virtual host."),
+  AES_QUEUE_TYPE: optional(oneOf(['classic', 'quorum']), 'The type of the queues on RabbitMQ: `classic` or `quorum`.'),
+};
+
+export type BrokerClientSettings = Values<typeof brokerClientSettings>;
+
+/** What an endpoint is, and how it moves messages. */
+export const flowSettings = {
+  AES_NAME: required(matching(ENDPOINT_NAME, ENDPOINT_NAME_RULE), "The endpoint's name; in a site, its folder's."),
+  AES_DIRECTION: required(
+    oneOf(['outbound', 'inbound'], { ob: 'outbound', ib: 'inbound' }),
+    '`outbound` to poll a source, or `inbound` to call a target.',
+  ),
+  AES_QUEUE: required(queues, 'The queue, as `orders` or `/queue/orders`. An outbound endpoint may list several.'),
+  AES_ENABLED: setting(flag, 'true', 'Whether the supervisor starts the endpoint.'),
+  AES_PHASES: setting(integer(1, 2), '1', '`1` publishes what pop returns; `2` fetches the document with get.'),
+  AES_MESSAGE: setting(
+    oneOf(['params', 'answer']),
+    'params',
+    "What one phase publishes: the record's `params`, or pop's whole `answer`.",
+  ),
+  AES_DEDUPLICATE: setting(flag, 'true', '`false` for a source that reuses ids: each pop gets a new `aes-id`.'),
+  AES_POLL_INTERVAL: setting(duration(), '5s', 'The wait after an empty FIFO, and only then.'),
+  AES_RETRY_DELAY: setting(duration(), '1s', 'The wait after a first failure. It doubles, with jitter.'),
+  AES_RETRY_MAX_DELAY: setting(
+    duration(),
+    '1m',
+    'The longest wait between attempts, unless `Retry-After` asks for more.',
+  ),
+  AES_ON_REJECT: setting(oneOf(['park', 'hold']), 'park', '`park` a refused message, or `hold` and keep trying it.'),
+  AES_CONCURRENCY: setting(integer(1, 256), '1', 'Calls of put at once; outbound, calls of get for a list of records.'),
+  AES_ORDER_KEY: mapping(
+    optional(expression, 'An expression whose equal values stay in order. Without it, concurrency gives up order.'),
+  ),
+  AES_EXCLUSIVE: setting(flag, 'true', '`false` lets several inbound endpoints share the queue, and gives up order.'),
+  AES_RATE_LIMIT: optional(rate, 'The most calls to the service, evenly spaced: `10/s`, `600/m`.'),
+  AES_START_PAUSED: setting(pauseAtStart, 'false', '`true`, or how long to wait at the start for a pause or resume.'),
+  AES_DRAIN_TIMEOUT: setting(duration(), '10s', 'How long a stopping endpoint may take to finish the work in hand.'),
+  AES_MEMORY_LIMIT: setting(size(128 * MiB), '1GiB', "The memory limit of the endpoint's container."),
+};
 
 export const endpointSchema = schema(
   {
     ...partSettings,
-    ...loginSettings,
     AES_HTTP_PORT: httpPort(9464),
-    AES_NAME: required(matching(ENDPOINT_NAME, ENDPOINT_NAME_RULE), "The endpoint's name; in a site, its folder's."),
-    AES_DIRECTION: required(
-      oneOf(['outbound', 'inbound'], { ob: 'outbound', ib: 'inbound' }),
-      '`outbound` to poll a source, or `inbound` to call a target.',
-    ),
-    AES_ENABLED: setting(flag, 'true', 'Whether the supervisor starts the endpoint.'),
-    AES_BROKER_URL: setting(
-      brokerUrls,
-      'stomp://127.0.0.1:61613',
-      "`stomp://`, `stomp+ssl://`, `ws://` or `wss://`; several, with commas, are tried in turn. In a site, the site's broker.",
-    ),
-    AES_QUEUE: required(queues, 'The queue, as `orders` or `/queue/orders`. An outbound endpoint may list several.'),
-    AES_PROTOCOL: setting(oneOf(['soap']), 'soap', 'How the service is called.'),
-    AES_SERVICE_URL: optional(
-      serviceUrl,
-      "Where calls go. It wins over the WSDL's address, and is required when a downloaded WSDL points to another origin.",
-    ),
-    AES_SERVICE_WSDL: optional(
-      wsdl,
-      "A URL, or a file in the endpoint's folder. Without one, calls are SOAP 1.1 rpc/encoded.",
-    ),
-    AES_SERVICE_NAMESPACE: optional(
-      matching(/^[!#-~]+$/, 'a URI such as urn:Orders'),
-      'The namespace of calls without a WSDL. By default, `urn:` and the interface.',
-    ),
-    AES_SERVICE_USER: optional(text, 'The first argument of every call.'),
-    AES_SERVICE_PASSWORD: secret(optional(text, 'The second argument of every call.')),
-    AES_INTERFACE: required(
-      matching(/^[\w.-]{1,100}$/, 'a name of letters, digits and underscores, such as Orders'),
-      'The `X` in `popXFIFO`, `getX`, `poppedXFIFO` and `putX`.',
-    ),
-    AES_PHASES: setting(integer(1, 2), '1', '`1` publishes what pop returns; `2` fetches the document with get.'),
-    AES_MESSAGE: setting(
-      oneOf(['params', 'answer']),
-      'params',
-      "What one phase publishes: the record's `params`, or pop's whole `answer`.",
-    ),
-    AES_DEDUPLICATE: setting(flag, 'true', '`false` for a source that reuses ids: each pop gets a new `aes-id`.'),
-    AES_ON_REJECT: setting(oneOf(['park', 'hold']), 'park', '`park` a refused message, or `hold` and keep trying it.'),
-    AES_POLL_INTERVAL: setting(duration(), '5s', 'The wait after an empty FIFO, and only then.'),
-    AES_RETRY_DELAY: setting(duration(), '1s', 'The wait after a first failure. It doubles, with jitter.'),
-    AES_RETRY_MAX_DELAY: setting(duration(), '1m', 'The longest wait between attempts.'),
-    AES_CALL_TIMEOUT: setting(duration(), '1m', "The limit on one whole call, and on the wait for a broker's receipt."),
-    AES_DRAIN_TIMEOUT: setting(duration(), '10s', 'How long a stopping endpoint may take to finish the work in hand.'),
-    AES_CONNECT_TO: optional(
-      redirections,
-      'Connects to another address than a URL names, and keeps the name in the request: `erp:443=10.0.0.5:8443`.',
-    ),
-    AES_MEMORY_LIMIT: setting(size(128 * MiB), '1GiB', "The memory limit of the endpoint's container."),
+    ...flowSettings,
+    ...brokerClientSettings,
+    ...serviceSettings,
+    ...callSettings,
+    ...authenticationSettings,
+    ...networkSettings,
   },
-  ({ values, given, folder, report }) => {
-    if (!given('AES_SERVICE_URL') && !given('AES_SERVICE_WSDL')) {
-      report('AES_SERVICE_URL', 'the service is missing. Set AES_SERVICE_WSDL, AES_SERVICE_URL or both.');
+  (context) => {
+    const { values, folder, report } = context;
+    const hasHooks = existsSync(join(folder, HOOKS_FILE));
+    checkService(context);
+    // Only the endpoint knows which calls its hooks replace.
+    if (!hasHooks) {
+      checkCalls(context, values.AES_PROTOCOL, callsOf(values.AES_DIRECTION ?? 'inbound', values.AES_PHASES ?? 1));
     }
-    if (typeof values.AES_SERVICE_WSDL === 'string') {
-      const path = resolve(folder, values.AES_SERVICE_WSDL);
-      if (!isFile(path)) {
-        report(
-          'AES_SERVICE_WSDL',
-          `AES_SERVICE_WSDL names ${path}, which is not a file. A URL starts with http:// or https://.`,
-        );
-      }
+    if (values.AES_PROTOCOL === 'hooks' && !hasHooks) {
+      report('AES_PROTOCOL', `AES_PROTOCOL is hooks, but there is no ${join(folder, HOOKS_FILE)}.`);
     }
     if (values.AES_DIRECTION === 'inbound' && (values.AES_QUEUE?.length ?? 0) > 1) {
       report('AES_QUEUE', 'an inbound endpoint reads one queue. Make an endpoint for each.');
@@ -117,12 +119,9 @@ export const endpointSchema = schema(
   },
 );
 
-function isFile(path: string): boolean {
-  try {
-    return statSync(path).isFile();
-  } catch {
-    return false;
-  }
-}
-
 export type EndpointSettings = Values<typeof endpointSchema.settings>;
+
+/** What an endpoint calls, as far as its settings say, and without what may be secret. */
+export function serviceHost({ AES_SERVICE_URL: url, AES_SERVICE_WSDL: wsdl }: EndpointSettings): string {
+  return url?.host ?? (wsdl instanceof URL ? wsdl.host : basename(wsdl ?? HOOKS_FILE));
+}

@@ -3,7 +3,7 @@ import { fileFailure } from '../errors.ts';
 import { decodeSaved } from '../text.ts';
 import { MiB } from '../units.ts';
 import { catalogue } from './catalogue.ts';
-import { SettingsError, type Variable, type Variables } from './variables.ts';
+import { PROXY_VARIABLE, SettingsError, type Variable, type Variables } from './variables.ts';
 
 const ASSIGNMENT = /^(?:export\s+)?([A-Za-z_]\w*)\s*=(.*)$/s;
 const QUOTED = /^\s*(["'])(.*?)\1(?:\s+#.*)?$/s;
@@ -37,7 +37,7 @@ export function parseEnvFile(text: string, file: string): Variables {
       flawed('this line is not a setting. Write NAME=value, or start it with # to make it a comment.');
       continue;
     }
-    const name = /^aes_/i.test(given) ? given.toUpperCase() : given;
+    const name = /^aes_/i.test(given) || PROXY_VARIABLE.test(given) ? given.toUpperCase() : given;
     const variable = { ...parseValue(name, rest), origin };
     const earlier = variables.get(name);
     if (!earlier) variables.set(name, variable);

@@ -1,3 +1,4 @@
+import { statSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
 import { fileFailure } from '../errors.ts';
 import { printable } from '../text.ts';
@@ -7,7 +8,7 @@ import { readSavedFile } from './env-file.ts';
 import { SettingsError, type Variable, type Variables } from './variables.ts';
 
 export interface ReadOptions {
-  /** The file that should hold a setting that is missing. */
+  /** The file that should hold a setting that is missing. Relative paths start at its folder. */
   file?: string;
 }
 
@@ -30,10 +31,11 @@ export function readSettings<D extends Declarations>(
   const given = (name: string): boolean =>
     [variables.get(name), variables.get(`${name}_FILE`)].some((variable) => variable?.value || variable?.flaw);
 
+  const folder = dirname(file ?? '.');
   const suggested = checkNames(variables, report);
   const values: Record<string, unknown> = {};
   for (const [name, setting] of Object.entries(schema.settings)) {
-    if (given(name)) values[name] = readValue(name, setting, variables, report);
+    if (given(name)) values[name] = readValue(name, setting, variables, folder, report);
     else if (setting.default !== undefined) values[name] = setting.type.parse(setting.default);
     else if (setting.required && !suggested.has(name)) {
       report(undefined, `${name} is missing. ${setting.help.replaceAll('`', '')}`);
@@ -42,7 +44,7 @@ export function readSettings<D extends Declarations>(
   schema.rules?.({
     values: values as Partial<Values<D>>,
     given: (name) => given(name) || suggested.has(name),
-    folder: dirname(file ?? '.'),
+    folder,
     report: (name, problem) => report(variables.get(name), problem),
   });
 
@@ -70,30 +72,49 @@ function checkNames(variables: Variables, report: Report): Set<string> {
   return suggested;
 }
 
-function readValue(name: string, setting: Setting, variables: Variables, report: Report): unknown {
+function readValue(name: string, setting: Setting, variables: Variables, folder: string, report: Report): unknown {
   const direct = variables.get(name);
   const pointer = setting.secret ? variables.get(`${name}_FILE`) : undefined;
   if (direct?.flaw || pointer?.flaw) return undefined;
   if (direct?.value && pointer?.value) return report(pointer, `both ${name} and ${name}_FILE are set. Remove one.`);
 
-  const variable = pointer?.value ? pointer : direct;
-  const written = pointer?.value ? readSecretFile(name, pointer, report) : direct?.value;
+  const variable = (pointer?.value ? pointer : direct) as Variable;
+  const reportHere = (problem: string): undefined => void report(variable, problem);
+  let written: string | undefined = variable.value;
+  if (variable === pointer) written = readNamedFile(`${name}_FILE`, secretPath(variable), reportHere);
+  else if (setting.mapping && written.startsWith('@')) {
+    written = readNamedFile(name, resolve(folder, written.slice(1).trim()), reportHere);
+  }
   if (written === undefined) return undefined;
-  const result = setting.type.safeParse(written);
-  if (result.success) return result.data;
-  // A URL may hold a login or a key.
-  const shown = setting.secret || /[@?]/.test(written) ? '' : `, not "${written.slice(0, 80)}"`;
-  return report(variable, `${name} must be ${result.error.issues[0]?.message}${shown}.`);
+
+  const { success, data, error } = setting.type.safeParse(written);
+  if (!success) {
+    // A URL may hold a login or a key.
+    const shown = setting.secret || setting.mapping || /[@?]/.test(written) ? '' : `, not "${written.slice(0, 80)}"`;
+    return reportHere(`${name} must be ${error.issues[0]?.message}${shown}.`);
+  }
+  if (!setting.file || typeof data !== 'string') return data;
+  const path = resolve(folder, data.trim());
+  return isFile(path) ? path : reportHere(`${name} names ${path}, which is not a file.`);
 }
 
-function readSecretFile(name: string, pointer: Variable, report: Report): string | undefined {
-  const path = resolve(dirname(pointer.origin?.file ?? '.'), pointer.value);
+/** A `_FILE` setting's path starts at the file in which it is written. */
+export function secretPath(pointer: Variable): string {
+  return resolve(dirname(pointer.origin?.file ?? '.'), pointer.value);
+}
+
+function readNamedFile(name: string, path: string, report: (problem: string) => undefined): string | undefined {
   try {
-    const secret = readSavedFile(path).replace(/[\r\n]+$/, '');
-    if (secret !== '') return secret;
-    report(pointer, `${name}_FILE names ${path}, which is empty. Put the secret in it.`);
+    return readSavedFile(path).replace(/[\r\n]+$/, '') || report(`${name} names ${path}, which is empty.`);
   } catch (error) {
-    report(pointer, `${name}_FILE names ${path}, which cannot be read: ${fileFailure(error)}.`);
+    return report(`${name} names ${path}, which cannot be read: ${fileFailure(error)}.`);
   }
-  return undefined;
+}
+
+function isFile(path: string): boolean {
+  try {
+    return statSync(path).isFile();
+  } catch {
+    return false;
+  }
 }

@@ -1,9 +1,14 @@
 import { existsSync } from 'node:fs';
 import { isAbsolute, join, resolve } from 'node:path';
 import { siteSecrets } from '../secrets.ts';
+import { type BrokerSettings, brokerSchema } from './broker.ts';
+import type { Declarations, Schema, Values } from './declaration.ts';
+import { type DemoSettings, demoSchema } from './demo.ts';
 import { readEnvFile } from './env-file.ts';
 import { siteSettings } from './part.ts';
-import { overlay, type Variables } from './variables.ts';
+import { readSettings } from './read.ts';
+import { type SupervisorSettings, supervisorSchema, upSchema } from './supervisor.ts';
+import { overlay, SettingsError, type Variables } from './variables.ts';
 
 /**
  * What a broker or a supervisor is configured by: generated secrets, under the `aes.env` of the site
@@ -22,4 +27,42 @@ export function siteVariables(environment: Variables): Variables {
   const chosen = variables.get('AES_SECRETS_DIR')?.value;
   const secrets = chosen ? inSite(chosen) : site && join(data, 'secrets');
   return secrets ? overlay(siteSecrets(resolve(secrets)), variables) : variables;
+}
+
+/** In `aes.env`, `AES_HTTP_PORT` is the supervisor's. */
+export function withoutPort(variables: Variables): Variables {
+  return new Map([...variables].filter(([name, { origin }]) => name !== 'AES_HTTP_PORT' || !origin));
+}
+
+/** The parts that `aes up` runs for a site. */
+export interface SiteSettings {
+  supervisor: SupervisorSettings;
+  broker?: BrokerSettings;
+  demo?: DemoSettings;
+}
+
+/** Throws a SettingsError with the problems of all parts. */
+export function readSiteSettings(variables: Variables): SiteSettings {
+  const problems = new Set<string>();
+  const read = <D extends Declarations>(schema: Schema<D>): Values<D> => {
+    try {
+      return readSettings(schema, variables);
+    } catch (error) {
+      if (!(error instanceof SettingsError)) throw error;
+      for (const problem of error.problems) problems.add(problem);
+      return {} as Values<D>;
+    }
+  };
+  const [up, supervisor] = [read(upSchema), read(supervisorSchema)];
+  const broker = up.AES_BROKER_URL ? undefined : read(brokerSchema);
+  const demo = read(demoSchema);
+  if (problems.size > 0) throw new SettingsError([...problems]);
+  return {
+    supervisor,
+    broker: broker && {
+      ...broker,
+      AES_HTTP_PORT: up.AES_BROKER_HTTP_PORT ?? (broker.AES_STOMP_PORT === 61613 ? 61614 : 0),
+    },
+    demo: up.AES_DEMO ? { ...demo, AES_HTTP_PORT: up.AES_DEMO_PORT } : undefined,
+  };
 }

@@ -1,17 +1,47 @@
 import { optional, schema, setting, type Values } from './declaration.ts';
-import { brokerUrls } from './endpoint.ts';
+import { brokerUrls, ENDPOINT_NAME } from './endpoint.ts';
 import { httpPort, loginSettings, partSettings, siteSettings } from './part.ts';
-import { flag, line, oneOf, port, text } from './types.ts';
+import { commaList, flag, line, oneOf, parsed, port, readUrl, text } from './types.ts';
 
-export const supervisorSchema = schema({
-  ...partSettings,
-  ...loginSettings,
-  ...siteSettings,
-  AES_HTTP_PORT: httpPort(8080),
-  AES_RUNTIME: setting(oneOf(['process', 'docker']), 'process', 'Runs each endpoint as a `process` or in `docker`.'),
-  AES_IMAGE: optional(line, "The endpoints' image. By default, the supervisor's own."),
-  AES_DOCKER_SOCKET: setting(text, '/var/run/docker.sock', "The Docker engine's socket."),
+export const apiUrl = parsed('a URL that starts with http:// or https://', (written) =>
+  readUrl(written, ['http', 'https']),
+);
+
+const addresses = parsed('pairs such as orders-in=http://orders-in:9464, with commas between them', (written) => {
+  const pairs = commaList(written, (item) => {
+    const [name = '', address = ''] = item.split('=');
+    const url = readUrl(address, ['http']);
+    return url && ENDPOINT_NAME.test(name) ? ([name, url] as const) : undefined;
+  });
+  return pairs && new Map(pairs);
 });
+
+export const supervisorSchema = schema(
+  {
+    ...partSettings,
+    ...loginSettings,
+    ...siteSettings,
+    AES_HTTP_PORT: httpPort(8080),
+    AES_RUNTIME: setting(
+      oneOf(['process', 'docker', 'external']),
+      'process',
+      'Runs each endpoint as a `process` or in `docker`, or watches `external` ones.',
+    ),
+    AES_IMAGE: optional(line, "The endpoints' image. By default, the supervisor's own."),
+    AES_DOCKER_SOCKET: setting(text, '/var/run/docker.sock', "The Docker engine's socket."),
+    AES_ENDPOINTS: optional(
+      addresses,
+      'The external endpoints: `orders-in=http://orders-in:9464`, with commas between them.',
+    ),
+    AES_ENDPOINT_TOKENS_DIR: optional(text, "A folder with each external endpoint's token, in a file of its name."),
+    AES_BROKER_API: optional(apiUrl, "The built-in broker's HTTP address. Without it, the site has another broker."),
+  },
+  ({ given, report }) => {
+    if (given('AES_ENDPOINTS') && !given('AES_ENDPOINT_TOKENS_DIR')) {
+      report('AES_ENDPOINTS', 'AES_ENDPOINTS needs AES_ENDPOINT_TOKENS_DIR. Set it too.');
+    }
+  },
+);
 
 export type SupervisorSettings = Values<typeof supervisorSchema.settings>;
 

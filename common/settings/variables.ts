@@ -19,18 +19,25 @@ export class SettingsError extends Error {
   }
 }
 
-/** The `AES_` variables of an environment. A blank one counts as absent, which is how Compose leaves one out. */
+/** The names that other programs share with us, in either case. */
+export const PROXY_VARIABLE = /^(HTTPS?|ALL|NO)_PROXY(_FILE)?$/i;
+
+/** Our variables of an environment. A blank one counts as absent, which is how Compose leaves one out. */
 export function fromEnvironment(environment: Record<string, string | undefined>): Variables {
   const variables: Variables = new Map();
   for (const [name, value] of Object.entries(environment)) {
-    if (name.startsWith('AES_') && value) variables.set(name, { value });
+    if (value && (name.startsWith('AES_') || PROXY_VARIABLE.test(name))) {
+      // Of http_proxy and HTTP_PROXY the second wins, whatever their order.
+      const upper = PROXY_VARIABLE.test(name) ? name.toUpperCase() : name;
+      variables.set(upper, { value: environment[upper] || value });
+    }
   }
   return variables;
 }
 
 /** The setting that a variable gives: `AES_ADMIN_TOKEN_FILE` gives `AES_ADMIN_TOKEN`. */
 export function settingName(variable: string): string {
-  return variable.replace(/^(AES_.+)_FILE$/, '$1');
+  return variable.replace(/^(AES_.+|.+_PROXY)_FILE$/, '$1');
 }
 
 /** Later layers win, also where one gives a secret and another its `_FILE` form. */
@@ -46,4 +53,8 @@ export function overlay(...layers: Variables[]): Variables {
 
 export function only(variables: Variables, keep: (setting: string) => boolean): Variables {
   return new Map([...variables].filter(([name]) => keep(settingName(name))));
+}
+
+export function variablesOf(values: Record<string, string>): Variables {
+  return new Map(Object.entries(values).map(([name, value]) => [name, { value }]));
 }

@@ -1,15 +1,25 @@
-import { Client, type IMessage, type StompHeaders, Versions } from '@stomp/stompjs';
-import { networkFailure } from '../errors.ts';
+import { setMaxListeners } from 'node:events';
+import type { Socket } from 'node:net';
+import { Client, type IMessage, type IStompSocket, type StompHeaders, Versions } from '@stomp/stompjs';
+import { dial, portOf } from '../dial.ts';
+import { messageOf, networkFailure } from '../errors.ts';
+import { hostOf } from '../listen.ts';
 import { formatDuration } from '../units.ts';
 import { Header } from './conventions.ts';
-import { type BrokerSocket, socketFactory } from './socket.ts';
+import { socketAdapter } from './socket.ts';
 
 export interface ConnectOptions {
   url: URL;
   user?: string;
   password?: string;
+  virtualHost: string;
+  /** RabbitMQ needs it on every SEND and SUBSCRIBE. */
+  queueType?: string;
+  proxy?: URL;
+  ca?: string[];
   /** The longest wait for a receipt. */
   timeout: number;
+  connectTimeout: number;
 }
 
 export interface Received {
@@ -26,7 +36,6 @@ export class ConnectionLost extends Error {}
 export class LoginRefused extends ConnectionLost {}
 
 const HEART_BEAT = 5000;
-const CONNECT_TIMEOUT = 10_000;
 const CONNECTED = 'connected';
 
 /** One connection to a broker. It never reconnects: when it ends, everything that waits on it fails. */
@@ -38,27 +47,49 @@ export class Connection {
   readonly #peer: string;
   readonly #timeout: number;
   readonly #waiting = new Map<string, (headers: StompHeaders) => void>();
-  #socket: BrokerSocket | undefined;
+  readonly #socket: Socket;
+  readonly #queueHeaders: StompHeaders;
   #receipts = 0;
+  /** The broker's name for itself. */
+  server = '';
 
   static async open(options: ConnectOptions, signal: AbortSignal): Promise<Connection> {
-    const connection = new Connection(options, await socketFactory(options.url));
-    const timeout = Math.min(CONNECT_TIMEOUT, options.timeout);
-    await connection.#exchange(CONNECTED, timeout, signal, () => connection.#client.activate());
-    return connection;
+    const { url, proxy, ca, connectTimeout: timeout } = options;
+    const peer = `the broker at ${url.host}`;
+    const adapt = await socketAdapter(url);
+    const tls = /^(stomp\+ssl|wss):$/.test(url.protocol) ? { ca } : undefined;
+    const socket = await dial({ host: hostOf(url), port: portOf(url), tls, proxy, timeout }, signal, peer).catch(
+      (error) => {
+        throw new ConnectionLost(messageOf(error));
+      },
+    );
+    const connection = new Connection(options, peer, socket, () => adapt(socket));
+    try {
+      const answer = await connection.#exchange(CONNECTED, timeout, signal, () => connection.#client.activate());
+      connection.server = answer.server ?? '';
+      return connection;
+    } catch (error) {
+      connection.close();
+      throw error;
+    }
   }
 
-  private constructor({ url, user, password, timeout }: ConnectOptions, openSocket: () => BrokerSocket) {
-    this.#peer = `the broker at ${url.host}`;
-    this.#timeout = timeout;
+  private constructor(options: ConnectOptions, peer: string, socket: Socket, webSocketFactory: () => IStompSocket) {
+    const { user, password, queueType } = options;
+    this.#peer = peer;
+    this.#socket = socket;
+    this.#timeout = options.timeout;
+    this.#queueHeaders = queueType ? { 'x-queue-type': queueType } : {};
+    setMaxListeners(0, this.lost);
     this.#client = new Client({
-      webSocketFactory: () => {
-        this.#socket = openSocket();
-        return this.#socket;
-      },
+      webSocketFactory,
       // stompjs escapes headers only in 1.2. RabbitMQ reads `host` as the virtual host.
       stompVersions: new Versions([Versions.V1_2]),
-      connectHeaders: { host: '/', ...(user && { login: user }), ...(password && { passcode: password }) },
+      connectHeaders: {
+        host: options.virtualHost,
+        ...(user && { login: user }),
+        ...(password && { passcode: password }),
+      },
       reconnectDelay: 0,
       heartbeatIncoming: HEART_BEAT,
       heartbeatOutgoing: HEART_BEAT,
@@ -81,17 +112,26 @@ export class Connection {
     });
   }
 
+  /** Whether a send that the broker refuses also stops all those that were sent after it. */
+  get stopsAtError(): boolean {
+    return this.server.startsWith('AsyncEndpoint/');
+  }
+
   /** Resolves, to the receipt's headers, once the broker has stored the message. */
   send(destination: string, headers: StompHeaders, body: Buffer, signal: AbortSignal): Promise<StompHeaders> {
     return this.#request(signal, (receipt) =>
-      this.#client.publish({ destination, headers: { ...headers, persistent: 'true', receipt }, binaryBody: body }),
+      this.#client.publish({
+        destination,
+        headers: { ...headers, ...this.#queueHeaders, persistent: 'true', receipt },
+        binaryBody: body,
+      }),
     );
   }
 
-  /** Subscribes as the queue's only active consumer, with at most `prefetch` messages unacknowledged. */
+  /** At most `prefetch` messages are unacknowledged. An exclusive subscription is the queue's only active one. */
   async subscribe(
     destination: string,
-    prefetch: number,
+    { prefetch, exclusive }: { prefetch: number; exclusive: boolean },
     receive: (message: Received) => void,
     signal: AbortSignal,
   ): Promise<void> {
@@ -99,8 +139,8 @@ export class Connection {
       ack: 'client-individual',
       'prefetch-count': String(prefetch),
       'activemq.prefetchSize': String(prefetch),
-      [Header.exclusive]: 'true',
-      'activemq.exclusive': 'true',
+      ...(exclusive && { [Header.exclusive]: 'true', 'activemq.exclusive': 'true' }),
+      ...this.#queueHeaders,
     };
     await this.#request(signal, (receipt) =>
       this.#client.subscribe(destination, (message) => receive(this.#received(message)), { ...headers, receipt }),
@@ -155,6 +195,6 @@ export class Connection {
     if (this.lost.aborted) return;
     this.#ended.abort(reason);
     void this.#client.deactivate({ force: true });
-    this.#socket?.terminate();
+    this.#socket.destroy();
   }
 }

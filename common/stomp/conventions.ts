@@ -19,9 +19,18 @@ export const Header = {
   parkedAt: 'aes-parked-at',
   attempts: 'aes-attempts',
   parkedBy: 'aes-parked-by',
+  /** `record` on a source's record that was set aside. It is not the document, and is never replayed. */
+  kind: 'aes-kind',
+  /** When the outbound endpoint published the message. */
+  publishedAt: 'aes-published-at',
 } as const;
 
 /** Percent-encodes what not every broker and client carries unchanged in a header; `decodeURIComponent` reverses it. */
 export function encodeHeader(text: string): string {
   return text.toWellFormed().replace(/[^ -~]+|[%\\]|^ | $/gu, encodeURIComponent);
+}
+
+/** A queue as people name it: `orders` for `/queue/orders`. */
+export function queueName(destination: string): string {
+  return destination.slice('/queue/'.length);
 }

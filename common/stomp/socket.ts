@@ -1,17 +1,10 @@
-import { connect, isIP, type Socket } from 'node:net';
-import { connect as connectTls } from 'node:tls';
+import type { Socket } from 'node:net';
 import { type IStompSocket, StompSocketState } from '@stomp/stompjs';
-import { hostOf } from '../listen.ts';
 import { MiB } from '../units.ts';
 import { MAX_MESSAGE_SIZE } from './conventions.ts';
 
-export interface BrokerSocket extends IStompSocket {
-  /** Closes at once, without waiting for the peer. */
-  terminate(): void;
-}
-
-/** A TCP or TLS socket in the shape of a WebSocket, which is all that stompjs can use. */
-class StreamSocket implements BrokerSocket {
+/** A connected socket in the shape of a WebSocket, which is all that stompjs can use. */
+class StreamSocket implements IStompSocket {
   readonly url: string;
   readyState: number = StompSocketState.CONNECTING;
   onopen: IStompSocket['onopen'];
@@ -20,27 +13,30 @@ class StreamSocket implements BrokerSocket {
   onclose: IStompSocket['onclose'];
   readonly #socket: Socket;
 
-  constructor(url: URL) {
-    const secure = url.protocol === 'stomp+ssl:';
-    const host = hostOf(url);
-    const port = Number(url.port || (secure ? 61612 : 61613));
+  constructor(url: URL, socket: Socket) {
     this.url = url.href;
-    this.#socket = secure ? connectTls({ host, port, servername: isIP(host) ? undefined : host }) : connect(port, host);
-    this.#socket
-      .setNoDelay()
-      .on(secure ? 'secureConnect' : 'connect', () => {
-        this.readyState = StompSocketState.OPEN;
-        this.onopen?.();
-      })
-      .on('data', (data) => this.onmessage?.({ data }))
-      .on('error', (error) => this.onerror?.({ error }))
-      .on('close', () => {
-        this.readyState = StompSocketState.CLOSED;
-        this.onclose?.({});
-      });
+    this.#socket = socket;
+    setImmediate(() => {
+      if (socket.destroyed) return this.onclose?.({});
+      this.readyState = StompSocketState.OPEN;
+      this.onopen?.();
+      socket
+        .on('data', (data) => this.onmessage?.({ data }))
+        .on('error', (error) => this.onerror?.({ error }))
+        .on('close', () => {
+          this.readyState = StompSocketState.CLOSED;
+          this.onclose?.({});
+        })
+        .resume();
+    });
   }
 
+  /** Frames of one turn leave together, so that the broker can store them with one commit. */
   send(data: string | ArrayBuffer): void {
+    if (!this.#socket.writableCorked) {
+      this.#socket.cork();
+      process.nextTick(() => this.#socket.uncork());
+    }
     this.#socket.write(typeof data === 'string' ? data : Buffer.from(data));
   }
 
@@ -48,16 +44,13 @@ class StreamSocket implements BrokerSocket {
     this.readyState = StompSocketState.CLOSING;
     this.#socket.end();
   }
-
-  terminate(): void {
-    this.#socket.destroy();
-  }
 }
 
-/** Resolves to a function that opens the socket. `ws` is loaded only for a URL that needs it. */
-export async function socketFactory(url: URL): Promise<() => BrokerSocket> {
-  if (url.protocol.startsWith('stomp')) return () => new StreamSocket(url);
+/** Resolves to a function that puts a connected socket to use for STOMP. `ws` is loaded only for a URL that needs it. */
+export async function socketAdapter(url: URL): Promise<(socket: Socket) => IStompSocket> {
+  if (url.protocol.startsWith('stomp')) return (socket) => new StreamSocket(url, socket);
   const { WebSocket } = await import('ws');
   const options = { maxPayload: MAX_MESSAGE_SIZE + MiB, perMessageDeflate: false };
-  return () => new WebSocket(url, ['v12.stomp'], options) as BrokerSocket;
+  return (socket) =>
+    new WebSocket(url, ['v12.stomp'], { ...options, createConnection: () => socket.resume() }) as IStompSocket;
 }

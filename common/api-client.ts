@@ -1,0 +1,90 @@
+import { Agent as PlainAgent, request as plainRequest } from 'node:http';
+import { request as secureRequest } from 'node:https';
+import { buffer } from 'node:stream/consumers';
+import { networkFailure } from './errors.ts';
+import { FatalError } from './lifecycle.ts';
+import { formatDuration } from './units.ts';
+
+const agent = new PlainAgent({ keepAlive: true, timeout: 30_000 });
+
+/** A part said no, or with the status 502 could not be reached. */
+export class ApiError extends FatalError {
+  readonly status: number;
+
+  constructor(status: number, message: string) {
+    super(message);
+    this.status = status;
+  }
+}
+
+export interface ApiRequest {
+  method?: string;
+  query?: Record<string, string | number | boolean | undefined>;
+  body?: unknown;
+  timeout?: number;
+}
+
+/** Calls another part's HTTP port. */
+export class ApiClient {
+  readonly url: string;
+  readonly #token: string | undefined;
+  readonly #peer: string;
+  readonly #ca: string[] | undefined;
+
+  /** `what` names the part in errors. */
+  constructor(what: string, url: string, token: string | undefined, ca?: string[]) {
+    this.url = url.replace(/\/$/, '');
+    this.#token = token;
+    this.#peer = `${what} at ${new URL(url).host}`;
+    this.#ca = ca;
+  }
+
+  async json<T>(path: string, options: ApiRequest = {}): Promise<T> {
+    const answer = await this.bytes(path, options);
+    try {
+      return JSON.parse(answer.toString());
+    } catch {
+      throw new ApiError(502, `${this.#peer} did not answer with JSON`);
+    }
+  }
+
+  /** Rejects with an ApiError unless the answer is a 2xx. */
+  async bytes(path: string, { method = 'GET', query = {}, body, timeout = 30_000 }: ApiRequest = {}): Promise<Buffer> {
+    const url = new URL(this.url + path);
+    for (const [name, value] of Object.entries(query))
+      if (value !== undefined) url.searchParams.set(name, String(value));
+    const headers = {
+      ...(this.#token && { authorization: `Bearer ${this.#token}` }),
+      ...(body !== undefined && { 'content-type': 'application/json' }),
+    };
+    const request =
+      url.protocol === 'https:'
+        ? secureRequest(url, { method, headers, ca: this.#ca })
+        : plainRequest(url, { method, headers, agent });
+    let timer: NodeJS.Timeout | undefined;
+    const { status, bytes } = await new Promise<{ status: number; bytes: Buffer }>((resolve, reject) => {
+      const fail = (error: unknown): void => reject(new ApiError(502, networkFailure(this.#peer, error)));
+      timer = setTimeout(() => {
+        reject(new ApiError(502, `${this.#peer} did not answer in ${formatDuration(timeout)}`));
+        request.destroy();
+      }, timeout);
+      request
+        .on('response', (reply) =>
+          buffer(reply).then((bytes) => resolve({ status: reply.statusCode ?? 0, bytes }), fail),
+        )
+        .on('error', fail)
+        .end(body === undefined ? undefined : JSON.stringify(body));
+    }).finally(() => clearTimeout(timer));
+    if (status >= 200 && status < 300) return bytes;
+    throw new ApiError(status, errorIn(bytes) ?? `${this.#peer} answered HTTP ${status}`);
+  }
+}
+
+function errorIn(answer: Buffer): string | undefined {
+  try {
+    const { error } = JSON.parse(answer.toString());
+    return typeof error === 'string' ? error : undefined;
+  } catch {
+    return undefined;
+  }
+}

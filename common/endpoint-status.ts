@@ -1,0 +1,23 @@
+export const ENDPOINT_STATES = ['starting', 'running', 'waiting', 'blocked', 'paused', 'stopping'] as const;
+export type EndpointState = (typeof ENDPOINT_STATES)[number];
+
+export const OUTCOMES = ['published', 'duplicate', 'delivered', 'parked'] as const;
+export type Outcome = (typeof OUTCOMES)[number];
+
+/** What an endpoint says of itself at `/api/v1/status`. */
+export interface EndpointStatus {
+  name: string;
+  direction: 'outbound' | 'inbound';
+  queues: string[];
+  /** The host that it calls. */
+  service: string;
+  state: EndpointState;
+  reason: string;
+  since: string;
+  /** What it keeps failing on: a message's id, or for an outbound endpoint a `fifo_id`. */
+  holding?: string;
+  /** `undecided` while it waits, after its start, to be told. */
+  paused: boolean | 'undecided';
+  counts: Record<Outcome | 'filtered', number>;
+  lastSuccessAt?: string;
+}

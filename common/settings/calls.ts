@@ -1,0 +1,70 @@
+import { mapping, optional, type RuleContext, type Setting } from './declaration.ts';
+import { expression } from './expression.ts';
+import { line, matching } from './types.ts';
+
+export type CallName = 'POP' | 'GET' | 'MARK' | 'PUT';
+
+export const HTTP_OPERATION = /^(GET|POST|PUT|PATCH|DELETE)(?:\s+([/?]\S*))?$/i;
+
+/** The classic contract's name for a call. */
+export function classicOperation(call: CallName, name: string): string {
+  return { POP: `pop${name}FIFO`, GET: `get${name}`, MARK: `popped${name}FIFO`, PUT: `put${name}` }[call];
+}
+
+/** The calls that an endpoint makes. */
+export function callsOf(direction: 'outbound' | 'inbound', phases: number): CallName[] {
+  if (direction === 'inbound') return ['PUT'];
+  return phases > 1 ? ['POP', 'GET', 'MARK'] : ['POP', 'MARK'];
+}
+
+type CallSettings<Call extends CallName> = Record<
+  `AES_${Call}_${'OPERATION' | 'REQUEST' | 'RESULT'}`,
+  Setting<string | undefined>
+>;
+
+function call<Call extends CallName>(name: Call, input: string, result: string): CallSettings<Call> {
+  const word = name.toLowerCase();
+  return {
+    [`AES_${name}_OPERATION`]: optional(line, `The operation of ${word}; with \`http\`, a method and a path.`),
+    [`AES_${name}_REQUEST`]: mapping(
+      optional(expression, `An expression that builds the arguments of ${word}${input}.`),
+    ),
+    [`AES_${name}_RESULT`]: mapping(optional(expression, `An expression that reads the answer of ${word}: ${result}.`)),
+  } as CallSettings<Call>;
+}
+
+export const callSettings = {
+  AES_INTERFACE: optional(
+    matching(/^[\w.-]{1,100}$/, 'a name of letters, digits and underscores, such as Orders'),
+    'The `X` in `popXFIFO`, `getX`, `poppedXFIFO` and `putX`.',
+  ),
+  ...call('POP', '', 'a record, a list of records or nothing'),
+  ...call('GET', ' from the record', 'the document'),
+  ...call('MARK', ' from the record', '`true` for success'),
+  ...call('PUT', ' from the message', '`true` for success'),
+  AES_REJECT_WHEN: mapping(optional(expression, 'An expression that is `true` for a failure that is a refusal.')),
+};
+
+/** Checks that each of the calls has an operation. */
+export function checkCalls(
+  { values, given, report }: RuleContext<typeof callSettings>,
+  protocol: string | undefined,
+  calls: CallName[],
+): void {
+  const names = calls.map((name) => `AES_${name}_OPERATION` as const);
+  const missing = names.filter((name) => !given(name));
+  if (protocol === 'soap' && missing.length > 0 && !given('AES_INTERFACE')) {
+    report(
+      'AES_INTERFACE',
+      `AES_INTERFACE is missing. Set it to the X in popXFIFO or putX, or for other operations set ${missing.join(', ')}.`,
+    );
+  }
+  if (protocol !== 'http') return;
+  for (const name of names) {
+    if (missing.includes(name) && /GET|MARK/.test(name)) {
+      report(name, `${name} is missing. Set it to a method and a path, such as POST /outbox/{fifo_id}/done.`);
+    } else if (!HTTP_OPERATION.test(values[name] ?? 'GET')) {
+      report(name, `${name} must be a method and a path, such as POST /orders.`);
+    }
+  }
+}

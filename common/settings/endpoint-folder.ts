@@ -1,0 +1,49 @@
+import { existsSync, readdirSync, statSync } from 'node:fs';
+import { basename, join, resolve } from 'node:path';
+import { fileFailure } from '../errors.ts';
+import { ENDPOINT_NAME, ENDPOINT_NAME_RULE, type EndpointSettings, endpointSchema } from './endpoint.ts';
+import { readEnvFile } from './env-file.ts';
+import { readSettings } from './read.ts';
+import { only, overlay, SettingsError, type Variables } from './variables.ts';
+
+export const ENDPOINT_FILE = 'endpoint.env';
+
+/** These describe one process, so a site's values are not its endpoints'. */
+const NOT_INHERITED = ['AES_NAME', 'AES_HOST', 'AES_HTTP_PORT', 'AES_ADMIN_TOKEN', 'AES_LOG_FORMAT'];
+
+/** A site's endpoint folders, by name. Hidden ones are passed over. */
+export function endpointFolders(site: string): string[] {
+  const parent = join(site, 'endpoints');
+  try {
+    const names = readdirSync(parent).filter((name) => !name.startsWith('.'));
+    return names
+      .sort()
+      .map((name) => join(parent, name))
+      .filter((folder) => statSync(folder, { throwIfNoEntry: false })?.isDirectory());
+  } catch (error) {
+    // Git keeps no empty folder.
+    if (!existsSync(parent) && existsSync(join(site, 'aes.env'))) return [];
+    throw new SettingsError([
+      `${site} is not a site, since ${parent} cannot be read: ${fileFailure(error)}. "aes init" makes one.`,
+    ]);
+  }
+}
+
+/** The variables of the endpoint in this folder, over those of its site. Throws a SettingsError. */
+export function endpointVariables(folder: string, site: Variables): Variables {
+  const name = basename(resolve(folder));
+  if (!ENDPOINT_NAME.test(name))
+    throw new SettingsError([`${folder}: an endpoint's name is ${ENDPOINT_NAME_RULE}. Rename the folder.`]);
+  const own = readEnvFile(join(folder, ENDPOINT_FILE));
+  const written = own.get('AES_NAME');
+  if (!written?.value) own.set('AES_NAME', { value: name });
+  else if (written.value !== name) written.flaw = `AES_NAME must be the folder's name, ${name}. Remove the line.`;
+  return overlay(
+    only(site, (setting) => setting in endpointSchema.settings && !NOT_INHERITED.includes(setting)),
+    own,
+  );
+}
+
+export function endpointSettings(folder: string, variables: Variables): EndpointSettings {
+  return readSettings(endpointSchema, variables, { file: join(folder, ENDPOINT_FILE) });
+}

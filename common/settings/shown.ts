@@ -1,0 +1,24 @@
+import type { Declarations } from './declaration.ts';
+
+export type Shown = Record<string, string | number | boolean | string[]>;
+
+export const MASKED = '***';
+
+/** Settings as JSON, with secrets masked. Equal settings look alike, however they were written. */
+export function shownSettings(declarations: Declarations, values: Record<string, unknown>): Shown {
+  const shown: Shown = {};
+  for (const [name, { secret }] of Object.entries(declarations)) {
+    const value = values[name];
+    if (value !== undefined) shown[name] = secret ? MASKED : plain(value);
+  }
+  return shown;
+}
+
+function plain(value: unknown): Shown[string] {
+  // A query may hold a key.
+  if (value instanceof URL)
+    return value.href.replace(/([?&][^=&]*(?:key|token|secret|pass|sig|code)[^=&]*)=[^&]*/gi, `$1=${MASKED}`);
+  if (value instanceof Map) return [...value].map(([from, to]) => `${from}=${to.protocol === 'tcp:' ? to.host : to}`);
+  if (Array.isArray(value)) return value.map((item) => String(plain(item)));
+  return value === Number.POSITIVE_INFINITY ? true : (value as Shown[string]);
+}

@@ -1,0 +1,48 @@
+import type { BrokerClientSettings } from '../settings/endpoint.ts';
+import { trusted } from '../trust.ts';
+import { Connection, ConnectionLost, type ConnectOptions, LoginRefused } from './connection.ts';
+
+/** The current connection to whichever of the broker's addresses answers. */
+export class BrokerLink {
+  readonly #urls: URL[];
+  readonly #options: Omit<ConnectOptions, 'url'>;
+  #connection: Connection | undefined;
+
+  constructor(settings: BrokerClientSettings, timeouts: { timeout: number; connectTimeout: number }) {
+    this.#urls = [...settings.AES_BROKER_URL];
+    this.#options = {
+      ...timeouts,
+      user: settings.AES_BROKER_USER,
+      password: settings.AES_BROKER_PASSWORD,
+      virtualHost: settings.AES_BROKER_VHOST,
+      queueType: settings.AES_QUEUE_TYPE,
+      proxy: settings.AES_BROKER_PROXY,
+      ca: trusted('AES_BROKER_CA', settings.AES_BROKER_CA),
+    };
+  }
+
+  /** The open connection, or a new one. It tries each address once, and rejects with a ConnectionLost. */
+  async connection(signal: AbortSignal): Promise<Connection> {
+    if (this.#connection && !this.#connection.lost.aborted) return this.#connection;
+    const failures: ConnectionLost[] = [];
+    for (const url of [...this.#urls]) {
+      // The address that is tried goes last, so after a loss the others come first.
+      this.#urls.push(this.#urls.shift() as URL);
+      try {
+        this.#connection = await Connection.open({ ...this.#options, url }, signal);
+        return this.#connection;
+      } catch (error) {
+        if (!(error instanceof ConnectionLost) || signal.aborted) throw error;
+        failures.push(error);
+      }
+    }
+    throw (
+      failures.find((failure) => failure instanceof LoginRefused) ??
+      new ConnectionLost(failures.map(({ message }) => message).join('; '))
+    );
+  }
+
+  close(): void {
+    this.#connection?.close();
+  }
+}

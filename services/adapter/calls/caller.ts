@@ -1,0 +1,94 @@
+import type { CallName } from '../../../common/settings/calls.ts';
+import type { EndpointSettings } from '../../../common/settings/endpoint.ts';
+import { Obstacle, Outage, Refusal } from '../failures.ts';
+import type { HttpClient, HttpRequest } from '../http/client.ts';
+import type { Json, JsonObject } from '../json.ts';
+import { readDocument } from './document.ts';
+import { Expression } from './expression.ts';
+import type { Answer, Arguments, Operation, Scope, Service } from './service.ts';
+
+/** Sees each request before it leaves, and may stop it by throwing. */
+export type RequestWatcher = (request: HttpRequest) => void;
+
+export interface Invocation {
+  operation: string;
+  args: Arguments;
+  scope: Scope;
+  idempotencyKey?: string;
+  /** Whether an answer with a failing HTTP status counts all the same. */
+  accepts?(answer: Answer): Promise<boolean>;
+}
+
+/** Calls a service's operations, whatever its protocol. */
+export class Caller {
+  readonly #settings: EndpointSettings;
+  readonly #service: Service;
+  readonly #http: HttpClient;
+  readonly #watch: RequestWatcher | undefined;
+  readonly #rejectWhen: Expression | undefined;
+  readonly #operations = new Map<string, Operation>();
+
+  constructor(settings: EndpointSettings, service: Service, http: HttpClient, watch?: RequestWatcher) {
+    this.#settings = settings;
+    this.#service = service;
+    this.#http = http;
+    this.#watch = watch;
+    this.#rejectWhen = Expression.from(settings, 'AES_REJECT_WHEN');
+  }
+
+  /** Resolves if the service has the operations of these calls. */
+  async open(calls: CallName[], signal: AbortSignal): Promise<void> {
+    this.#operations.clear();
+    await this.#service.open(signal);
+    for (const call of calls) this.#operation(this.operationOf(call));
+  }
+
+  operationOf(call: CallName): string {
+    const name = this.#settings[`AES_${call}_OPERATION`] ?? this.#service.usualOperation(call);
+    if (name) return name;
+    throw new Obstacle(
+      `${call.toLowerCase()} has no operation. Set AES_INTERFACE or AES_${call}_OPERATION, or write a hook for it`,
+    );
+  }
+
+  async invoke(
+    { operation: name, args, scope, idempotencyKey, accepts }: Invocation,
+    signal: AbortSignal,
+  ): Promise<Answer> {
+    const operation = this.#operation(name);
+    const request = await operation.request(args, scope);
+    if (idempotencyKey)
+      request.headers['idempotency-key'] = idempotencyKey.toWellFormed().replace(/[^!-~]+/g, encodeURIComponent);
+    this.#watch?.(request);
+    const reply = await this.#http.call(request, signal);
+    try {
+      const answer = operation.read(reply);
+      if (answer.failure && !(await accepts?.(answer))) throw answer.failure;
+      return answer;
+    } catch (error) {
+      throw error instanceof Outage && (await this.#isRefusal(error, scope))
+        ? new Refusal(error.message, error.details)
+        : error;
+    }
+  }
+
+  #operation(name: string): Operation {
+    const operation = this.#operations.get(name) ?? this.#service.operation(name);
+    // A hook may build paths with values in them, without end.
+    if (this.#operations.size < 100) this.#operations.set(name, operation);
+    return operation;
+  }
+
+  async #isRefusal({ details: { reply } }: Outage, scope: Scope): Promise<boolean> {
+    if (!reply || !this.#rejectWhen) return false;
+    const failure = { ...reply, answer: readDocument(reply.body) } as JsonObject;
+    try {
+      return (
+        (await this.#rejectWhen.evaluate(failure, { ...scope.variables, status: (): Json => reply.status })) === true
+      );
+    } catch (error) {
+      // The message is not to blame for a broken rule.
+      throw error instanceof Refusal ? new Obstacle(error.message, error.details) : error;
+    }
+  }
+}

@@ -1,0 +1,37 @@
+import type { Json } from './json.ts';
+
+/** What a service answered when a call failed, as `AES_REJECT_WHEN` sees it. */
+export interface FailedReply {
+  status: number;
+  body: string;
+  code?: string;
+  subcode?: string;
+  message?: string;
+  detail?: Json;
+}
+
+export interface Details {
+  /** Somebody else's words. They are masked and shortened before they join the message. */
+  said?: string;
+  reply?: FailedReply;
+  /** Milliseconds that the service asked us to wait. */
+  retryAfter?: number;
+}
+
+export abstract class Failure extends Error {
+  readonly details: Details;
+
+  constructor(message: string, details: Details = {}) {
+    super(message);
+    this.details = details;
+  }
+}
+
+/** The service cannot answer now. Waiting will help. */
+export class Outage extends Failure {}
+
+/** The service, or the way to it, will not take this message. */
+export class Refusal extends Failure {}
+
+/** Something that no message is to blame for, and that only a person can put right. */
+export class Obstacle extends Failure {}

@@ -1,0 +1,73 @@
+import type { EndpointState, EndpointStatus } from '../../../common/endpoint-status.ts';
+
+export interface Trouble {
+  state: 'waiting' | 'blocked';
+  reason: string;
+  subject: string | undefined;
+}
+
+/** The endpoint's state, which follows from its phase and from the troubles of the work in hand. */
+export class Activity {
+  readonly #troubles = new Map<object, Trouble>();
+  #phase: 'starting' | 'running' | 'stopping' = 'starting';
+  #paused = false;
+  #state: EndpointState = 'starting';
+  #since = new Date();
+
+  get state(): EndpointState {
+    return this.#state;
+  }
+
+  enter(phase: 'running' | 'stopping'): void {
+    if (this.#phase !== 'stopping') this.#phase = phase;
+    this.#update();
+  }
+
+  setPaused(paused: boolean): void {
+    this.#paused = paused;
+    this.#update();
+  }
+
+  /** Each piece of work has at most one trouble. Without one, it is over. */
+  report(work: object, trouble?: Trouble): void {
+    if (trouble) this.#troubles.set(work, trouble);
+    else this.#troubles.delete(work);
+    this.#update();
+  }
+
+  /** The reason that goes with a message which an operator parks. */
+  operatorsReason(work: object): string {
+    const trouble = this.#troubles.get(work);
+    return `an operator parked it${trouble ? `, after this: ${trouble.reason}` : ''}`;
+  }
+
+  describe(): Pick<EndpointStatus, 'state' | 'reason' | 'since' | 'holding'> {
+    const trouble = this.#worst();
+    const reasons: Record<EndpointState, string | undefined> = {
+      starting: 'it is connecting',
+      running: 'all is well',
+      waiting: trouble?.reason,
+      blocked: trouble?.reason,
+      paused: 'an operator paused it',
+      stopping: 'it is finishing the work in hand',
+    };
+    return {
+      state: this.#state,
+      reason: reasons[this.#state] ?? '',
+      since: this.#since.toISOString(),
+      holding: trouble?.subject,
+    };
+  }
+
+  #worst(): Trouble | undefined {
+    const troubles = [...this.#troubles.values()];
+    return troubles.find(({ state }) => state === 'blocked') ?? troubles[0];
+  }
+
+  #update(): void {
+    const state =
+      this.#phase === 'stopping' ? 'stopping' : this.#paused ? 'paused' : (this.#worst()?.state ?? this.#phase);
+    if (state !== this.#state) this.#since = new Date();
+    this.#state = state;
+  }
+}

@@ -1,0 +1,68 @@
+import { sleep } from '../../../common/lifecycle.ts';
+import type { EndpointSettings } from '../../../common/settings/endpoint.ts';
+import { formatDuration } from '../../../common/units.ts';
+import { Outage } from '../failures.ts';
+
+export type StepName = 'open' | 'pop' | 'get' | 'mark' | 'put';
+
+/** A step that has outlived its aborted signal by this much will never end. */
+const GRACE = 2000;
+
+export interface Signals {
+  /** Take no new work. */
+  stopping: AbortSignal;
+  /** Give up the work in hand. */
+  cutoff: AbortSignal;
+}
+
+/** Runs each step with the service under the time limit and the rate limit, and notices one that hangs. */
+export class Steps {
+  readonly #settings: EndpointSettings;
+  readonly #signals: Signals;
+  readonly #observe: (step: StepName, seconds: number) => void;
+  readonly #running = new Map<AbortController, number>();
+  #nextTurn = 0;
+
+  constructor(settings: EndpointSettings, signals: Signals, observe: (step: StepName, seconds: number) => void) {
+    this.#settings = settings;
+    this.#signals = signals;
+    this.#observe = observe;
+    signals.cutoff.addEventListener('abort', () => {
+      for (const step of this.#running.keys()) step.abort(signals.cutoff.reason);
+    });
+  }
+
+  get hung(): boolean {
+    const overdue = performance.now() - this.#settings.AES_CALL_TIMEOUT - GRACE;
+    return [...this.#running.values()].some((started) => started < overdue);
+  }
+
+  /** The work must give up when its signal aborts. A step never overlaps its own next attempt. */
+  async run<T>(name: StepName, work: (signal: AbortSignal) => Promise<T>): Promise<T> {
+    const { AES_CALL_TIMEOUT: limit, AES_RATE_LIMIT: spacing, AES_PHASES: phases } = this.#settings;
+    const callsService = name !== 'open' && (name !== 'get' || phases > 1);
+    if (spacing && callsService)
+      await this.#turn(spacing, name === 'mark' ? this.#signals.cutoff : this.#signals.stopping);
+    this.#signals.cutoff.throwIfAborted();
+
+    const step = new AbortController();
+    const started = performance.now();
+    const timer = setTimeout(() => step.abort(new Outage(`${name} got no answer in ${formatDuration(limit)}`)), limit);
+    this.#running.set(step, started);
+    try {
+      return await work(step.signal);
+    } finally {
+      clearTimeout(timer);
+      this.#running.delete(step);
+      if (callsService) this.#observe(name, (performance.now() - started) / 1000);
+    }
+  }
+
+  async #turn(spacing: number, signal: AbortSignal): Promise<void> {
+    while (performance.now() < this.#nextTurn) {
+      await sleep(this.#nextTurn - performance.now(), signal);
+      signal.throwIfAborted();
+    }
+    this.#nextTurn = performance.now() + spacing;
+  }
+}

@@ -1,0 +1,84 @@
+// The types of hooks.mjs. Each member of Hooks is a named export of that file, and each is optional.
+
+type Awaitable<T> = T | Promise<T>;
+
+/** Text and bytes go on as they are; anything else becomes JSON. */
+export type Document = string | Uint8Array | object;
+
+/**
+ * JSON, or the content of an XML document. A number that a double would change, such as `1.10`, is an
+ * object that prints its digits and computes as a number.
+ */
+export type Data = unknown;
+
+/** What `pop` returns for one entry of the FIFO. */
+export interface PoppedRecord {
+  fifo_id: string | number | bigint;
+  params?: unknown;
+  [field: string]: unknown;
+}
+
+export interface SourceRecord {
+  /** Its `fifo_id`. */
+  readonly id: string;
+  readonly text: string;
+  readonly data: Data;
+  /** Its `params`, parsed if they came as text. */
+  readonly params: Data;
+}
+
+export interface Message {
+  /** The same on every attempt: pass it on, so that the target can recognise a repeat. */
+  readonly id: string;
+  readonly headers: Readonly<Record<string, string>>;
+  readonly body: Uint8Array;
+  readonly text: string;
+  readonly data: Data;
+  /** On an outbound endpoint, the record that it came from. */
+  readonly record?: SourceRecord;
+}
+
+export interface CallResult {
+  status: number;
+  /** The whole answer. */
+  data: Data;
+  /** The only result, if that is text. */
+  text: string | undefined;
+}
+
+export interface Context {
+  /** The endpoint's name. */
+  readonly name: string;
+  /** `AES_SERVICE_USER` and `AES_SERVICE_PASSWORD`. */
+  readonly user: string | undefined;
+  readonly password: string | undefined;
+  /** Aborts at `AES_CALL_TIMEOUT`. A hook that ignores it has the endpoint restarted. */
+  readonly signal: AbortSignal;
+  log(text: string): void;
+  /** Calls any operation of the service, with arguments by name or, as a list, by position. Rejects unless it is answered. */
+  call(operation: string, args?: object): Promise<CallResult>;
+  /** Makes the failure a refusal. Whatever else a hook throws is an outage. */
+  refuse(reason: string): never;
+}
+
+/** The context of a hook that replaces a step. */
+export interface StepContext<Result> extends Context {
+  /** Runs the step that the hook replaces. */
+  standard(): Promise<Result>;
+}
+
+export interface Hooks {
+  /** Runs before the first step, and again after a delay if it throws. */
+  start?(context: Context): Awaitable<void>;
+  stop?(context: Context): Awaitable<void>;
+  pop?(context: StepContext<PoppedRecord[]>): Awaitable<PoppedRecord | PoppedRecord[] | string | null | undefined>;
+  get?(record: SourceRecord, context: StepContext<string>): Awaitable<Document>;
+  /** Further phases after get. Each is given the message so far, and returns the next. */
+  phases?: ((message: Message, context: Context) => Awaitable<Document>)[];
+  /** `false` drops the message for good. */
+  filter?(message: Message, context: Context): Awaitable<boolean>;
+  transform?(message: Message, context: Context): Awaitable<Document>;
+  /** These two succeed unless they throw or return `false`. */
+  mark?(record: SourceRecord, context: StepContext<void>): Awaitable<unknown>;
+  put?(message: Message, context: StepContext<void>): Awaitable<unknown>;
+}

@@ -1,0 +1,29 @@
+import { existsSync } from 'node:fs';
+import { pathToFileURL } from 'node:url';
+import { messageOf } from '../../../common/errors.ts';
+import { SettingsError } from '../../../common/settings/variables.ts';
+import type { Hooks } from './api.d.ts';
+
+const NAMES: (keyof Hooks)[] = ['start', 'stop', 'pop', 'get', 'phases', 'filter', 'transform', 'mark', 'put'];
+
+/** No hooks if the file does not exist. Rejects with a SettingsError if it cannot be used. */
+export async function loadHooks(file: string): Promise<Hooks> {
+  if (!existsSync(file)) return {};
+  const { default: usual, ...named } = await import(pathToFileURL(file).href).catch((error) => {
+    throw new SettingsError([`${file}: cannot load it: ${messageOf(error)}. Try "node --check" on it.`]);
+  });
+  const hooks: Record<string, unknown> = { ...usual, ...named };
+  const problems = Object.entries(hooks).flatMap(([name, hook]) => {
+    if (!NAMES.includes(name as keyof Hooks))
+      return `${file}: the export ${name} is no hook. Hooks are ${NAMES.join(', ')}.`;
+    const fits =
+      name === 'phases'
+        ? Array.isArray(hook) && hook.every((phase) => typeof phase === 'function')
+        : typeof hook === 'function';
+    return fits ? [] : `${file}: ${name} must be ${name === 'phases' ? 'a list of functions' : 'a function'}.`;
+  });
+  if (typeof usual === 'function')
+    problems.push(`${file}: the default export is no hook. Export it by name: ${NAMES.join(', ')}.`);
+  if (problems.length > 0) throw new SettingsError(problems);
+  return hooks;
+}

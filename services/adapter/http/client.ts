@@ -1,0 +1,89 @@
+import type { CookieJar } from 'tough-cookie';
+import { version } from '../../../common/package.ts';
+import type { EndpointSettings } from '../../../common/settings/endpoint.ts';
+import { Outage } from '../failures.ts';
+import type { Mask } from '../masking.ts';
+import { type Authorization, authorization } from './authorization.ts';
+import { type HttpReply, redirection } from './reply.ts';
+import { Transport } from './transport.ts';
+
+const MAX_REDIRECTS = 5;
+
+export interface HttpRequest {
+  method: string;
+  url: URL;
+  /** Names are in lower case. */
+  headers: Record<string, string>;
+  body?: Buffer;
+}
+
+/** HTTP for one service: its logins, cookies and redirects. Credentials go only to the service's own origins. */
+export class HttpClient {
+  readonly transport: Transport;
+  readonly #settings: EndpointSettings;
+  readonly #authorization: Authorization | undefined;
+  readonly #usualHeaders: Record<string, string>;
+  #cookies: CookieJar | undefined;
+
+  constructor(settings: EndpointSettings, mask: Mask) {
+    this.#settings = settings;
+    this.transport = new Transport(settings);
+    this.#authorization = authorization(settings, this.transport, mask);
+    this.#usualHeaders = {
+      'user-agent': settings.AES_USER_AGENT ?? `AsyncEndpoint/${version}`,
+      'accept-encoding': 'gzip, deflate, br',
+    };
+  }
+
+  /** Follows only 307 and 308, which keep the method, and to another origin only if the body can hold no login. */
+  call(request: HttpRequest, signal: AbortSignal): Promise<HttpReply> {
+    const { AES_SERVICE_USER, AES_SERVICE_PASSWORD, AES_WSS_USER, AES_WSS_CERT, AES_SOAP_HEADERS } = this.#settings;
+    const confidential = AES_SERVICE_USER ?? AES_SERVICE_PASSWORD ?? AES_WSS_USER ?? AES_WSS_CERT ?? AES_SOAP_HEADERS;
+    const mayLeave = (to: URL): boolean =>
+      !confidential && (to.protocol === 'https:' || request.url.protocol === 'http:');
+    const follows = (status: number, to: URL): boolean =>
+      (status === 307 || status === 308) && (to.origin === request.url.origin || mayLeave(to));
+    return this.#fetch(request, [request.url], follows, signal);
+  }
+
+  download(url: URL, signal: AbortSignal): Promise<HttpReply> {
+    const own = [this.#settings.AES_SERVICE_URL, this.#settings.AES_SERVICE_WSDL].filter(
+      (given) => given instanceof URL,
+    );
+    return this.#fetch({ method: 'GET', url, headers: {} }, own, () => true, signal);
+  }
+
+  async #fetch(
+    request: HttpRequest,
+    own: URL[],
+    follows: (status: number, to: URL) => boolean,
+    signal: AbortSignal,
+  ): Promise<HttpReply> {
+    let { url } = request;
+    for (let hops = 0; hops <= MAX_REDIRECTS; hops++) {
+      const next = { ...request, url, headers: { ...this.#usualHeaders, ...request.headers } };
+      const isOwn = own.some(({ origin }) => origin === url.origin);
+      const reply = await (isOwn ? this.#withCredentials(next, signal) : this.transport.exchange(next, signal));
+      const to = redirection(reply);
+      if (!to || !/^https?:$/.test(to.protocol) || !follows(reply.status, to)) return reply;
+      url = to;
+    }
+    throw new Outage(`${request.url.host} redirected more than ${MAX_REDIRECTS} times`);
+  }
+
+  async #withCredentials(request: HttpRequest, signal: AbortSignal, mayRenew = true): Promise<HttpReply> {
+    const headers = { ...request.headers, ...this.#settings.AES_SERVICE_HEADERS };
+    if (this.#authorization) headers.authorization = await this.#authorization.header(signal);
+    const cookie = this.#cookies?.getCookieStringSync(request.url.href);
+    if (cookie) headers.cookie = headers.cookie ? `${headers.cookie}; ${cookie}` : cookie;
+
+    const reply = await this.transport.exchange({ ...request, headers }, signal);
+    if (reply.cookies.length > 0) {
+      const { CookieJar } = await import('tough-cookie');
+      this.#cookies ??= new CookieJar();
+      for (const line of reply.cookies) this.#cookies.setCookieSync(line, request.url.href, { ignoreError: true });
+    }
+    const renewed = reply.status === 401 && this.#authorization?.expire(headers.authorization ?? '');
+    return renewed && mayRenew ? this.#withCredentials(request, signal, false) : reply;
+  }
+}

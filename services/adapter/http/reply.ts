@@ -1,0 +1,57 @@
+import { type FailedReply, type Failure, Outage, Refusal } from '../failures.ts';
+
+const MAX_RETRY_AFTER = 3_600_000;
+const MAX_QUOTED_BODY = 64_000;
+
+/** A whole reply, decompressed. */
+export interface HttpReply {
+  /** Who gave it, after redirects. */
+  url: URL;
+  status: number;
+  headers: Record<string, string | undefined>;
+  body: Buffer;
+}
+
+/** A URL without its login and its query's values, which may be keys. */
+export function shownUrl(url: URL): string {
+  return `${url.origin}${url.pathname}${url.search.replace(/=[^&]*/g, '=…')}`;
+}
+
+export function contentParameter(contentType: string | undefined, name: string): string | undefined {
+  const [, quoted, bare] =
+    new RegExp(`;\\s*${name}\\s*=\\s*(?:"([^"]*)"|([^;\\s]+))`, 'i').exec(contentType ?? '') ?? [];
+  return quoted ?? bare;
+}
+
+export const charsetOf = (contentType: string | undefined): string | undefined =>
+  contentParameter(contentType, 'charset');
+
+/** Statuses that say nothing about the message, whatever their body says. */
+export const isAboutAccess = (status: number): boolean =>
+  (status >= 300 && status < 400) || [401, 403, 404, 407, 408, 429].includes(status);
+
+export function failedReply({ status, body }: HttpReply): FailedReply {
+  return { status, body: body.toString('utf8', 0, MAX_QUOTED_BODY) };
+}
+
+export function redirection({ status, headers: { location }, url }: HttpReply): URL | undefined {
+  const redirects = status >= 300 && status < 400 && location !== undefined && URL.canParse(location, url.href);
+  return redirects ? new URL(location, url) : undefined;
+}
+
+/** What a status other than 2xx means by itself. */
+export function statusFailure(reply: HttpReply): Failure | undefined {
+  const { status, url } = reply;
+  if (status >= 200 && status < 300) return undefined;
+  const failed = failedReply(reply);
+  const answered = `${url.host} answered HTTP ${status}`;
+  const moved = redirection(reply);
+  if (moved) return new Outage(`${answered} and points to another address`, { said: shownUrl(moved), reply: failed });
+  const kind = status >= 400 && status < 500 && !isAboutAccess(status) ? Refusal : Outage;
+  return new kind(answered, { said: failed.body, reply: failed, retryAfter: retryAfter(reply.headers['retry-after']) });
+}
+
+function retryAfter(header = ''): number | undefined {
+  const wait = /^\d+$/.test(header) ? Number(header) * 1000 : Date.parse(header) - Date.now();
+  return wait > 0 ? Math.min(wait, MAX_RETRY_AFTER) : undefined;
+}

@@ -1,0 +1,50 @@
+import { readFileSync } from 'node:fs';
+import { createSecureContext, type SecureContext } from 'node:tls';
+import { portOf, type Route } from '../../../common/dial.ts';
+import { messageOf } from '../../../common/errors.ts';
+import { hostOf } from '../../../common/listen.ts';
+import type { EndpointSettings } from '../../../common/settings/endpoint.ts';
+import { SettingsError } from '../../../common/settings/variables.ts';
+import { trusted } from '../../../common/trust.ts';
+import { proxyFor } from './proxies.ts';
+
+/** Returns the function that says how to reach a URL. Throws a SettingsError for certificates that cannot be used. */
+export function routes(settings: EndpointSettings): (url: URL) => Route {
+  const secureContext = tlsContext(settings);
+  return (url) => {
+    const [host, port] = [hostOf(url), portOf(url)];
+    const instead = settings.AES_CONNECT_TO?.get(`${url.hostname}:${port}`);
+    return {
+      host: instead ? hostOf(instead) : host,
+      port: instead ? Number(instead.port) : port,
+      tls:
+        url.protocol === 'https:'
+          ? { host, secureContext, rejectUnauthorized: settings.AES_SERVICE_VERIFY }
+          : undefined,
+      proxy: instead ? undefined : proxyFor(url, settings),
+      localAddress: settings.AES_LOCAL_ADDRESS,
+      timeout: settings.AES_CONNECT_TIMEOUT,
+    };
+  };
+}
+
+function tlsContext(settings: EndpointSettings): SecureContext | undefined {
+  const { AES_SERVICE_CERT: cert, AES_SERVICE_KEY: key = cert, AES_SERVICE_PKCS12: pfx } = settings;
+  const ca = trusted('AES_SERVICE_CA', settings.AES_SERVICE_CA);
+  if (!ca && !cert && !pfx) return undefined;
+  const read = (path: string | undefined): Buffer | undefined => (path ? readFileSync(path) : undefined);
+  try {
+    return createSecureContext({
+      ca,
+      cert: read(cert),
+      key: read(key),
+      pfx: read(pfx),
+      passphrase: settings.AES_KEY_PASSWORD ?? '',
+    });
+  } catch (error) {
+    const names = pfx ? 'AES_SERVICE_PKCS12' : 'AES_SERVICE_CERT and AES_SERVICE_KEY';
+    throw new SettingsError([
+      `cannot use the client certificate: ${messageOf(error)}. Check ${names}, and AES_KEY_PASSWORD.`,
+    ]);
+  }
+}

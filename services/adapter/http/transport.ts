@@ -1,0 +1,157 @@
+import { promisify } from 'node:util';
+import { brotliDecompress, gunzip, inflate, inflateRaw } from 'node:zlib';
+import { type Dispatcher, Pool } from 'undici';
+import { DialError, dial, portOf, proxyLogin, type Route } from '../../../common/dial.ts';
+import { codeOf, networkFailure } from '../../../common/errors.ts';
+import { authority, hostOf } from '../../../common/listen.ts';
+import type { EndpointSettings } from '../../../common/settings/endpoint.ts';
+import { formatSize } from '../../../common/units.ts';
+import { Outage } from '../failures.ts';
+import type { HttpRequest } from './client.ts';
+import type { HttpReply } from './reply.ts';
+import { routes } from './routes.ts';
+
+const MAX_POOLS = 16;
+
+export type Exchanged = HttpReply & { cookies: string[] };
+
+interface Way {
+  pool: Pool;
+  /** Present where a proxy takes the requests themselves, not a tunnel. */
+  proxyHeaders?: Record<string, string>;
+}
+
+/** Makes single exchanges over kept-alive connections. */
+export class Transport {
+  readonly routeTo: (url: URL) => Route;
+  readonly #settings: EndpointSettings;
+  readonly #ways = new Map<string, Way>();
+
+  constructor(settings: EndpointSettings) {
+    this.#settings = settings;
+    this.routeTo = routes(settings);
+  }
+
+  /** Resolves to a whole reply of any status. Rejects with an Outage, or with the signal's reason. */
+  async exchange(request: HttpRequest, signal: AbortSignal): Promise<Exchanged> {
+    signal.throwIfAborted();
+    const { url, method, body } = request;
+    const { pool, proxyHeaders } = this.#way(url);
+    const path = `${proxyHeaders ? url.origin : ''}${url.pathname}${url.search}`;
+    const headers = proxyHeaders ? { ...request.headers, ...proxyHeaders } : request.headers;
+    try {
+      // Not idempotent, or undici would repeat a cut request by itself.
+      return await decompressed(
+        await this.#collect(pool, { path, method, headers, body, idempotent: false }, url, signal),
+        this.#settings,
+      );
+    } catch (error) {
+      signal.throwIfAborted();
+      if (error instanceof Outage) throw error;
+      throw new Outage(
+        error instanceof DialError ? error.message : networkFailure(authority(hostOf(url), portOf(url)), error),
+      );
+    }
+  }
+
+  async close(): Promise<void> {
+    await Promise.all([...this.#ways.values()].map(({ pool }) => pool.destroy()));
+  }
+
+  #way(url: URL): Way {
+    const known = this.#ways.get(url.origin);
+    if (known) return known;
+    if (this.#ways.size >= MAX_POOLS) {
+      const [origin, { pool }] = this.#ways.entries().next().value as [string, Way];
+      this.#ways.delete(origin);
+      void pool.close();
+    }
+    const direct = this.routeTo(url);
+    const proxy = !direct.tls && direct.proxy?.protocol.startsWith('http') ? direct.proxy : undefined;
+    const route = proxy ? { ...this.routeTo(proxy), proxy: undefined } : direct;
+    const peer = proxy ? `the proxy at ${proxy.host}` : authority(hostOf(url), portOf(url));
+    const { AES_CONCURRENCY: connections, AES_IDLE_TIMEOUT: idle } = this.#settings;
+    const pool = new Pool(url.origin, {
+      // No more than are needed: some servers serve one connection at a time.
+      connections,
+      keepAliveTimeout: idle,
+      keepAliveMaxTimeout: idle,
+      headersTimeout: 0,
+      bodyTimeout: 0,
+      connect: (_, done) =>
+        void dial(route, undefined, peer).then(
+          (socket) => done(null, socket),
+          (error) => done(error, null),
+        ),
+    });
+    const way = { pool, proxyHeaders: proxy && { host: url.host, ...proxyLogin(proxy) } };
+    this.#ways.set(url.origin, way);
+    return way;
+  }
+
+  #collect(pool: Pool, options: Dispatcher.DispatchOptions, url: URL, signal: AbortSignal): Promise<Exchanged> {
+    return new Promise((resolve, reject) => {
+      const chunks: Buffer[] = [];
+      const head = { url, status: 0, headers: {} as HttpReply['headers'], cookies: [] as string[] };
+      let size = 0;
+      let running: Dispatcher.DispatchController | undefined;
+      const cancel = (): void => {
+        running?.abort(signal.reason);
+        reject(signal.reason);
+      };
+      signal.addEventListener('abort', cancel);
+      pool.dispatch(options, {
+        onRequestStart: (controller) => {
+          running = controller;
+          if (signal.aborted) cancel();
+        },
+        onResponseStart: (_, status, headers) => {
+          head.status = status;
+          head.cookies = [headers['set-cookie'] ?? []].flat();
+          for (const [name, value] of Object.entries(headers))
+            head.headers[name] = Array.isArray(value) ? value.join(', ') : value;
+        },
+        onResponseData: (controller, chunk) => {
+          size += chunk.length;
+          if (size > this.#settings.AES_MAX_REPLY_SIZE) controller.abort(tooLarge(url, this.#settings));
+          else chunks.push(chunk);
+        },
+        onResponseEnd: () => {
+          signal.removeEventListener('abort', cancel);
+          resolve({ ...head, body: chunks.length === 1 ? (chunks[0] as Buffer) : Buffer.concat(chunks) });
+        },
+        onResponseError: (_, error) => {
+          signal.removeEventListener('abort', cancel);
+          reject(error);
+        },
+      });
+    });
+  }
+}
+
+function tooLarge(url: URL, { AES_MAX_REPLY_SIZE: limit }: EndpointSettings): Outage {
+  return new Outage(`the reply of ${url.host} is larger than AES_MAX_REPLY_SIZE, ${formatSize(limit)}`);
+}
+
+async function decompressed(reply: Exchanged, settings: EndpointSettings): Promise<Exchanged> {
+  const encoding = reply.headers['content-encoding']?.toLowerCase() ?? '';
+  // Servers disagree on whether "deflate" has a zlib header.
+  const deflate = ((reply.body[0] ?? 0) & 0x0f) === 8 ? inflate : inflateRaw;
+  const unpack = /^(x-)?gzip$/.test(encoding)
+    ? gunzip
+    : encoding === 'deflate'
+      ? deflate
+      : encoding === 'br'
+        ? brotliDecompress
+        : undefined;
+  if (!unpack || reply.body.length === 0) return reply;
+  try {
+    return {
+      ...reply,
+      body: await promisify(unpack as typeof gunzip)(reply.body, { maxOutputLength: settings.AES_MAX_REPLY_SIZE }),
+    };
+  } catch (error) {
+    if (codeOf(error) === 'ERR_BUFFER_TOO_LARGE') throw tooLarge(reply.url, settings);
+    throw new Outage(`${reply.url.host} answered HTTP ${reply.status}, but its ${encoding} data is cut or damaged`);
+  }
+}

@@ -1,0 +1,63 @@
+import { messageOf } from '../../common/errors.ts';
+import { type EndpointSettings, endpointSchema } from '../../common/settings/endpoint.ts';
+import { ConnectionLost } from '../../common/stomp/connection.ts';
+import { Failure } from './failures.ts';
+import { escapeMarkup } from './xml/write.ts';
+
+const MAX_EXCERPT = 300;
+
+/** Hides an endpoint's secrets in text that came from elsewhere, such as an error page that echoes the request. */
+export class Mask {
+  readonly #forms = new Set<string>();
+
+  constructor(settings: EndpointSettings) {
+    for (const [name, { secret }] of Object.entries(endpointSchema.settings)) {
+      const value = settings[name as keyof EndpointSettings];
+      if (!secret || !value || name === 'AES_BROKER_USER') continue;
+      if (typeof value === 'string') this.add(value);
+      else if (value instanceof URL) this.add(decodeURIComponent(value.password));
+      // A short header value is a version or a language, not a key.
+      else
+        for (const header of Object.values(value)) if (header.length >= 8 && !/^\w+\/\w/.test(header)) this.add(header);
+    }
+  }
+
+  /** Also hides the forms that the secret takes in XML, JSON and URLs. */
+  add(secret: string): void {
+    if (secret === '') return;
+    const xml = escapeMarkup(secret);
+    const twice = escapeMarkup(xml);
+    const url = encodeURIComponent(secret.toWellFormed());
+    for (const form of [twice, xml.replaceAll('"', '&quot;'), xml, url, JSON.stringify(secret).slice(1, -1), secret]) {
+      this.#forms.add(form);
+    }
+  }
+
+  /** For a token that has expired. */
+  remove(secret: string): void {
+    this.#forms.delete(secret);
+  }
+
+  apply(text: string): string {
+    const longestFirst = [...this.#forms].sort((a, b) => b.length - a.length);
+    return longestFirst.reduce((masked, form) => masked.replaceAll(form, '***'), text);
+  }
+
+  /** A failure in words, with what its cause said. */
+  describe(error: unknown): string {
+    if (!(error instanceof Failure))
+      return error instanceof ConnectionLost ? error.message : this.#excerpt(messageOf(error));
+    const said = this.#excerpt(error.details.said ?? '');
+    return said ? `${error.message}: ${said}` : error.message;
+  }
+
+  /** The first words of the text, masked, on one line and without the markup of an HTML page. */
+  #excerpt(text: string): string {
+    let words = this.apply(text.slice(0, 64_000));
+    if (/<(!doctype html|html|body|h1)\b/i.test(words)) {
+      words = words.replace(/<(script|style)\b.*?(<\/\1|$)/gis, '<x').replace(/<[^<>]*>?/g, ' ');
+    }
+    words = words.replace(/\s+/g, ' ').trim();
+    return words.length > MAX_EXCERPT ? `${words.slice(0, MAX_EXCERPT).toWellFormed()}…` : words;
+  }
+}

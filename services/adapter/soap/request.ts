@@ -1,0 +1,101 @@
+import { randomUUID } from 'node:crypto';
+import type { Arguments, Value } from '../calls/service.ts';
+import { Obstacle, Refusal } from '../failures.ts';
+import type { HttpRequest } from '../http/client.ts';
+import { isObject, type Json } from '../json.ts';
+import type { Schema } from '../wsdl/schema.ts';
+import { ANY, type Field, fieldOf, type Type, typeOf } from '../wsdl/types.ts';
+import type { Binding } from '../wsdl/wsdl.ts';
+import { SOAP } from '../xml/namespaces.ts';
+import { escapeText, Prefixes } from '../xml/write.ts';
+import { Encoder } from './encoder.ts';
+import type { Security } from './security.ts';
+
+const ADDRESSING = 'http://www.w3.org/2005/08/addressing';
+
+export interface RequestPlan {
+  binding: Binding;
+  schema: Schema;
+  url: URL;
+  addressing: boolean;
+  security: Security | undefined;
+}
+
+/** Throws a Refusal for arguments that do not fit the operation. `headers` are SOAP headers by element name. */
+export function soapRequest(plan: RequestPlan, args: Arguments, headers: Json | undefined): HttpRequest {
+  const { binding, schema, url, security } = plan;
+  const { version, encoded, action } = binding;
+  const prefixes = new Prefixes();
+  prefixes.of(SOAP[version].envelope, 'soap');
+  const body = bodyOf(binding, args, new Encoder({ schema, prefixes, version, encoded }), prefixes);
+
+  const literal = new Encoder({ schema, prefixes, version, encoded: false });
+  const signed = (id: string): string => security?.signedAs(id, prefixes) ?? '';
+  let header = plan.addressing ? addressingHeaders(plan, prefixes, signed) : '';
+  if (headers !== undefined && !isObject(headers)) throw new Obstacle('AES_SOAP_HEADERS must give an object');
+  for (const [name, value] of Object.entries(headers ?? {})) header += literal.element(headerField(plan, name), value);
+  header += security?.header(prefixes) ?? '';
+
+  const content = `${header && `<soap:Header>${header}</soap:Header>`}<soap:Body${signed('body')}>${body}</soap:Body>`;
+  const envelope = `<?xml version="1.0" encoding="UTF-8"?><soap:Envelope${prefixes.declarations()}>${content}</soap:Envelope>`;
+  const quoted = `"${action.replace(/[^ !#-[\]-~]/gu, encodeURIComponent)}"`;
+  return {
+    method: 'POST',
+    url,
+    headers:
+      version === '1.1'
+        ? { 'content-type': 'text/xml; charset=utf-8', soapaction: quoted }
+        : { 'content-type': `application/soap+xml; charset=utf-8${action && `; action=${quoted}`}` },
+    body: Buffer.from(security ? security.sign(envelope) : envelope),
+  };
+}
+
+function bodyOf(binding: Binding, args: Arguments, encoder: Encoder, prefixes: Prefixes): string {
+  const { wrapper, parts } = binding.input;
+  const path = wrapper?.name ?? binding.name;
+  const declared = wrapper?.type() ?? typeOf({ content: parts });
+  const list = 'positional' in args ? args.positional : Array.isArray(args.mapped) ? numbered(args.mapped) : undefined;
+  const mapped = 'mapped' in args ? (args.mapped ?? {}) : {};
+  if (wrapper && !list && binding.style === 'document') return encoder.element(wrapper, mapped);
+
+  const [attributes, content] = list
+    ? encoder.members(declared, byPosition(declared, list, path), path)
+    : encoder.inside(declared, mapped, path);
+  if (!wrapper) return content;
+  const tag = prefixes.name(wrapper);
+  const style = binding.encoded ? ` soap:encodingStyle="${SOAP[binding.version].encoding}"` : '';
+  return `<${tag}${style}${attributes}>${content}</${tag}>`;
+}
+
+const numbered = (values: Json[]): [string, Value][] => values.map((value, index) => [`arg${index}`, value]);
+
+/** Gives the arguments the WSDL's names. Where it has none, they keep their own. */
+function byPosition(type: Type, list: [string, Value][], path: string): [string, Value][] {
+  const names = [...type.fields.keys()];
+  if (names.length < list.length && !type.anyElement) {
+    const wanted = list.map(([name]) => name).join(', ');
+    throw new Obstacle(
+      `${path} takes ${names.length} arguments, not ${list.length} (${wanted}). Build them with a _REQUEST setting`,
+    );
+  }
+  return list.map(([name, value], index) => [names[index] ?? name, value]);
+}
+
+function headerField({ binding, schema }: RequestPlan, key: string): Field {
+  const name = schema.named('element', key);
+  const field = binding.headers.find((header) => header.name === key) ?? (name && schema.element(name));
+  if (field) return field;
+  if (binding.input.wrapper) return fieldOf({ ns: binding.input.wrapper.ns, name: key }, () => ANY);
+  throw new Refusal('the WSDL has no such header. Write it as {namespace}Name', { said: key });
+}
+
+function addressingHeaders({ binding, url }: RequestPlan, prefixes: Prefixes, signed: (id: string) => string): string {
+  prefixes.of(ADDRESSING, 'wsa');
+  const header = (name: string, content: string): string => `<wsa:${name}${signed(name)}>${content}</wsa:${name}>`;
+  return (
+    header('Action', escapeText(binding.addressing.action)) +
+    header('MessageID', `urn:uuid:${randomUUID()}`) +
+    (binding.output ? header('ReplyTo', `<wsa:Address>${ADDRESSING}/anonymous</wsa:Address>`) : '') +
+    header('To', escapeText(url.href))
+  );
+}

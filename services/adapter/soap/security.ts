@@ -1,0 +1,124 @@
+import { createHash, createPrivateKey, type KeyObject, randomBytes, X509Certificate } from 'node:crypto';
+import { readFileSync } from 'node:fs';
+import type { SignedXml } from 'xml-crypto';
+import { messageOf } from '../../../common/errors.ts';
+import type { EndpointSettings } from '../../../common/settings/endpoint.ts';
+import { SettingsError } from '../../../common/settings/variables.ts';
+import { escapeText, type Prefixes } from '../xml/write.ts';
+
+const WSS = 'http://docs.oasis-open.org/wss/2004/01/oasis-200401-wss';
+const WSSE = `${WSS}-wssecurity-secext-1.0.xsd`;
+const WSU = `${WSS}-wssecurity-utility-1.0.xsd`;
+const BASE64 = `EncodingType="${WSS}-soap-message-security-1.0#Base64Binary"`;
+const X509 = `ValueType="${WSS}-x509-token-profile-1.0#X509v3"`;
+const C14N = 'http://www.w3.org/2001/10/xml-exc-c14n#';
+const LIFETIME = 300_000;
+/** Text cannot hold it, since `<` is escaped there, and the header comes before any XML of the user's. */
+const SIGNATURE_PLACE = '</wsse:Security>';
+
+interface Signer {
+  key: KeyObject;
+  certificate: string;
+  SignedXml: typeof SignedXml;
+}
+
+/** The WS-Security header: any of UsernameToken, timestamp and X.509 signature. */
+export class Security {
+  readonly #settings: EndpointSettings;
+  readonly #signer: Signer | undefined;
+
+  /** Undefined if the settings ask for none. */
+  static async from(settings: EndpointSettings): Promise<Security | undefined> {
+    const { AES_WSS_USER: user, AES_WSS_TIMESTAMP: timestamp, AES_WSS_CERT: cert } = settings;
+    return user || timestamp || cert
+      ? new Security(settings, cert ? await loadSigner(settings) : undefined)
+      : undefined;
+  }
+
+  private constructor(settings: EndpointSettings, signer: Signer | undefined) {
+    this.#settings = settings;
+    this.#signer = signer;
+  }
+
+  /** The attribute that has an element signed. */
+  signedAs(id: string, prefixes: Prefixes): string {
+    return this.#signer ? ` ${prefixes.of(WSU, 'wsu')}:Id="signed-${id}"` : '';
+  }
+
+  header(prefixes: Prefixes): string {
+    prefixes.of(WSSE, 'wsse');
+    prefixes.of(WSU, 'wsu');
+    const now = Date.now();
+    const created = new Date(now).toISOString();
+    let content = '';
+    if (this.#settings.AES_WSS_TIMESTAMP || this.#signer) {
+      const times = `<wsu:Created>${created}</wsu:Created><wsu:Expires>${new Date(now + LIFETIME).toISOString()}</wsu:Expires>`;
+      content += `<wsu:Timestamp${this.signedAs('timestamp', prefixes)}>${times}</wsu:Timestamp>`;
+    }
+    if (this.#settings.AES_WSS_USER) content += this.#usernameToken(created);
+    if (this.#signer) {
+      content += `<wsse:BinarySecurityToken ${BASE64} ${X509} wsu:Id="certificate">${this.#signer.certificate}</wsse:BinarySecurityToken>`;
+    }
+    return `<wsse:Security soap:mustUnderstand="1">${content}${SIGNATURE_PLACE}`;
+  }
+
+  /** Adds the signature to the text as it is, since writing the parsed document again would change carriage returns. */
+  sign(envelope: string): string {
+    if (!this.#signer) return envelope;
+    const signature = new this.#signer.SignedXml({
+      idMode: 'wssecurity',
+      privateKey: this.#signer.key,
+      signatureAlgorithm: 'http://www.w3.org/2001/04/xmldsig-more#rsa-sha256',
+      canonicalizationAlgorithm: C14N,
+      getKeyInfoContent: () =>
+        `<wsse:SecurityTokenReference xmlns:wsse="${WSSE}"><wsse:Reference URI="#certificate" ${X509}/></wsse:SecurityTokenReference>`,
+    });
+    const marked = `[starts-with(@*[local-name()='Id'], 'signed-')]`;
+    const header = `/*/*[local-name()='Header']`;
+    signature.addReference({
+      xpath: `/*/*${marked} | ${header}/*${marked} | ${header}/*/*${marked}`,
+      transforms: [C14N],
+      digestAlgorithm: 'http://www.w3.org/2001/04/xmlenc#sha256',
+    });
+    signature.computeSignature(envelope, {
+      prefix: 'ds',
+      location: { reference: `${header}/*[last()]`, action: 'append' },
+    });
+    return envelope.replace(SIGNATURE_PLACE, () => signature.getSignatureXml() + SIGNATURE_PLACE);
+  }
+
+  #usernameToken(created: string): string {
+    const { AES_WSS_USER: user = '', AES_WSS_PASSWORD: password = '', AES_WSS_PASSWORD_TYPE: type } = this.#settings;
+    const element = (kind: string, text: string): string =>
+      `<wsse:Password Type="${WSS}-username-token-profile-1.0#${kind}">${text}</wsse:Password>`;
+    let proof = element('PasswordText', escapeText(password));
+    if (type === 'digest') {
+      const nonce = randomBytes(16);
+      proof = element(
+        'PasswordDigest',
+        createHash('sha1').update(nonce).update(created).update(password).digest('base64'),
+      );
+      proof += `<wsse:Nonce ${BASE64}>${nonce.toString('base64')}</wsse:Nonce><wsu:Created>${created}</wsu:Created>`;
+    }
+    return `<wsse:UsernameToken><wsse:Username>${escapeText(user)}</wsse:Username>${proof}</wsse:UsernameToken>`;
+  }
+}
+
+async function loadSigner({
+  AES_WSS_CERT = '',
+  AES_WSS_KEY = '',
+  AES_KEY_PASSWORD,
+}: EndpointSettings): Promise<Signer> {
+  const { SignedXml } = await import('xml-crypto');
+  try {
+    const certificate = new X509Certificate(readFileSync(AES_WSS_CERT));
+    const key = createPrivateKey({ key: readFileSync(AES_WSS_KEY), passphrase: AES_KEY_PASSWORD ?? '' });
+    if (key.asymmetricKeyType !== 'rsa') throw new Error('the key is not an RSA key');
+    if (!certificate.checkPrivateKey(key)) throw new Error('they do not belong together');
+    return { key, certificate: certificate.raw.toString('base64'), SignedXml };
+  } catch (error) {
+    throw new SettingsError([
+      `cannot sign with AES_WSS_CERT and AES_WSS_KEY: ${messageOf(error)}. Check them and AES_KEY_PASSWORD.`,
+    ]);
+  }
+}
