@@ -1,0 +1,36 @@
+import { createLog } from '../../common/log.ts';
+import { endpointFolders } from '../../common/settings/endpoint-folder.ts';
+import { readSiteSettings, siteVariables } from '../../common/settings/site.ts';
+import { fromEnvironment, overlay, type Variables, variablesOf } from '../../common/settings/variables.ts';
+import { startSupervisor } from '../../supervisor/supervisor.ts';
+import { foreground } from '../foreground.ts';
+import { terminal } from '../terminal.ts';
+
+/** Runs the broker, the supervisor and perhaps the demo in this process, and each endpoint in its own. */
+export default function up(site = process.env.AES_SITE || '.'): Promise<void> {
+  // Before any secret is written into a folder that is no site.
+  endpointFolders(site);
+  const environment = overlay(fromEnvironment(process.env), variablesOf({ AES_SITE: site, AES_RUNTIME: 'process' }));
+  const settings = readSiteSettings(siteVariables(environment));
+  const log = createLog(settings.supervisor, terminal);
+
+  return foreground(async (add) => {
+    const defaults: Record<string, string> = {};
+    let { AES_BROKER_API } = settings.supervisor;
+    if (settings.broker) {
+      const { startBroker } = await import('../../broker/broker.ts');
+      const broker = add(await startBroker(settings.broker, log, 'AES_BROKER_HTTP_PORT'));
+      defaults.AES_BROKER_URL = broker.stompUrl;
+      AES_BROKER_API = new URL(broker.url);
+    }
+    if (settings.demo) {
+      const { startDemo } = await import('../../services/demo/demo.ts');
+      const demo = add(await startDemo(settings.demo, log, 'AES_DEMO_PORT'));
+      defaults.AES_CONNECT_TO = `demo:8081=${new URL(demo.url).host}`;
+    }
+    const variables = (): Variables => overlay(variablesOf(defaults), siteVariables(environment));
+    add(
+      await startSupervisor({ ...settings.supervisor, AES_BROKER_API }, log, { variables, environment: process.env }),
+    );
+  });
+}

@@ -1,0 +1,69 @@
+import { Command, CommanderError } from 'commander';
+import { EXIT_BAD_SETTINGS, FatalError } from '../common/lifecycle.ts';
+import { version } from '../common/package.ts';
+import { SettingsError } from '../common/settings/variables.ts';
+
+/** Each command's code is loaded only when it runs. Resolving to a number sets the exit code. */
+function lazy<Args extends unknown[]>(
+  load: () => Promise<{ default(...args: Args): Promise<number | undefined> | Promise<void> }>,
+): (...args: Args) => Promise<void> {
+  return async (...args) => {
+    process.exitCode = (await (await load()).default(...args)) ?? 0;
+  };
+}
+
+function command(parent: Command, usage: string, description: string, ...examples: string[]): Command {
+  const heading = examples.length > 1 ? 'Examples' : 'Example';
+  return parent
+    .command(usage)
+    .description(description)
+    .addHelpText('after', `\n${heading}:\n${examples.map((line) => `  ${line}`).join('\n')}`);
+}
+
+function program(): Command {
+  const aes = new Command('aes')
+    .description('AsyncEndpoint links business systems that only offer web services, through a durable queue.')
+    .version(version)
+    .exitOverride()
+    .showHelpAfterError('(add --help for usage)');
+
+  command(aes, 'up [site]', 'run a whole site without Docker', 'aes up my-site').action(
+    lazy(() => import('./commands/up.ts')),
+  );
+
+  aes.commandsGroup('Run one part, configured by its environment:');
+  command(aes, 'broker', 'the STOMP broker', 'AES_BROKER_USER=me AES_BROKER_PASSWORD=secret aes broker').action(
+    lazy(() => import('./commands/broker.ts')),
+  );
+  command(aes, 'supervisor', "the supervisor of a site's endpoints", 'AES_SITE=my-site aes supervisor').action(
+    lazy(() => import('./commands/supervisor.ts')),
+  );
+  command(
+    aes,
+    'endpoint',
+    'one endpoint',
+    'AES_NAME=orders-in AES_DIRECTION=inbound AES_QUEUE=orders … aes endpoint',
+  ).action(lazy(() => import('./commands/endpoint.ts')));
+  command(aes, 'demo', "the demo's shop and warehouse", 'aes demo').action(lazy(() => import('./commands/demo.ts')));
+  return aes;
+}
+
+/** Runs a command, and ends the process with 0, with 2 for bad settings or usage, or with 1. */
+export async function run(args: string[]): Promise<never> {
+  // A reader such as "head" may leave early.
+  process.stdout.on('error', () => process.exit());
+  try {
+    await program().parseAsync(args, { from: 'user' });
+  } catch (error) {
+    if (error instanceof CommanderError) process.exitCode = error.exitCode && EXIT_BAD_SETTINGS;
+    else {
+      process.exitCode = error instanceof SettingsError ? EXIT_BAD_SETTINGS : 1;
+      console.error(error instanceof SettingsError || error instanceof FatalError ? error.message : error);
+    }
+  }
+  // A hook may have left timers behind.
+  await Promise.all(
+    [process.stdout, process.stderr].map((stream) => new Promise((resolve) => stream.write('', resolve))),
+  );
+  process.exit();
+}

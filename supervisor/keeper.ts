@@ -1,0 +1,246 @@
+import { once } from 'node:events';
+import { backoff } from '../common/backoff.ts';
+import type { EndpointStatus } from '../common/endpoint-status.ts';
+import { messageOf } from '../common/errors.ts';
+import { EXIT_BAD_SETTINGS, sleep } from '../common/lifecycle.ts';
+import { formatDuration } from '../common/units.ts';
+import type { Finding, Plan } from './discovery.ts';
+import type { EndpointLog } from './endpoint-log.ts';
+import type { Order } from './orders.ts';
+import { Remote } from './remote.ts';
+import type { Instance, Runtime } from './runtimes/runtime.ts';
+import { type Ending, Watchdog } from './watchdog.ts';
+
+const FIRST_DELAY = 250;
+const MAX_DELAY = 30_000;
+/** After this long in good health, earlier failures are forgotten. */
+const STEADY = 10_000;
+/** Added to the endpoint's own drain before it is killed. */
+const STOP_MARGIN = 2000;
+
+export interface KeeperContext {
+  runtime: Runtime;
+  log: EndpointLog;
+  order(): Order;
+}
+
+interface Running {
+  plan: Plan;
+  remote: Remote;
+  watchdog: Watchdog;
+}
+
+/** Keeps one endpoint as its plan and its operator want it. One loop makes every change, so none overlap. */
+export class Keeper {
+  readonly name: string;
+  readonly restarts = { exited: 0, hung: 0, changed: 0, operator: 0 };
+  /** What the endpoint last said of itself, while it runs. */
+  status: EndpointStatus | undefined;
+  /** Why it is down though it should run. */
+  outage: string | undefined;
+  /** The latest plan that is not known to be bad. */
+  plan: Plan | undefined;
+  readonly #context: KeeperContext;
+  readonly #loop: Promise<void>;
+  #running: Running | undefined;
+  #found: string[] = [];
+  /** The plan with which the endpoint would not start, and what it said. */
+  #refused: { fingerprint: string; problems: string[] } | undefined;
+  #failures = 0;
+  #restartAsked = false;
+  #closed = false;
+  #changed = new AbortController();
+  #settled: (() => void)[] = [];
+
+  constructor(name: string, finding: Finding, adopted: Instance | undefined, context: KeeperContext) {
+    this.name = name;
+    this.#context = context;
+    this.update(finding);
+    if (adopted) {
+      const plan = { name, folder: '', token: '', environment: {}, ...finding.plan, fingerprint: adopted.fingerprint };
+      this.#running = this.#watched(plan, adopted, true);
+      context.log.note('info', `adopted ${name}, which was running`);
+    }
+    this.#loop = this.#keep();
+  }
+
+  get remote(): Remote | undefined {
+    return this.#running?.remote;
+  }
+
+  /** What is wrong with its folder. An earlier version may still be running. */
+  get problems(): string[] {
+    return this.#found.length > 0 ? this.#found : (this.#refused?.problems ?? []);
+  }
+
+  get shouldRun(): boolean {
+    return !this.#closed && (this.#context.order().run ?? this.plan?.settings?.AES_ENABLED ?? true);
+  }
+
+  update({ plan, problems = [] }: Finding): void {
+    const isNews =
+      problems.join() !== this.#found.join() ||
+      (plan !== undefined && plan !== this.plan && plan.fingerprint !== this.plan?.fingerprint);
+    if (!isNews) return;
+    this.#found = problems;
+    if (plan && plan.fingerprint !== this.plan?.fingerprint) this.#refused = undefined;
+    this.plan = plan ?? this.plan;
+    this.#context.log.level = this.plan?.settings?.AES_LOG_LEVEL;
+    this.#reportProblems(problems);
+    this.#changed.abort();
+  }
+
+  /** Resolves once the loop has acted on the latest order. */
+  reconsider(restart = false): Promise<void> {
+    this.#restartAsked ||= restart;
+    this.#failures = 0;
+    if (restart || !this.#running) this.#refused = undefined;
+    this.#changed.abort();
+    return this.#closed ? this.#loop : new Promise((resolve) => this.#settled.push(resolve));
+  }
+
+  /** Asks the endpoint how it is, and puts it right if it is not paused as ordered. */
+  async refresh(): Promise<void> {
+    const running = this.#running;
+    try {
+      let status = await running?.remote.status();
+      const paused = this.#context.order().paused ?? false;
+      if (status && status.paused !== paused) {
+        await running?.remote.ask(`/api/v1/${paused ? 'pause' : 'resume'}`, { method: 'POST' });
+        status = await running?.remote.status();
+      }
+      if (!this.#context.runtime.controls) await running?.remote.pullLogs(this.#context.log.output);
+      if (running !== this.#running) return;
+      this.status = status;
+      if (status) this.outage = undefined;
+    } catch {
+      // The watchdog judges whether it is alive.
+    }
+  }
+
+  /** Drains the endpoint, and leaves nothing of it. */
+  close(): Promise<void> {
+    this.#closed = true;
+    this.#changed.abort();
+    return this.#loop;
+  }
+
+  async #keep(): Promise<void> {
+    do {
+      this.#changed = new AbortController();
+      const { signal } = this.#changed;
+      const settled = this.#settled.splice(0);
+      const failure = await this.#converge().then(() => undefined, messageOf);
+      for (const resolve of settled) resolve();
+
+      if (this.#closed && !signal.aborted) break;
+      if (failure) await this.#waitAfter(`could not be started or stopped: ${failure}`, signal);
+      else if (this.#running) await this.#watch(this.#running, signal);
+      else if (!signal.aborted) await once(signal, 'abort');
+    } while (!this.#closed || this.#running || this.#settled.length > 0);
+  }
+
+  async #converge(): Promise<void> {
+    const { plan, shouldRun } = this;
+    const { runtime, log, order } = this.#context;
+    const restart = this.#restartAsked;
+    this.#restartAsked = false;
+    const usable = (): boolean => this.#found.length === 0 && !this.#refused;
+    if (this.#running) {
+      const changed = plan !== undefined && usable() && plan.fingerprint !== this.#running.plan.fingerprint;
+      if (shouldRun && changed && runtime.controls) await this.#trial(plan);
+      const replace = usable() && (changed || restart);
+      if (shouldRun && !replace) return;
+      if (shouldRun) this.restarts[restart ? 'operator' : 'changed']++;
+      if (!this.#closed)
+        log.note(
+          'info',
+          `${shouldRun ? 'restarting' : 'stopping'} ${this.name}${changed ? ' for its new settings' : ''}`,
+        );
+      await this.#stop(this.#running);
+    }
+    if (!this.shouldRun) this.outage = undefined;
+    else if (plan && !this.#refused) {
+      const instance = await runtime.start(plan, {
+        paused: order().paused ?? false,
+        trial: false,
+        output: log.startRun(),
+      });
+      this.#running = this.#watched(plan, instance, false);
+    }
+  }
+
+  /** Starts the plan paused, beside the endpoint, since only the endpoint can judge hooks, WSDLs and keys. */
+  async #trial(plan: Plan): Promise<void> {
+    const said: string[] = [];
+    const instance = await this.#context.runtime.start(plan, {
+      paused: true,
+      trial: true,
+      output: (line) => line.startsWith('{') || said.push(line),
+    });
+    const started = new AbortController();
+    const ending = await this.#watched(plan, instance, false).watchdog.watch(started.signal, () => started.abort());
+    await instance.stop(0);
+    if (ending) this.#refuse(plan, said.length > 0 ? said.slice(0, 20) : ['it does not start with them']);
+  }
+
+  async #watch(running: Running, signal: AbortSignal): Promise<void> {
+    const ending = await running.watchdog.watch(signal, () => this.refresh());
+    if (!ending) return;
+    const { runtime, log } = this.#context;
+    this.status = undefined;
+    if (!runtime.controls) {
+      if (!this.outage) log.note('error', `${this.name} is down: ${describe(ending)}`);
+      this.outage = describe(ending);
+      return sleep(1000, signal);
+    }
+    if (ending.cause === 'exited' && ending.code === EXIT_BAD_SETTINGS && log.plainLines.length > 0) {
+      await this.#stop(running).catch(() => {});
+      return this.#refuse(running.plan, log.plainLines);
+    }
+    if (ending.cause === 'hung') await running.remote.instance.kill().catch(() => {});
+    if (running.watchdog.uptime > STEADY) this.#failures = 0;
+    this.restarts[ending.cause]++;
+    this.#running = undefined;
+    await this.#waitAfter(describe(ending), signal);
+    // A runtime may keep a dead instance for the next start, and there will be none.
+    if (!this.shouldRun) await running.remote.instance.stop(0).catch(() => {});
+  }
+
+  async #waitAfter(reason: string, signal: AbortSignal): Promise<void> {
+    const delay = backoff(++this.#failures, FIRST_DELAY, MAX_DELAY);
+    this.outage = `it ${reason}`;
+    this.#context.log.note('error', `${this.name} ${reason}; trying again in ${formatDuration(delay)}`);
+    await sleep(delay, signal);
+  }
+
+  async #stop({ plan, remote }: Running): Promise<void> {
+    this.#running = undefined;
+    this.status = this.status && { ...this.status, state: 'stopping', reason: 'it is finishing the work in hand' };
+    try {
+      await remote.instance.stop((plan.settings?.AES_DRAIN_TIMEOUT ?? 10_000) + STOP_MARGIN);
+    } finally {
+      this.status = undefined;
+    }
+  }
+
+  #watched(plan: Plan, instance: Instance, adopted: boolean): Running {
+    const remote = new Remote(this.name, instance, plan.token);
+    return { plan, remote, watchdog: new Watchdog(remote, adopted || !this.#context.runtime.controls) };
+  }
+
+  #refuse({ fingerprint }: Plan, problems: string[]): void {
+    if (fingerprint !== this.plan?.fingerprint) return;
+    this.#refused = { fingerprint, problems };
+    this.#reportProblems(problems);
+  }
+
+  #reportProblems(problems: string[]): void {
+    const effect = this.#running ? 'keeps its old settings, since the new ones are bad' : 'has bad settings';
+    for (const problem of problems) this.#context.log.note('error', `${this.name} ${effect}: ${problem}`);
+  }
+}
+
+function describe(ending: Ending): string {
+  return ending.cause === 'exited' ? `ended with code ${ending.code}` : `missed three checks (${ending.reason})`;
+}

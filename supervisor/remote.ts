@@ -1,0 +1,73 @@
+import { ApiClient, ApiError, type ApiRequest } from '../common/api-client.ts';
+import type { EndpointStatus } from '../common/endpoint-status.ts';
+import type { Instance, Output } from './runtimes/runtime.ts';
+
+/** Shorter than the time between two checks. */
+const CHECK_TIMEOUT = 1500;
+const WORST_FIRST = ['blocked', 'waiting', 'stopping', 'starting', 'running', 'paused'];
+
+/** A running endpoint, as the supervisor reaches it over HTTP. Replicas are treated as one. */
+export class Remote {
+  readonly instance: Instance;
+  readonly #name: string;
+  readonly #token: string;
+  /** By URL: how far its log has been read. */
+  #cursors = new Map<string, string>();
+
+  constructor(name: string, instance: Instance, token: string) {
+    this.instance = instance;
+    this.#name = name;
+    this.#token = token;
+  }
+
+  /** Rejects with the cause unless some replica is healthy. */
+  async check(): Promise<void> {
+    await this.ask('/healthz', { timeout: CHECK_TIMEOUT }).catch((error) => {
+      throw error.status === 503 ? new ApiError(503, 'it has stopped making progress') : error;
+    });
+  }
+
+  /** The replicas' counts together, with the worst of their states. `paused` is `undecided` where they differ. */
+  async status(): Promise<EndpointStatus> {
+    const all = await this.ask<EndpointStatus>('/api/v1/status', { timeout: CHECK_TIMEOUT });
+    const [worst, ...others] = all.sort((a, b) => WORST_FIRST.indexOf(a.state) - WORST_FIRST.indexOf(b.state));
+    for (const other of others) {
+      for (const outcome of Object.keys(worst.counts) as (keyof typeof worst.counts)[])
+        worst.counts[outcome] += other.counts[outcome];
+      if (other.paused !== worst.paused) worst.paused = 'undecided';
+    }
+    return worst;
+  }
+
+  /** Hands over the lines that were logged since the last call. */
+  async pullLogs(output: Output): Promise<void> {
+    const cursors = new Map<string, string>();
+    const earlier = this.#cursors;
+    for (const client of await this.#clients()) {
+      const after = earlier.get(client.url);
+      const pulled = await client
+        .json<{ lines: string[]; cursor: string }>('/api/v1/logs', { query: { after }, timeout: CHECK_TIMEOUT })
+        .catch(() => undefined);
+      // Another pull has finished meanwhile, and has had these lines.
+      if (this.#cursors !== earlier) return;
+      for (const line of pulled?.lines ?? []) output(line);
+      cursors.set(client.url, pulled?.cursor ?? after ?? '');
+    }
+    this.#cursors = cursors;
+  }
+
+  /** Asks every replica. Resolves to the answers, and rejects only if there is none. */
+  async ask<T>(path: string, request?: ApiRequest): Promise<[T, ...T[]]> {
+    const results = await Promise.allSettled((await this.#clients()).map((client) => client.json<T>(path, request)));
+    const answers = results.flatMap((result) => (result.status === 'fulfilled' ? [result.value] : []));
+    if (answers.length > 0) return answers as [T, ...T[]];
+    throw (
+      results.find((result) => result.status === 'rejected')?.reason ??
+      new ApiError(502, `${this.#name} is not listening`)
+    );
+  }
+
+  async #clients(): Promise<ApiClient[]> {
+    return (await this.instance.urls()).map((url) => new ApiClient(this.#name, url, this.#token));
+  }
+}

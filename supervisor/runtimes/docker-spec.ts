@@ -1,0 +1,73 @@
+import { createHash } from 'node:crypto';
+import { statSync } from 'node:fs';
+import { resolve } from 'node:path';
+import type Docker from 'dockerode';
+import type { Plan } from '../discovery.ts';
+import type { Home } from './docker-home.ts';
+import type { StartOptions } from './runtime.ts';
+
+export const Label = {
+  endpoint: 'aes.endpoint',
+  site: 'aes.site',
+  plan: 'aes.plan',
+  spec: 'aes.spec',
+  trial: 'aes.trial',
+} as const;
+export const ENDPOINT_PORT = 9464;
+
+const FOLDER = '/endpoint';
+
+/** An endpoint's container: not root, read-only, without capabilities, and with only its own folder. */
+export function containerSpec(
+  plan: Plan,
+  home: Home,
+  { paused, trial }: StartOptions,
+): Docker.ContainerCreateOptions & { name: string; Labels: Record<string, string> } {
+  const environment = {
+    ...plan.environment,
+    AES_HOST: '0.0.0.0',
+    AES_HTTP_PORT: String(ENDPOINT_PORT),
+    ...(paused && { AES_START_PAUSED: 'true' }),
+  };
+  const { uid, gid } = statSync(plan.folder);
+  const memory = plan.settings?.AES_MEMORY_LIMIT;
+  const spec = {
+    name: `${home.site}-${trial ? 'trial' : 'endpoint'}-${plan.name}`,
+    Image: home.image,
+    Cmd: ['endpoint'],
+    Env: Object.entries(environment).map(([name, value]) => `${name}=${value}`),
+    // The folder's owner can read keys that nobody else may.
+    User: uid === 0 ? 'node' : `${uid}:${gid}`,
+    WorkingDir: FOLDER,
+    Healthcheck: { Test: ['NONE'] },
+    HostConfig: {
+      Mounts: [{ Type: 'bind' as const, Source: home.hostPath(resolve(plan.folder)), Target: FOLDER, ReadOnly: true }],
+      NetworkMode: home.network,
+      ExtraHosts: home.extraHosts,
+      ReadonlyRootfs: true,
+      Tmpfs: { '/tmp': 'size=16m,noexec' },
+      CapDrop: ['ALL'],
+      SecurityOpt: ['no-new-privileges'],
+      Memory: memory,
+      MemorySwap: memory,
+      PidsLimit: 256,
+      LogConfig: { Type: 'json-file', Config: { 'max-size': '5m', 'max-file': '2' } },
+    },
+  };
+  const digest = createHash('sha256').update(JSON.stringify(spec)).update(plan.fingerprint).digest('hex');
+  const Labels = {
+    [Label.endpoint]: plan.name,
+    [Label.site]: home.site,
+    [Label.plan]: plan.fingerprint,
+    [Label.spec]: digest,
+    ...(trial && { [Label.trial]: 'true' }),
+    // With these, "docker compose down --remove-orphans" removes it even if the supervisor is dead.
+    ...(home.project && {
+      'com.docker.compose.project': home.project,
+      'com.docker.compose.service': 'supervisor',
+      'com.docker.compose.oneoff': 'True',
+      'com.docker.compose.config-hash': digest,
+    }),
+  };
+  return { ...spec, Labels };
+}

@@ -1,0 +1,119 @@
+import { once } from 'node:events';
+import { createInterface } from 'node:readline';
+import { PassThrough } from 'node:stream';
+import { setTimeout } from 'node:timers/promises';
+import Docker from 'dockerode';
+import { within } from '../../common/lifecycle.ts';
+import type { SupervisorSettings } from '../../common/settings/supervisor.ts';
+import type { Plan } from '../discovery.ts';
+import { findHome, type Home } from './docker-home.ts';
+import { containerSpec, ENDPOINT_PORT, Label } from './docker-spec.ts';
+import type { Instance, Output, Runtime, StartOptions } from './runtime.ts';
+
+const LAST_OUTPUT = 250;
+
+/** The engine's answers for a container that is gone, or is already in the state asked for. */
+const isMoot = (error: unknown): boolean =>
+  [304, 404, 409].includes((error as { statusCode?: number }).statusCode ?? 0);
+
+function unlessMoot(error: unknown): undefined {
+  if (!isMoot(error)) throw error;
+  return undefined;
+}
+
+export async function dockerRuntime(settings: SupervisorSettings): Promise<Runtime> {
+  const docker = new Docker({ socketPath: settings.AES_DOCKER_SOCKET });
+  return new DockerRuntime(docker, await findHome(docker, settings));
+}
+
+/** One container per endpoint. It touches only those that carry this site's label. */
+class DockerRuntime implements Runtime {
+  readonly controls = true;
+  readonly #docker: Docker;
+  readonly #home: Home;
+
+  constructor(docker: Docker, home: Home) {
+    this.#docker = docker;
+    this.#home = home;
+  }
+
+  async adopt(outputOf: (name: string) => Output): Promise<Map<string, Instance>> {
+    const { site, image, network } = this.#home;
+    const adopted = new Map<string, Instance>();
+    const found = await this.#docker.listContainers({
+      all: true,
+      filters: { label: [`${Label.site}=${site}`, Label.endpoint] },
+    });
+    for (const { Id, Labels, State, Image, ImageID, NetworkSettings } of found) {
+      const container = this.#docker.getContainer(Id);
+      const name = Labels[Label.endpoint] as string;
+      const current = [Image, ImageID].includes(image) && network in NetworkSettings.Networks;
+      if (State === 'running' && current && !Labels[Label.trial])
+        adopted.set(name, await this.#follow(container, outputOf(name), Date.now()));
+      else await remove(container, 10_000);
+    }
+    return adopted;
+  }
+
+  async start(plan: Plan, options: StartOptions): Promise<Instance> {
+    const spec = containerSpec(plan, this.#home, options);
+    const existing = await this.#docker.getContainer(spec.name).inspect().catch(unlessMoot);
+    const labels = existing?.Config.Labels;
+    if (existing && labels?.[Label.site] !== this.#home.site)
+      throw new Error(`the name ${spec.name} is taken by a container of another site`);
+
+    // Starting a stopped container again is quicker than making one.
+    const reusable = existing && labels?.[Label.spec] === spec.Labels[Label.spec] && existing.State.Status === 'exited';
+    if (existing && !reusable) await remove(this.#docker.getContainer(existing.Id), 10_000);
+    const container = reusable ? this.#docker.getContainer(existing.Id) : await this.#docker.createContainer(spec);
+    const since = Date.now();
+    try {
+      await container.start();
+      return await this.#follow(container, options.output, since);
+    } catch (error) {
+      await remove(container, 0);
+      throw error;
+    }
+  }
+
+  async #follow(container: Docker.Container, output: Output, since: number): Promise<Instance> {
+    const { Config, NetworkSettings } = await container.inspect();
+    const stream = await container.logs({ follow: true, stdout: true, stderr: true, since: since / 1000 });
+    const lines = new PassThrough();
+    this.#docker.modem.demuxStream(stream, lines, lines);
+    createInterface({ input: lines }).on('line', output);
+    const ended = once(stream, 'close').catch(() => {});
+    const exited = exitCode(container).then(async (code) => {
+      await within(ended, LAST_OUTPUT);
+      return code;
+    });
+    const address = NetworkSettings.Networks[this.#home.network]?.IPAddress;
+    return {
+      fingerprint: Config.Labels[Label.plan] ?? '',
+      exited,
+      urls: async () => (address ? [`http://${address}:${ENDPOINT_PORT}`] : []),
+      stop: (grace) => remove(container, grace),
+      async kill(): Promise<void> {
+        await container.kill().catch(unlessMoot);
+        await exited;
+      },
+    };
+  }
+}
+
+async function exitCode(container: Docker.Container): Promise<number> {
+  for (;;) {
+    try {
+      return (await container.wait()).StatusCode;
+    } catch (error) {
+      if (isMoot(error)) return 137;
+      // The engine is restarting, and the container may outlive that.
+      await setTimeout(1000, undefined, { ref: false });
+    }
+  }
+}
+
+async function remove(container: Docker.Container, grace: number): Promise<void> {
+  await container.stop({ t: Math.ceil(grace / 1000) }).catch(unlessMoot);
+  await container.remove({ force: true }).catch(unlessMoot);
+}
