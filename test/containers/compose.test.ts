@@ -1,0 +1,116 @@
+import { chmodSync } from 'node:fs';
+import { join } from 'node:path';
+import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import { runtimeSuite } from '../site/runtime-suite.ts';
+import { shellAt } from '../support/parts.ts';
+import { cleanups, freePort, output, tempFolder, until } from '../support/programs.ts';
+import { demoSite } from '../support/site.ts';
+import { buildImage, containers, docker, IMAGE, inspect, lacksDocker } from './engine.ts';
+
+const PROJECT = `aes-test-${process.pid}`;
+
+describe.skipIf(lacksDocker())('docker compose up', () => {
+  const cleanup = cleanups();
+  let compose;
+  let port;
+  const containerOf = async (name) => (await containers(`aes.site=${PROJECT}`, `aes.endpoint=${name}`))[0];
+  const site = {
+    async up() {
+      await compose('up', '--detach');
+      const token = await compose('exec', '-T', 'broker', 'cat', '/secrets/admin-token');
+      site.supervisor = shellAt(`http://127.0.0.1:${port}`, token);
+      site.broker = shellAt(`http://127.0.0.1:${port + 1}`, token);
+      site.demo = `http://127.0.0.1:${port + 2}`;
+    },
+    down: () => compose('down'),
+    leftovers: async () => [
+      ...(await containers(`aes.site=${PROJECT}`)),
+      ...(await containers(`com.docker.compose.project=${PROJECT}`)),
+    ],
+    async identity(name) {
+      const id = await containerOf(name);
+      return id && `${id} ${(await inspect(id).catch(() => undefined))?.State.StartedAt}`;
+    },
+    kill: async (name) => docker('kill', await containerOf(name)),
+    freeze: async (name) => docker('pause', await containerOf(name)),
+    async killSupervisor() {
+      const { startedAt } = await site.supervisor.status();
+      // From inside, since "docker kill" tells the engine not to restart it.
+      await compose('exec', '-T', 'supervisor', 'sh', '-c', 'kill -9 -1').catch(() => {});
+      await until(
+        async () => ((await site.supervisor.status().catch(() => undefined))?.startedAt ?? startedAt) !== startedAt,
+      );
+    },
+  };
+
+  beforeAll(async () => {
+    await buildImage();
+    site.folder = demoSite(cleanup);
+    chmodSync(site.folder, 0o755);
+    const mount = { volumes: [{ type: 'bind', source: site.folder, target: '/site', read_only: true }] };
+    const override = tempFolder(
+      { 'site.json': JSON.stringify({ services: { broker: mount, supervisor: mount } }) },
+      cleanup,
+    );
+    port = await freePort(4);
+    const env = {
+      AES_IMAGE: IMAGE,
+      AES_DEMO_INTERVAL: '200ms',
+      AES_HTTP_PORT: port,
+      AES_BROKER_HTTP_PORT: port + 1,
+      AES_DEMO_PORT: port + 2,
+      AES_STOMP_PORT: port + 3,
+    };
+    compose = (...args) =>
+      output(
+        'docker',
+        ['compose', '-p', PROJECT, '-f', 'docker-compose.yml', '-f', join(override, 'site.json'), ...args],
+        { env },
+      );
+    cleanup(() => compose('down', '--volumes', '--remove-orphans'));
+
+    site.stranger = await docker('create', '--label', 'aes.endpoint=orders-in', '--label', 'aes.site=another', IMAGE);
+    cleanup(() => docker('rm', site.stranger));
+    await site.up();
+  });
+  afterAll(cleanup.run);
+
+  runtimeSuite(() => site, { adopts: true });
+
+  test("an endpoint's container is confined", async () => {
+    const id = await containerOf('orders-in');
+    const { HostConfig, Mounts, Config } = await inspect(id);
+    expect(HostConfig).toMatchObject({
+      ReadonlyRootfs: true,
+      CapDrop: ['ALL'],
+      Memory: 2 ** 30,
+      LogConfig: { Config: { 'max-size': '5m' } },
+    });
+    expect(Mounts).toMatchObject([{ Source: join(site.folder, 'endpoints/orders-in'), RW: false }]);
+    expect(await docker('exec', id, 'id', '-u')).not.toBe('0');
+    expect(Config.Env.join()).not.toContain(await compose('exec', '-T', 'broker', 'cat', '/secrets/admin-token'));
+  });
+
+  test("ports are published on loopback only, and another site's container is left alone", async () => {
+    const bound = (await compose('ps', '--format', '{{.Ports}}')).match(/[\d.:[\]]+(?=:\d+->)/g);
+    expect(bound).toEqual(Array(4).fill('127.0.0.1'));
+    expect((await inspect(site.stranger)).State.Status).toBe('created');
+  });
+
+  test('the log lets a newcomer watch an order travel', async () => {
+    const log = await compose('logs', '--no-color');
+    const order = [...log.matchAll(/received order (\d+)/g)].at(-2)[1];
+    for (const words of [
+      `took order ${order}`,
+      `published record ${order} to orders`,
+      `delivered orders-out:${order}:`,
+    ])
+      expect(log).toContain(words);
+  });
+
+  test('with the supervisor dead, down --remove-orphans still leaves no container', async () => {
+    await compose('kill', 'supervisor');
+    await compose('down', '--remove-orphans');
+    expect(await site.leftovers()).toEqual([]);
+  });
+});

@@ -1,0 +1,46 @@
+import { cpSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { onTestFinished } from 'vitest';
+import { shellAt } from './parts.ts';
+import { root, startAes, tempFolder, writeFiles } from './programs.ts';
+
+export const FREE_PORTS = { AES_HTTP_PORT: '0', AES_STOMP_PORT: '0', AES_DEMO_PORT: '0' };
+
+/** A copy of the demo site that retries quickly. */
+export function demoSite(cleanup = onTestFinished) {
+  const folder = tempFolder({ 'aes.env': 'AES_DEMO=true\nAES_RETRY_DELAY=20ms\nAES_RETRY_MAX_DELAY=500ms\n' }, cleanup);
+  cpSync(join(root, 'services/demo/site/endpoints'), join(folder, 'endpoints'), { recursive: true });
+  return folder;
+}
+
+/** Runs `aes up` on free ports. */
+export async function siteUp(folder, { env = {}, cleanup = onTestFinished } = {}) {
+  const program = startAes(['up', folder], { env: { ...FREE_PORTS, ...env }, cleanup, signal: 'SIGTERM' });
+  const { url } = await program.entry((entry) => entry.name === 'supervisor' && entry.url);
+  const secret = (name) => readFileSync(join(folder, 'data/secrets', name), 'utf8').trim();
+  const token = secret('admin-token');
+  const listening = (name) => program.entries().findLast((entry) => entry.name === name && entry.url);
+  return {
+    program,
+    folder,
+    token,
+    listening,
+    supervisor: shellAt(url, token),
+    broker: shellAt(listening('broker')?.url, token),
+    demo: listening('demo')?.url,
+    stompPort: listening('broker') && Number(new URL(listening('broker').stompUrl).port),
+    login: { login: secret('broker-user'), passcode: secret('broker-password') },
+  };
+}
+
+/** A site with these endpoints, each given as its settings or as its files. */
+export function siteOf(endpoints, defaults = '') {
+  const folder = tempFolder({
+    'aes.env': `AES_POLL_INTERVAL=20ms\nAES_RETRY_DELAY=10ms\nAES_RETRY_MAX_DELAY=100ms\n${defaults}`,
+  });
+  for (const [name, { files, ...settings }] of Object.entries(endpoints)) {
+    const lines = Object.entries(settings).map(([key, value]) => `${key}=${value}\n`);
+    writeFiles(join(folder, 'endpoints', name), { 'endpoint.env': lines.join(''), ...files });
+  }
+  return folder;
+}

@@ -1,0 +1,22 @@
+import { defineConfig } from 'vitest/config';
+
+const waits = { testTimeout: 90_000, hookTimeout: 120_000, expect: { poll: { timeout: 30_000, interval: 20 } } };
+
+export default defineConfig({
+  test: {
+    maxWorkers: 3,
+    projects: [
+      { test: { name: 'node', include: ['test/**/*.test.ts'], exclude: ['test/containers/**'], ...waits } },
+      {
+        test: {
+          name: 'containers',
+          include: ['test/containers/*.test.ts'],
+          fileParallelism: false,
+          ...waits,
+          testTimeout: 180_000,
+          hookTimeout: 600_000,
+        },
+      },
+    ],
+  },
+});
