@@ -1,5 +1,5 @@
 #!/usr/bin/env node
-// STOMP 1.2 load generator and delivery checker over raw TCP. See README.md.
+// STOMP 1.2 load generator and delivery checker over raw TCP. docs/figures.md describes its use.
 import { randomBytes } from 'node:crypto';
 import { connect } from 'node:net';
 import { parseArgs } from 'node:util';
@@ -41,6 +41,7 @@ function readOptions() {
         mode: text('both'),
         queue: text(),
         timeout: text('60'),
+        ids: { type: 'boolean', default: false },
         header: { type: 'string', multiple: true, default: [] },
       },
     });
@@ -55,7 +56,8 @@ function readOptions() {
       timeout: [1, 86400],
     };
     for (const [name, [min, max]] of Object.entries(limits)) {
-      const n = (values[name] = Number(values[name]));
+      const n = Number(values[name]);
+      values[name] = n;
       if (!Number.isInteger(n) || n < min || n > max) throw new Error(`--${name} must be ${min}..${max}`);
     }
     if (!['both', 'fill', 'drain'].includes(values.mode)) throw new Error('--mode must be both, fill or drain');
@@ -191,6 +193,11 @@ class Connection {
   }
 }
 
+/** An id as an endpoint makes it: name, rising fifo_id and digest. */
+function idHeader(producer, sequence) {
+  return `aes-id:load-${producer}\\c${sequence}\\c${Math.random().toString(16).slice(2).padEnd(16, '0')}\n`;
+}
+
 /** Producer p sends messages p, p + producers, p + 2 * producers, and so on. */
 async function produce(connection, producer) {
   if (mode === 'fill' && producer > 0) await firstReceipt.promise;
@@ -208,7 +215,15 @@ async function produce(connection, producer) {
         stamp.writeDoubleBE(now, 8);
         inFlight.set(String(next), now);
         const body = payload(next * producers + producer);
-        connection.write(Buffer.concat([prefix, Buffer.from(`${next}\n\n`), stamp, body, NUL]));
+        connection.write(
+          Buffer.concat([
+            prefix,
+            Buffer.from(`${next}\n${options.ids ? idHeader(producer, next) : ''}\n`),
+            stamp,
+            body,
+            NUL,
+          ]),
+        );
         counts.sent++;
       }
       if (inFlight.size === 0) resolve();

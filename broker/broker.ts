@@ -1,20 +1,22 @@
-import { createServer } from 'node:net';
 import { messageOf } from '../common/errors.ts';
 import { startShell } from '../common/http-shell.ts';
 import { deferred, FatalError, type Part, Teardown } from '../common/lifecycle.ts';
-import { listen } from '../common/listen.ts';
 import type { Log } from '../common/log.ts';
 import { createRegistry } from '../common/metrics.ts';
 import type { BrokerSettings } from '../common/settings/broker.ts';
+import { listenTls } from '../common/tls-listener.ts';
+import { Browser } from './browser.ts';
 import { Destinations } from './destinations.ts';
 import { sweepIds } from './id-sweeper.ts';
 import { Journal } from './journal.ts';
 import { addBrokerMetrics, brokerStatus, commitTimes } from './monitoring.ts';
+import { addRoutes } from './routes.ts';
 import { Sessions } from './sessions.ts';
 import { StoreDamaged } from './storage/data-folder.ts';
+import { DiskGuard } from './storage/disk-guard.ts';
 import { isDamage } from './storage/sqlite.ts';
 import { Store } from './storage/store.ts';
-import { StreamLink } from './transport/stream-link.ts';
+import { listenForStomp } from './transport/listeners.ts';
 import { serveWebSocket } from './transport/websocket.ts';
 
 export interface Broker extends Part {
@@ -31,12 +33,17 @@ export function startBroker(settings: BrokerSettings, rootLog: Log, httpPortSett
 
     const store = new Store(settings.AES_DATA_DIR);
     teardown.add(() => store.close());
+    const guard = new DiskGuard(store, settings.AES_DISK_RESERVE, (full) => {
+      if (full) log.error('the disk is nearly full, so sends are refused. Free some space, or let the queues drain');
+      else log.info('the disk has room again');
+    });
+    teardown.add(() => guard.close());
     const journal = new Journal(store, {
       committed: (seconds) => commits.observe(seconds),
-      diskFull: () => log.error('the disk is full'),
+      diskFull: () => guard.release(),
       failed: (error) => failed.resolve(storeFailure(store, error)),
     });
-    const destinations = new Destinations(store, journal, settings);
+    const destinations = new Destinations(store, journal, guard, settings);
     teardown.add(() => {
       journal.flush();
       if (!journal.failed)
@@ -44,8 +51,9 @@ export function startBroker(settings: BrokerSettings, rootLog: Log, httpPortSett
     });
     teardown.add(sweepIds(store.ids, (error) => journal.fail(error)));
 
-    const sessions = new Sessions({ settings, destinations, journal }, log);
-    const watched = { store, queues: destinations.queues, connections: () => sessions.count };
+    const core = { settings, destinations, journal };
+    const sessions = new Sessions(core, log);
+    const watched = { store, guard, queues: destinations.queues, connections: () => sessions.count };
     addBrokerMetrics(registry, watched);
 
     const shell = await startShell({
@@ -56,19 +64,23 @@ export function startBroker(settings: BrokerSettings, rootLog: Log, httpPortSett
       healthy: () => !journal.failed,
       ready: () => !journal.failed,
       status: () => brokerStatus(watched),
+      api: (api) => addRoutes(api, new Browser(core, store), log),
       extend: (app) => serveWebSocket(app.server, settings, sessions.accept),
     });
     teardown.add(() => shell.close());
 
-    const server = createServer({ allowHalfOpen: true }, (socket) => new StreamLink(socket, sessions.accept));
-    teardown.add(() => {
-      server.close();
-      return sessions.close();
-    });
-    const stompUrl = `stomp://${await listen(server, settings.AES_HOST, settings.AES_STOMP_PORT, 'AES_STOMP_PORT')}`;
+    teardown.add(() => sessions.close());
+    const https = await listenTls(settings, 'AES_BROKER_HTTPS_PORT', shell.take);
+    teardown.add(() => https?.close());
+    const stomp = await listenForStomp(settings, sessions.accept, teardown);
 
+    const [stompUrl] = stomp;
+    const addresses = [...stomp, shell.url, ...(https ? [`https://${https.address}`] : [])];
     const stored = store.queues.reduce((sum, queue) => sum + queue.depth, 0);
-    log.info({ url: shell.url, stompUrl }, `listening on ${stompUrl} and ${shell.url}, with ${stored} stored messages`);
+    log.info(
+      { url: shell.url, stompUrl, addresses },
+      `listening on ${addresses.join(', ')}, with ${stored} stored messages`,
+    );
     return { url: shell.url, stompUrl, failed: failed.promise, stop: () => teardown.run() };
   });
 }

@@ -1,10 +1,12 @@
 import { randomBytes } from 'node:crypto';
 import type { BrokerSettings } from '../common/settings/broker.ts';
+import { DEAD_SUFFIX } from '../common/stomp/conventions.ts';
 import { formatSize } from '../common/units.ts';
-import type { Journal, Writer } from './journal.ts';
+import { DISK_FULL, type Journal, type Writer } from './journal.ts';
 import { isTopic, type Message } from './message.ts';
 import { quoted, StompError } from './protocol/frame.ts';
 import { Queue } from './queue.ts';
+import type { DiskGuard } from './storage/disk-guard.ts';
 import { type Content, MAX_QUEUES, type Store, type StoredQueue, sizeOf } from './storage/store.ts';
 
 export type TopicListener = (messageId: string, content: Content) => void;
@@ -16,12 +18,14 @@ export class Destinations {
   readonly #topicIdPrefix = `topic-${randomBytes(6).toString('hex')}-`;
   readonly #store: Store;
   readonly #journal: Journal;
+  readonly #guard: DiskGuard;
   readonly #settings: BrokerSettings;
   #topicMessages = 0;
   /** Queue numbers that have never been used, lowest last. */
   readonly #freeNumbers: number[] = [];
 
-  constructor(store: Store, journal: Journal, settings: BrokerSettings) {
+  constructor(store: Store, journal: Journal, guard: DiskGuard, settings: BrokerSettings) {
+    this.#guard = guard;
     this.#store = store;
     this.#journal = journal;
     this.#settings = settings;
@@ -84,6 +88,9 @@ export class Destinations {
     if (stored.bytes + (pending?.appendedBytes ?? 0) + bytes > maxSize) {
       throw new StompError(`${quoted(stored.name)} is full: AES_MAX_QUEUE_SIZE is ${formatSize(maxSize)}`);
     }
+    // A park makes way for acknowledgements, so it may use the reserve.
+    if (!stored.name.endsWith(DEAD_SUFFIX) && !this.#guard.admits(bytes, this.#journal.pendingBytes))
+      throw new StompError(DISK_FULL);
   }
 
   /** Waits for the commit, so that a transaction that fails reaches no topic either. */

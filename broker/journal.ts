@@ -5,6 +5,8 @@ import { type Append, type Change, type Held, type Store, sizeOf } from './stora
 /** How long a removal that nobody waits for may wait for a commit to share. */
 const REMOVAL_DELAY = 10;
 
+export const DISK_FULL = "the broker's disk is full";
+
 export interface Writer {
   /** What it wrote since the last commit was not stored. */
   rejected(reason: string): void;
@@ -15,7 +17,8 @@ export type Waiter = (failure: string | undefined) => void;
 
 export interface JournalEvents {
   committed(seconds: number): void;
-  diskFull(): void;
+  /** Returns whether it has made room. */
+  diskFull(): boolean;
   /** The store can no longer be trusted. The journal confirms nothing after this. */
   failed(error: unknown): void;
 }
@@ -35,6 +38,7 @@ export class Journal {
   #changes = new Map<Queue, PendingChange>();
   #writers = new Set<Writer>();
   #waiters: Waiter[] = [];
+  #pendingBytes = 0;
   #commitDue = false;
   #turn: NodeJS.Immediate | undefined;
   #delay: NodeJS.Timeout | undefined;
@@ -54,10 +58,16 @@ export class Journal {
     return this.#changes.get(queue);
   }
 
+  /** What the next commit will add to all queues. */
+  get pendingBytes(): number {
+    return this.#pendingBytes;
+  }
+
   append(writer: Writer, queue: Queue, append: Append): void {
     const change = this.#change(writer, queue);
     change.appends.push(append);
     change.appendedBytes += sizeOf(append);
+    this.#pendingBytes += sizeOf(append);
     this.#commitSoon();
   }
 
@@ -124,6 +134,7 @@ export class Journal {
     clearTimeout(this.#delay);
     this.#delay = undefined;
     this.#commitDue = false;
+    this.#pendingBytes = 0;
 
     const failure = this.#failure ?? this.#write([...changes.values()]);
     for (const [queue, { appends, removals }] of changes) {
@@ -152,8 +163,7 @@ export class Journal {
         this.fail(error);
         return this.#failure;
       }
-      this.#events.diskFull();
-      return "the broker's disk is full";
+      return this.#events.diskFull() ? this.#write(changes) : DISK_FULL;
     }
   }
 }

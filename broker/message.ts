@@ -41,6 +41,7 @@ export function readMessage(frame: Frame): Message {
   let headers = '';
   for (const [name, value] of frame.headers) if (!NOT_PASSED_ON.has(name)) headers += headerLine(name, value, '1.2');
   // A park, and a parked message that is sent again, are meant to be second copies.
-  const mayRepeat = destination.endsWith(DEAD_SUFFIX) || frame.headers.has(Header.parkedAt);
+  const mayRepeat =
+    destination.endsWith(DEAD_SUFFIX) || frame.headers.has(Header.parkedAt) || frame.headers.has(Header.replayedAt);
   return { destination, headers, body: frame.body, id: mayRepeat ? undefined : id, key: undefined };
 }

@@ -1,33 +1,29 @@
 import { Histogram, type Registry } from 'prom-client';
 import { sampledCounter, sampledGauge } from '../common/metrics.ts';
+import type { BrokerStatus } from '../common/queue-api.ts';
+import { queueName } from '../common/stomp/conventions.ts';
 import type { Queue } from './queue.ts';
+import type { DiskGuard } from './storage/disk-guard.ts';
 import type { Store } from './storage/store.ts';
-
-export interface QueueStatus {
-  name: string;
-  /** Stored messages, those that await an acknowledgement included. */
-  depth: number;
-  bytes: number;
-  consumers: number;
-  oldestAgeSeconds: number;
-}
 
 export interface Watched {
   store: Store;
+  guard: DiskGuard;
   queues: Map<string, Queue>;
   connections(): number;
 }
 
-const shortName = (queue: Queue): string => queue.stored.name.slice('/queue/'.length);
+const shortName = (queue: Queue): string => queueName(queue.stored.name);
 
 function oldestAge(store: Store, queue: Queue): number {
   const storedAt = store.oldest(queue.stored);
   return storedAt === undefined ? 0 : Math.max(0, Date.now() - storedAt) / 1000;
 }
 
-export function brokerStatus({ store, queues, connections }: Watched): { connections: number; queues: QueueStatus[] } {
+export function brokerStatus({ store, guard, queues, connections }: Watched): BrokerStatus {
   return {
     connections: connections(),
+    diskFull: guard.full,
     queues: [...queues.values()].map((queue) => ({
       name: shortName(queue),
       depth: queue.stored.depth,
@@ -47,7 +43,7 @@ export function commitTimes(registry: Registry): Histogram {
   });
 }
 
-export function addBrokerMetrics(registry: Registry, { store, queues, connections }: Watched): void {
+export function addBrokerMetrics(registry: Registry, { store, guard, queues, connections }: Watched): void {
   const perQueue = (name: string, help: string, value: (queue: Queue) => number): void =>
     sampledGauge(registry, {
       name,
@@ -73,9 +69,15 @@ export function addBrokerMetrics(registry: Registry, { store, queues, connection
         ]),
       ),
   });
-  sampledGauge(registry, {
-    name: 'aes_broker_connections',
-    help: 'Open STOMP connections.',
-    sample: () => [[{}, connections()]],
-  });
+  const single = (name: string, help: string, value: () => number): void =>
+    sampledGauge(registry, { name, help, sample: () => [[{}, value()]] });
+  single('aes_broker_connections', 'Open STOMP connections.', connections);
+  single('aes_broker_store_bytes', "The size of the store's files.", () => store.size());
+  single('aes_broker_disk_size_bytes', 'The size of the disk that holds the store.', () => guard.disk().size);
+  single(
+    'aes_broker_disk_free_bytes',
+    'Free space on that disk, and in the store.',
+    () => guard.disk().free + store.spareBytes(),
+  );
+  single('aes_broker_disk_full', '1 while sends are refused for lack of space.', () => Number(guard.full));
 }

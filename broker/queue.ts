@@ -68,8 +68,19 @@ export class Queue {
 
   /** Puts delivered messages back in their places. */
   putBack(messages: Iterable<Held>): void {
-    for (const { key } of messages) this.#returned.push(key);
+    for (const { key } of messages) if (key <= this.#cursor) this.#returned.push(key);
     this.#returnedInOrder = false;
+  }
+
+  /** Whether a consumer has this stored message. */
+  isOut(key: number): boolean {
+    return key <= this.#cursor && !this.#returned.includes(key);
+  }
+
+  /** Forgets a waiting message, which the caller removes before the next dispatch. */
+  withdraw(key: number): void {
+    this.#returned = this.#returned.filter((returned) => returned !== key);
+    this.#window = [];
   }
 
   /** Delivers until the messages or the consumers' room run out. */

@@ -2,23 +2,7 @@ import { Command, CommanderError } from 'commander';
 import { EXIT_BAD_SETTINGS, FatalError } from '../common/lifecycle.ts';
 import { version } from '../common/package.ts';
 import { SettingsError } from '../common/settings/variables.ts';
-
-/** Each command's code is loaded only when it runs. Resolving to a number sets the exit code. */
-function lazy<Args extends unknown[]>(
-  load: () => Promise<{ default(...args: Args): Promise<number | undefined> | Promise<void> }>,
-): (...args: Args) => Promise<void> {
-  return async (...args) => {
-    process.exitCode = (await (await load()).default(...args)) ?? 0;
-  };
-}
-
-function command(parent: Command, usage: string, description: string, ...examples: string[]): Command {
-  const heading = examples.length > 1 ? 'Examples' : 'Example';
-  return parent
-    .command(usage)
-    .description(description)
-    .addHelpText('after', `\n${heading}:\n${examples.map((line) => `  ${line}`).join('\n')}`);
-}
+import { command, lazy } from './command.ts';
 
 function program(): Command {
   const aes = new Command('aes')

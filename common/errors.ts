@@ -47,6 +47,7 @@ const FILE_FAILURES: Record<string, string> = {
   ENOTDIR: 'a part of the path is not a folder',
   EEXIST: 'a file is in the way',
   EROFS: 'the file system is read-only',
+  EADDRINUSE: 'it is in use',
   ENOSPC: 'the disk is full',
 };
 

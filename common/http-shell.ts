@@ -1,4 +1,5 @@
-import { type FastifyInstance, fastify } from 'fastify';
+import type { Socket } from 'node:net';
+import { type FastifyError, type FastifyInstance, fastify } from 'fastify';
 import type { Registry } from 'prom-client';
 import { listen } from './listen.ts';
 import { version } from './package.ts';
@@ -24,6 +25,8 @@ export interface ShellOptions {
 
 export interface Shell {
   url: string;
+  /** Serves a connection that was accepted elsewhere, such as on a TLS port. */
+  take(socket: Socket): void;
   close(): Promise<void>;
 }
 
@@ -33,7 +36,14 @@ const REQUEST_TIMEOUT = 30_000;
 export async function startShell(options: ShellOptions): Promise<Shell> {
   const { settings, registry } = options;
   const startedAt = new Date().toISOString();
-  const app = fastify({ forceCloseConnections: true, requestTimeout: REQUEST_TIMEOUT });
+  const app = fastify({
+    forceCloseConnections: true,
+    requestTimeout: REQUEST_TIMEOUT,
+    routerOptions: { maxParamLength: 1000 },
+  });
+  app.setErrorHandler((error: FastifyError & { status?: number }, _, reply) =>
+    reply.code(error.status ?? error.statusCode ?? 500).send({ error: error.message }),
+  );
 
   for (const [path, check] of Object.entries({ '/healthz': options.healthy, '/readyz': options.ready })) {
     app.get(path, (_, reply) => {
@@ -59,6 +69,7 @@ export async function startShell(options: ShellOptions): Promise<Shell> {
   const address = await listen(app.server, settings.AES_HOST, settings.AES_HTTP_PORT, setting);
   return {
     url: `http://${address}`,
+    take: (socket) => app.server.emit('connection', socket),
     async close(): Promise<void> {
       const closed = new Promise((resolve) => app.server.close(resolve));
       app.server.closeAllConnections();

@@ -32,10 +32,22 @@ export function translateLines(lines: string, version: Version): string {
   );
 }
 
+/** Reads stored header lines. */
+export function readLines(lines: string): Record<string, string> {
+  const pairs = [...lines.matchAll(/([^:\n]*):([^\n]*)\n/g)];
+  return Object.fromEntries(
+    pairs.map(([, name = '', value = '']) => [unescapeHeader(name, '1.2'), unescapeHeader(value, '1.2')]),
+  );
+}
+
+export function headerLines(headers: Record<string, string | undefined>, version: Version = '1.2'): string {
+  let lines = '';
+  for (const [name, value] of Object.entries(headers))
+    if (value !== undefined) lines += headerLine(name, value, version);
+  return lines;
+}
+
 /** A frame up to its body, the blank line included. */
 export function frameHead(command: string, headers: Record<string, string | undefined>, version: Version): string {
-  let head = `${command}\n`;
-  for (const [name, value] of Object.entries(headers))
-    if (value !== undefined) head += headerLine(name, value, version);
-  return `${head}\n`;
+  return `${command}\n${headerLines(headers, version)}\n`;
 }

@@ -1,5 +1,15 @@
 import { randomBytes } from 'node:crypto';
-import { closeSync, existsSync, fsyncSync, mkdirSync, openSync, renameSync, rmSync, statSync } from 'node:fs';
+import {
+  closeSync,
+  existsSync,
+  fsyncSync,
+  mkdirSync,
+  openSync,
+  renameSync,
+  rmSync,
+  statfsSync,
+  statSync,
+} from 'node:fs';
 import { dirname, join } from 'node:path';
 import { fileFailure, messageOf } from '../../common/errors.ts';
 import { FatalError } from '../../common/lifecycle.ts';
@@ -7,7 +17,9 @@ import { MiB } from '../../common/units.ts';
 import { Database, isBusy, isDamage } from './sqlite.ts';
 
 export const STORE_FILE = 'queues.db';
+export const RESERVE_FILE = 'reserve';
 export const FORMAT_VERSION = 1;
+export const PAGE_SIZE = 8192;
 
 /** "AESQ", which tells a store from any other SQLite file. */
 const APPLICATION_ID = 0x41455351;
@@ -15,7 +27,7 @@ const APPLICATION_ID = 0x41455351;
 const MAX_CHECKED_SIZE = 128 * MiB;
 
 const SCHEMA = `
-  PRAGMA page_size = 8192;
+  PRAGMA page_size = ${PAGE_SIZE};
   BEGIN;
   PRAGMA application_id = ${APPLICATION_ID};
   PRAGMA user_version = ${FORMAT_VERSION};
@@ -63,6 +75,8 @@ export function openDataFolder(folder: string): DataFolder {
   try {
     mkdirSync(folder, { recursive: true, mode: 0o700 });
     unlock = lock(folder);
+    // Opening needs a little space, and a full disk must not keep the broker from draining.
+    if (statfsSync(folder).bavail < 64) rmSync(join(folder, RESERVE_FILE), { force: true });
     if (!existsSync(file)) create(file);
     const reader = openForReading(file);
     try {
@@ -76,7 +90,7 @@ export function openDataFolder(folder: string): DataFolder {
       PRAGMA journal_mode = WAL;
       PRAGMA synchronous = FULL;
       PRAGMA fullfsync = ON;
-      PRAGMA journal_size_limit = ${16 * MiB};
+      PRAGMA journal_size_limit = ${24 * MiB};
       PRAGMA cache_size = -16384;`);
     return {
       file,

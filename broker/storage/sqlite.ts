@@ -63,5 +63,5 @@ export class Database {
 }
 
 export const isBusy = (error: unknown): boolean => codeOf(error) === 'SQLITE_BUSY';
-export const isFull = (error: unknown): boolean => codeOf(error) === 'SQLITE_FULL';
+export const isFull = (error: unknown): boolean => /^SQLITE_(FULL|IOERR_SHMSIZE)$/.test(codeOf(error) ?? '');
 export const isDamage = (error: unknown): boolean => /^SQLITE_(CORRUPT|NOTADB)/.test(codeOf(error) ?? '');

@@ -1,8 +1,9 @@
+import { statSync } from 'node:fs';
 import { crc32 } from 'node:zlib';
-import { KiB } from '../../common/units.ts';
-import { type DataFolder, openDataFolder, StoreDamaged } from './data-folder.ts';
+import { KiB, MiB } from '../../common/units.ts';
+import { type DataFolder, openDataFolder, PAGE_SIZE, StoreDamaged } from './data-folder.ts';
 import { IdMemory } from './id-memory.ts';
-import type { Database, Value } from './sqlite.ts';
+import { type Database, isFull, type Value } from './sqlite.ts';
 
 /** Each queue owns this many consecutive keys, so one table without an index keeps them all in order. */
 const KEYS_PER_QUEUE = 2 ** 40;
@@ -11,6 +12,7 @@ export const MAX_QUEUES = Math.floor(Number.MAX_SAFE_INTEGER / KEYS_PER_QUEUE);
 /** A larger body is read only when it is delivered. */
 export const MAX_WAITING_BODY = 16 * KiB;
 const ROWS_PER_INSERT = 32;
+const GLIMPSE = 512;
 
 /** A queue as committed. Only the store changes it. */
 export interface StoredQueue {
@@ -53,6 +55,15 @@ export interface Change {
   queue: StoredQueue;
   appends: Append[];
   removals: Held[];
+}
+
+/** A message without the rest of its body. */
+export interface Glimpse {
+  key: number;
+  storedAt: number;
+  size: number;
+  headers: string;
+  start: Buffer;
 }
 
 type MessageRow = [key: number, checksum: number, headers: string, body: Buffer | null];
@@ -142,6 +153,39 @@ export class Store {
     return this.#verified(row);
   }
 
+  /** For an operator: the next messages after a key, perhaps only those with a certain header line. */
+  glimpse(queue: StoredQueue, after: number, count: number, line = ''): Glimpse[] {
+    return this.#database
+      .rows<[number, number, number, string, Buffer | null]>(
+        `SELECT key, stored_at, length(body), headers, substr(body, 1, ${GLIMPSE}) FROM messages
+           WHERE key > ? AND key <= ? AND instr(char(10) || headers, char(10) || ?) ORDER BY key LIMIT ?`,
+        [Math.max(after, keyBefore(queue)), queue.lastKey, line, count],
+      )
+      .map(([key, storedAt, size, headers, start]) => ({
+        key,
+        storedAt,
+        size,
+        headers,
+        start: start ?? Buffer.alloc(0),
+      }));
+  }
+
+  /** Freed pages in the file, less those that the log has yet to add to it. */
+  spareBytes(): number {
+    const pages = (pragma: string): number => (this.#database.value<number>(`PRAGMA ${pragma}`) ?? 0) * PAGE_SIZE;
+    return pages('freelist_count') - Math.max(0, pages('page_count') - statSync(this.file).size);
+  }
+
+  /** The size of the file and its log. */
+  size(): number {
+    return statSync(this.file).size + (statSync(`${this.file}-wal`, { throwIfNoEntry: false })?.size ?? 0);
+  }
+
+  /** Bounds the log. */
+  checkpointEvery(bytes: number): void {
+    this.#database.exec(`PRAGMA wal_autocheckpoint = ${Math.ceil(Math.min(bytes, 16 * MiB) / PAGE_SIZE)}`);
+  }
+
   /** When the queue's oldest message was stored. */
   oldest(queue: StoredQueue): number | undefined {
     if (queue.depth === 0) return undefined;
@@ -152,6 +196,15 @@ export class Store {
 
   /** Records how far each queue was delivered, and moves the log into the file. */
   settle(delivered: [StoredQueue, key: number][]): void {
+    try {
+      this.#settle(delivered);
+    } catch (error) {
+      // The next start then flags more messages as redelivered, and nothing else.
+      if (!isFull(error)) throw error;
+    }
+  }
+
+  #settle(delivered: [StoredQueue, key: number][]): void {
     this.#database.transaction(() => {
       for (const [queue, key] of delivered) {
         this.#database.run('UPDATE queues SET delivered_to = ? WHERE number = ?', [key, queue.number]);

@@ -6,7 +6,7 @@ import { type Accept, LINGER, type Link, type LinkEvents } from './link.ts';
 /** Small frames are gathered into one write. A larger body goes out without being copied. */
 const MAX_GATHERED_BODY = 32 * KiB;
 
-/** STOMP on a TCP, TLS or Unix socket. The socket must allow half-open connections. */
+/** STOMP on a TCP, TLS or Unix socket. */
 export class StreamLink implements Link {
   readonly peer: string;
   readonly #socket: Socket;
@@ -17,6 +17,8 @@ export class StreamLink implements Link {
   constructor(socket: Socket, accept: Accept) {
     this.peer = socket.remoteAddress ? authority(socket.remoteAddress, socket.remotePort ?? 0) : 'a local client';
     this.#socket = socket;
+    // A client that has finished sending is still owed its receipts.
+    socket.allowHalfOpen = true;
     this.#events = accept(this);
     socket
       .setNoDelay()

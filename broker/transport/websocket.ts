@@ -7,6 +7,7 @@ import { MAX_HEAD_SIZE } from '../protocol/frame-parser.ts';
 import { type Accept, LINGER, type Link, type LinkEvents } from './link.ts';
 
 const PROTOCOLS = ['v12.stomp', 'v11.stomp', 'v10.stomp'];
+const MAX_BEFORE_LOGIN = 4 * MAX_HEAD_SIZE;
 const NUL = Buffer.alloc(1);
 
 /** Serves STOMP at `/ws` of the HTTP server. */
@@ -35,12 +36,18 @@ class WebSocketLink implements Link {
   readonly peer: string;
   readonly #socket: WebSocket;
   readonly #events: LinkEvents;
+  #answered = false;
 
   constructor(socket: WebSocket, request: IncomingMessage, accept: Accept) {
     this.peer = authority(request.socket.remoteAddress ?? '', request.socket.remotePort ?? 0);
     this.#socket = socket;
     this.#events = accept(this);
-    request.socket.setKeepAlive(true, 60_000);
+    // The library gathers a whole message first, which a stranger must not make it do.
+    const guard = (): void => {
+      if (this.#answered) request.socket.off('data', guard);
+      else if (request.socket.bytesRead > MAX_BEFORE_LOGIN) socket.terminate();
+    };
+    request.socket.setKeepAlive(true, 60_000).on('data', guard);
     socket
       .on('message', (data: Buffer) => this.#events.received(data))
       .on('close', () => this.#events.closed())
@@ -52,6 +59,7 @@ class WebSocketLink implements Link {
   }
 
   send(head: string, body?: Buffer): void {
+    this.#answered = true;
     const frame = Buffer.concat(body ? [Buffer.from(head), body, NUL] : [Buffer.from(head), NUL]);
     // Text wherever it can be, since older browser clients read nothing else.
     this.#socket.send(frame, { binary: body !== undefined && !isUtf8(body) }, () => this.#sent());

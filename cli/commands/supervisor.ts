@@ -1,6 +1,6 @@
 import { createLog } from '../../common/log.ts';
 import { readSettings } from '../../common/settings/read.ts';
-import { siteVariables } from '../../common/settings/site.ts';
+import { siteFile, siteVariables } from '../../common/settings/site.ts';
 import { supervisorSchema } from '../../common/settings/supervisor.ts';
 import { fromEnvironment, overlay, type Variables, variablesOf } from '../../common/settings/variables.ts';
 import { startSupervisor } from '../../supervisor/supervisor.ts';
@@ -15,7 +15,7 @@ export default function supervisor(): Promise<void> {
   const runtime = given.get('AES_RUNTIME')?.value.toLowerCase();
   const environment = overlay(variablesOf(runtime === 'external' ? {} : { AES_SITE: '.' }), given);
   const variables = (): Variables => overlay(runtime === 'docker' ? IN_DOCKER : new Map(), siteVariables(environment));
-  const settings = readSettings(supervisorSchema, variables());
+  const settings = readSettings(supervisorSchema, variables(), siteFile(environment));
   return foreground(async (add) =>
     add(await startSupervisor(settings, createLog(settings, terminal), { variables, environment: process.env })),
   );

@@ -1,8 +1,9 @@
 import { MAX_MESSAGE_SIZE } from '../stomp/conventions.ts';
-import { KiB } from '../units.ts';
+import { KiB, MiB } from '../units.ts';
 import { optional, schema, setting, type Values } from './declaration.ts';
 import { httpPort, loginSettings, partSettings, siteSettings } from './part.ts';
-import { commaList, duration, integer, parsed, port, readUrl, size } from './types.ts';
+import { checkTls, tlsSettings } from './tls.ts';
+import { commaList, duration, integer, parsed, port, readUrl, size, text } from './types.ts';
 
 const origins = parsed('origins such as https://app.example, with commas between them', (text) =>
   commaList(text, (item) => readUrl(item, ['http', 'https'])?.origin),
@@ -15,6 +16,15 @@ export const brokerSchema = schema(
     ...siteSettings,
     AES_HTTP_PORT: httpPort(61614),
     AES_STOMP_PORT: setting(port, '61613', 'The port for STOMP over TCP. `0` picks a free one and logs it.'),
+    AES_STOMP_SOCKET: optional(text, 'The path of a Unix socket for STOMP.'),
+    ...tlsSettings,
+    AES_STOMP_TLS_PORT: setting(port, '61612', 'The port for STOMP over TLS.'),
+    AES_BROKER_HTTPS_PORT: setting(port, '61615', 'The port for HTTPS and `wss://`.'),
+    AES_DISK_RESERVE: setting(
+      size(MiB),
+      '64MiB',
+      'Space kept for acknowledgements and parks; at most an eighth of the disk.',
+    ),
     AES_ALLOWED_ORIGINS: optional(origins, 'Origins of web pages that may open `/ws`, with commas between them.'),
     AES_MAX_MESSAGE_SIZE: setting(size(KiB, 4 * MAX_MESSAGE_SIZE), '16MiB', 'The largest body of a frame.'),
     AES_MAX_CONNECTIONS: setting(integer(1, 100_000), '2048', 'Connections at once, over all transports.'),
@@ -25,7 +35,9 @@ export const brokerSchema = schema(
     AES_MAX_QUEUE_SIZE: setting(size(KiB), '64GiB', 'Bytes in one queue, headers included.'),
     AES_LOGIN_TIMEOUT: setting(duration(), '10s', 'How long a new connection has to log in.'),
   },
-  ({ given, report }) => {
+  (context) => {
+    const { given, report } = context;
+    checkTls(context);
     for (const name of ['AES_BROKER_USER', 'AES_BROKER_PASSWORD'] as const) {
       if (given(name)) continue;
       report(name, `${name} is missing. A broker needs a login: set it, or set AES_SECRETS_DIR to have one generated.`);

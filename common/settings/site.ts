@@ -6,7 +6,7 @@ import type { Declarations, Schema, Values } from './declaration.ts';
 import { type DemoSettings, demoSchema } from './demo.ts';
 import { readEnvFile } from './env-file.ts';
 import { siteSettings } from './part.ts';
-import { readSettings } from './read.ts';
+import { type ReadOptions, readSettings } from './read.ts';
 import { type SupervisorSettings, supervisorSchema, upSchema } from './supervisor.ts';
 import { overlay, SettingsError, type Variables } from './variables.ts';
 
@@ -29,6 +29,12 @@ export function siteVariables(environment: Variables): Variables {
   return secrets ? overlay(siteSecrets(resolve(secrets)), variables) : variables;
 }
 
+/** Says where a site's relative paths start. */
+export function siteFile(variables: Variables): ReadOptions {
+  const site = variables.get('AES_SITE')?.value;
+  return site ? { file: join(site, 'aes.env') } : {};
+}
+
 /** In `aes.env`, `AES_HTTP_PORT` is the supervisor's. */
 export function withoutPort(variables: Variables): Variables {
   return new Map([...variables].filter(([name, { origin }]) => name !== 'AES_HTTP_PORT' || !origin));
@@ -46,7 +52,7 @@ export function readSiteSettings(variables: Variables): SiteSettings {
   const problems = new Set<string>();
   const read = <D extends Declarations>(schema: Schema<D>): Values<D> => {
     try {
-      return readSettings(schema, variables);
+      return readSettings(schema, variables, siteFile(variables));
     } catch (error) {
       if (!(error instanceof SettingsError)) throw error;
       for (const problem of error.problems) problems.add(problem);

@@ -21,6 +21,9 @@ export const Header = {
   parkedBy: 'aes-parked-by',
   /** `record` on a source's record that was set aside. It is not the document, and is never replayed. */
   kind: 'aes-kind',
+  /** On a replayed message: when, and if it was edited, the id that it had. */
+  replayedAt: 'aes-replayed-at',
+  editedFrom: 'aes-edited-from',
   /** When the outbound endpoint published the message. */
   publishedAt: 'aes-published-at',
 } as const;

@@ -1,3 +1,5 @@
+import { randomBytes } from 'node:crypto';
+import type { StoredMessageView } from '../queue-api.ts';
 import { encodeHeader, Header } from './conventions.ts';
 
 /** What a broker adds to a delivery, and what would let it expire or drop a copy. */
@@ -27,5 +29,34 @@ export function parkHeaders(
     [Header.parkedAt]: new Date().toISOString(),
     [Header.attempts]: String(attempts),
     [Header.parkedBy]: by,
+  };
+}
+
+export const NOT_REPLAYABLE = "it is a source's record that was set aside, not a document";
+
+/** Undefined for a message that is not parked. */
+export function parkingOf(headers: Record<string, string>): StoredMessageView['parked'] {
+  const at = headers[Header.parkedAt];
+  if (at === undefined) return undefined;
+  let reason = headers[Header.reason] ?? '';
+  try {
+    reason = decodeURIComponent(reason);
+  } catch {
+    // Another program parked it, and did not encode the reason.
+  }
+  const attempts = Number(headers[Header.attempts]) || 0;
+  return { reason, attempts, at, by: headers[Header.parkedBy] ?? '', replayable: headers[Header.kind] !== 'record' };
+}
+
+/** An edited message gets an id of its own, so that the target does not take it for a repeat. */
+export function replayHeaders(parked: Record<string, string>, id: string, edited: boolean): Record<string, string> {
+  const headers = ownHeaders(parked);
+  for (const name of [Header.reason, Header.parkedAt, Header.attempts, Header.parkedBy]) delete headers[name];
+  const newId = `${id.replace(/:edit-[\da-f]{8}$/, '')}:edit-${randomBytes(4).toString('hex')}`;
+  return {
+    ...headers,
+    [Header.id]: edited ? newId : id,
+    [Header.replayedAt]: new Date().toISOString(),
+    ...(edited && { [Header.editedFrom]: id }),
   };
 }

@@ -57,6 +57,7 @@ export async function broker(env = {}, cleanup = onTestFinished) {
     AES_ADMIN_TOKEN: TOKEN,
     AES_STOMP_PORT: '0',
     AES_HTTP_PORT: '0',
+    AES_DISK_RESERVE: '1MiB',
     ...env,
     AES_DATA_DIR: data,
   };

@@ -1,0 +1,159 @@
+import { ApiError } from '../common/api-client.ts';
+import {
+  type Handled,
+  MAX_PAGE,
+  type MessagePage,
+  type Selection,
+  type StoredMessageView,
+} from '../common/queue-api.ts';
+import { DEAD_SUFFIX, Header, MAX_MESSAGE_SIZE } from '../common/stomp/conventions.ts';
+import { NOT_REPLAYABLE, parkingOf, replayHeaders } from '../common/stomp/parking.ts';
+import { formatSize } from '../common/units.ts';
+import type { Core } from './commands.ts';
+import { StompError } from './protocol/frame.ts';
+import { headerLine, headerLines, readLines } from './protocol/headers.ts';
+import type { Queue } from './queue.ts';
+import { type Content, type Glimpse, type Store, sizeOf } from './storage/store.ts';
+
+/** An operator's view of the queues: it reads without consuming, and replays or discards what is parked. */
+export class Browser {
+  readonly #core: Core;
+  readonly #store: Store;
+
+  constructor(core: Core, store: Store) {
+    this.#core = core;
+    this.#store = store;
+  }
+
+  page(name: string, { after, limit, id }: { after?: string; limit: number; id?: string }): MessagePage {
+    const queue = this.#core.destinations.queues.get(`/queue/${name}`);
+    if (!queue) return { messages: [], total: 0 };
+    const messages = this.#find(queue, Number(after ?? 0), limit + 1, id).map((glimpse) => this.#view(glimpse));
+    return {
+      messages: messages.slice(0, limit),
+      total: queue.stored.depth,
+      next: messages[limit] && messages[limit - 1]?.key,
+    };
+  }
+
+  body(name: string, key: string): Buffer {
+    const content = this.#content(this.#queue(name), Number(key));
+    if (!content) throw new ApiError(404, `${name} has no message ${key}.`);
+    return content.body;
+  }
+
+  /** Each message leaves the parked ones and joins its queue in one commit. */
+  replay(name: string, selection: Selection): Handled {
+    const edited = selection.body === undefined ? undefined : Buffer.from(selection.body);
+    if (edited && edited.length > MAX_MESSAGE_SIZE)
+      throw new ApiError(413, `A message may be ${formatSize(MAX_MESSAGE_SIZE)}.`);
+    return this.#take(name, selection, (id, content) => {
+      const stored = readLines(content.headers);
+      if (stored[Header.kind] === 'record') return { reason: NOT_REPLAYABLE };
+      const headers = replayHeaders(stored, id, edited !== undefined && !edited.equals(content.body));
+      const destination = `/queue/${name.slice(0, -DEAD_SUFFIX.length)}`;
+      const message = {
+        destination,
+        headers: headerLines(headers),
+        body: edited ?? content.body,
+        id: undefined,
+        key: undefined,
+      };
+      this.#core.destinations.publish(this.#writer, [message]);
+      return { newId: headers[Header.id] === id ? undefined : headers[Header.id] };
+    });
+  }
+
+  discard(name: string, selection: Selection): Handled {
+    return this.#take(name, selection, () => ({}));
+  }
+
+  #failure: string | undefined;
+  readonly #writer = {
+    rejected: (reason: string): void => {
+      this.#failure = reason;
+    },
+  };
+
+  /** Removes each selected message for which `handle` gives no reason against it. */
+  #take(
+    name: string,
+    { keys, id, body }: Selection,
+    handle: (id: string, content: Content) => { reason?: string; newId?: string },
+  ): Handled {
+    if (!name.endsWith(DEAD_SUFFIX))
+      throw new ApiError(400, `Only parked messages can be changed, such as those in ${name}${DEAD_SUFFIX}.`);
+    const queue = this.#queue(name);
+    const chosen =
+      keys?.map(Number) ?? (id === undefined ? [] : this.#find(queue, 0, MAX_PAGE, id).map(({ key }) => key));
+    if (chosen.length === 0) throw new ApiError(404, `${name} has no such message.`);
+    if (body !== undefined && chosen.length > 1) throw new ApiError(400, 'A new text needs exactly one message.');
+
+    const handled: Handled = { done: [], skipped: [] };
+    const { journal } = this.#core;
+    journal.flush();
+    for (const key of chosen) {
+      const content = this.#content(queue, key);
+      const shown = content ? this.#idOf(key, readLines(content.headers)) : String(key);
+      const outcome = this.#try(queue, key, content, (found) => handle(shown, found));
+      if (content && !outcome.reason) {
+        queue.withdraw(key);
+        journal.remove(this.#writer, queue, { key, size: sizeOf(content) });
+        journal.flush();
+      }
+      const reason = outcome.reason ?? this.#failure;
+      this.#failure = undefined;
+      if (reason) handled.skipped.push({ id: shown, reason });
+      else handled.done.push({ id: shown, newId: outcome.newId });
+    }
+    return handled;
+  }
+
+  #try(
+    queue: Queue,
+    key: number,
+    content: Content | undefined,
+    handle: (content: Content) => { reason?: string; newId?: string },
+  ): { reason?: string; newId?: string } {
+    if (!content) return { reason: 'it is no longer there' };
+    if (queue.isOut(key)) return { reason: 'a consumer of the parked messages holds it' };
+    try {
+      return handle(content);
+    } catch (error) {
+      if (error instanceof StompError) return { reason: error.message };
+      throw error;
+    }
+  }
+
+  #queue(name: string): Queue {
+    const queue = this.#core.destinations.queues.get(`/queue/${name}`);
+    if (!queue) throw new ApiError(404, `There is no queue ${name}.`);
+    return queue;
+  }
+
+  #content(queue: Queue, key: number): Content | undefined {
+    return this.#store.glimpse(queue.stored, key - 1, 1)[0]?.key === key ? this.#store.content(key) : undefined;
+  }
+
+  #find(queue: Queue, after: number, count: number, id: string | undefined): Glimpse[] {
+    return this.#store.glimpse(queue.stored, after, count, id && headerLine(Header.id, id, '1.2'));
+  }
+
+  #idOf(key: number, headers: Record<string, string>): string {
+    return headers[Header.id] || this.#core.destinations.messageId(key);
+  }
+
+  #view({ key, storedAt, size, headers: lines, start }: Glimpse): StoredMessageView {
+    const headers = readLines(lines);
+    const stored = new Date(storedAt).toISOString();
+    return {
+      key: String(key),
+      id: this.#idOf(key, headers),
+      storedAt: stored,
+      size,
+      headers,
+      preview: start.toString(),
+      parked: parkingOf(headers),
+    };
+  }
+}

@@ -1,0 +1,54 @@
+// What the built-in broker's API says about its queues. The supervisor passes it on.
+
+export const MAX_PAGE = 200;
+
+export interface QueueStatus {
+  name: string;
+  /** Stored messages, those that await an acknowledgement included. */
+  depth: number;
+  bytes: number;
+  consumers: number;
+  oldestAgeSeconds: number;
+}
+
+export interface BrokerStatus {
+  connections: number;
+  diskFull: boolean;
+  queues: QueueStatus[];
+}
+
+export interface StoredMessageView {
+  /** Its place in the queue, by which the API names it. */
+  key: string;
+  /** Its `aes-id`, or else the broker's id. */
+  id: string;
+  storedAt: string;
+  size: number;
+  headers: Record<string, string>;
+  /** The start of its body. */
+  preview: string;
+  parked?: { reason: string; attempts: number; at: string; by: string; replayable: boolean };
+}
+
+export interface MessagePage {
+  messages: StoredMessageView[];
+  total: number;
+  /** The `after` of the next page, if there is one. */
+  next?: string;
+}
+
+/** The messages to replay or discard, by key or by id. */
+export interface Selection {
+  keys?: string[];
+  id?: string;
+  /** For the replay of one message: its new text. */
+  body?: string;
+}
+
+export interface Handled {
+  /** `newId` is that of an edited message. */
+  done: { id: string; newId?: string }[];
+  skipped: { id: string; reason: string }[];
+  /** With another broker: the same request, with this as `run`, goes on where this one ended. */
+  run?: string;
+}
