@@ -136,7 +136,12 @@ export class Browser {
   }
 
   #find(queue: Queue, after: number, count: number, id: string | undefined): Glimpse[] {
-    return this.#store.glimpse(queue.stored, after, count, id && headerLine(Header.id, id, '1.2'));
+    const key = Number(id?.split('-').at(-1));
+    if (id !== this.#core.destinations.messageId(key))
+      return this.#store.glimpse(queue.stored, after, count, id && headerLine(Header.id, id, '1.2'));
+    // A parked copy carries this id as its aes-id. Another program's message has only the broker's.
+    const own = this.#store.glimpse(queue.stored, key - 1, 1).filter((found) => found.key === key);
+    return own.length > 0 ? own : this.#store.glimpse(queue.stored, after, count, headerLine(Header.id, id, '1.2'));
   }
 
   #idOf(key: number, headers: Record<string, string>): string {

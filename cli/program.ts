@@ -3,6 +3,7 @@ import { EXIT_BAD_SETTINGS, FatalError } from '../common/lifecycle.ts';
 import { version } from '../common/package.ts';
 import { SettingsError } from '../common/settings/variables.ts';
 import { command, lazy } from './command.ts';
+import { addOperateCommands } from './operate-commands.ts';
 
 function program(): Command {
   const aes = new Command('aes')
@@ -14,6 +15,8 @@ function program(): Command {
   command(aes, 'up [site]', 'run a whole site without Docker', 'aes up my-site').action(
     lazy(() => import('./commands/up.ts')),
   );
+
+  addOperateCommands(aes);
 
   aes.commandsGroup('Run one part, configured by its environment:');
   command(aes, 'broker', 'the STOMP broker', 'AES_BROKER_USER=me AES_BROKER_PASSWORD=secret aes broker').action(

@@ -1,5 +1,6 @@
+import type { IncomingHttpHeaders } from 'node:http';
 import type { Socket } from 'node:net';
-import { type FastifyError, type FastifyInstance, fastify } from 'fastify';
+import { type FastifyError, type FastifyInstance, type FastifySchema, fastify } from 'fastify';
 import type { Registry } from 'prom-client';
 import { listen } from './listen.ts';
 import { version } from './package.ts';
@@ -16,7 +17,8 @@ export interface ShellOptions {
   healthy?(): boolean;
   /** False while the part cannot do its work. */
   ready?(): boolean;
-  status(): object;
+  status(): object | Promise<object>;
+  statusSchema?: FastifySchema;
   /** Adds routes below `/api`, behind the token. */
   api?(api: FastifyInstance): void;
   /** Adds open routes and listeners. */
@@ -52,17 +54,22 @@ export async function startShell(options: ShellOptions): Promise<Shell> {
     });
   }
   app.get('/metrics', async (_, reply) => reply.type(registry.contentType).send(await registry.metrics()));
+  options.extend?.(app);
   app.register(
     async (api) => {
       demandToken(api, settings.AES_ADMIN_TOKEN);
-      api.get('/v1/status', () => ({ part: options.part, version, startedAt, ...options.status() }));
+      api.get('/v1/status', { schema: options.statusSchema }, async () => ({
+        part: options.part,
+        version,
+        startedAt,
+        ...(await options.status()),
+      }));
       // A POST that needs no body is taken whatever a client sends with it.
       api.addContentTypeParser('*', { parseAs: 'buffer' }, (_, body, done) => done(null, body));
       options.api?.(api);
     },
     { prefix: '/api' },
   );
-  options.extend?.(app);
 
   await app.ready();
   const setting = options.portSetting ?? 'AES_HTTP_PORT';
@@ -78,8 +85,14 @@ export async function startShell(options: ShellOptions): Promise<Shell> {
   };
 }
 
+/** Browsers say which page made a request. Other clients send no origin. */
+export function isForeign({ origin, host }: IncomingHttpHeaders): boolean {
+  return origin !== undefined && !(URL.canParse(origin) && new URL(origin).host === host);
+}
+
 function demandToken(api: FastifyInstance, token: string | undefined): void {
   api.addHook('onRequest', async (request, reply) => {
+    if (isForeign(request.headers)) return reply.code(403).send({ error: 'Requests from another origin are refused.' });
     const given = /^Bearer +(.+)$/i.exec(request.headers.authorization ?? '')?.[1];
     if (token !== undefined && given !== undefined && matchesSecret(given, token)) return;
     const error = token

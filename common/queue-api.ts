@@ -41,6 +41,9 @@ export interface MessagePage {
 export interface Selection {
   keys?: string[];
   id?: string;
+  /** With another broker, which has no keys; and the `run` of the answer before. */
+  all?: true;
+  run?: string;
   /** For the replay of one message: its new text. */
   body?: string;
 }

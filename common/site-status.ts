@@ -1,4 +1,5 @@
 import { ENDPOINT_STATES, type EndpointStatus } from './endpoint-status.ts';
+import type { QueueStatus } from './queue-api.ts';
 
 /** An endpoint's own states, and those in which it cannot speak for itself. */
 export const SUPERVISED_STATES = [...ENDPOINT_STATES, 'stopped', 'down', 'misconfigured'] as const;
@@ -12,5 +13,34 @@ export interface EndpointView extends Partial<Omit<EndpointStatus, 'state' | 'pa
   paused: boolean;
   /** What is wrong with its folder. An earlier version may still be running. */
   problems: string[];
+  /** Messages a second. */
+  rate: number;
   restarts: Record<'exited' | 'hung' | 'changed' | 'operator', number>;
+}
+
+export interface EndpointDetail extends EndpointView {
+  chart: number[];
+  settings: Record<string, string | number | boolean | string[]>;
+}
+
+export type EndpointAction = 'start' | 'stop' | 'restart' | 'pause' | 'resume' | 'wake' | 'park';
+
+export interface SiteStatus {
+  runtime: 'process' | 'docker' | 'external';
+  /** Why the site's folder cannot be read. */
+  problem?: string;
+  broker: { builtIn: boolean; diskFull?: boolean; problem?: string };
+  endpoints: EndpointView[];
+  queues: QueueStatus[];
+}
+
+export interface LogPage {
+  entries: { time: string; level: string; name: string; msg: string; number: number }[];
+  next: number;
+}
+
+export interface TracePage {
+  events: { time: string; endpoint: string; event: string; id: string; msg: string }[];
+  total: number;
+  next?: number;
 }

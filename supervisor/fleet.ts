@@ -5,6 +5,7 @@ import { EndpointLog } from './endpoint-log.ts';
 import { Keeper } from './keeper.ts';
 import type { Orders } from './orders.ts';
 import type { Instance, Runtime } from './runtimes/runtime.ts';
+import { SAMPLE_INTERVAL } from './throughput.ts';
 
 const SCAN_INTERVAL = 2000;
 
@@ -25,7 +26,7 @@ export class Fleet {
   readonly #logs = new Map<string, EndpointLog>();
   /** Keepers whose folder is gone, until they have drained. */
   readonly #leaving = new Map<string, Promise<void>>();
-  #timer: NodeJS.Timeout | undefined;
+  readonly #timers: NodeJS.Timeout[] = [];
 
   constructor(options: FleetOptions) {
     this.#options = options;
@@ -36,7 +37,13 @@ export class Fleet {
     const adopted = await this.#options.runtime.adopt((name) => this.#logOf(name).output);
     for (const [name, instance] of adopted) this.#add(name, found.get(name) ?? { problems: [] }, instance);
     this.#match(found);
-    this.#timer = setInterval(() => this.rescan(), SCAN_INTERVAL);
+    const sample = (): void => {
+      for (const { throughput, status } of this.keepers.values()) throughput.sample(status?.counts);
+    };
+    this.#timers.push(
+      setInterval(() => this.rescan(), SCAN_INTERVAL),
+      setInterval(sample, SAMPLE_INTERVAL),
+    );
   }
 
   rescan(): void {
@@ -51,7 +58,7 @@ export class Fleet {
   }
 
   async close(): Promise<void> {
-    clearInterval(this.#timer);
+    for (const timer of this.#timers) clearInterval(timer);
     await Promise.all([...this.#leaving.values(), ...[...this.keepers.values()].map((keeper) => keeper.close())]);
   }
 

@@ -9,6 +9,7 @@ import type { EndpointLog } from './endpoint-log.ts';
 import type { Order } from './orders.ts';
 import { Remote } from './remote.ts';
 import type { Instance, Runtime } from './runtimes/runtime.ts';
+import { Throughput } from './throughput.ts';
 import { type Ending, Watchdog } from './watchdog.ts';
 
 const FIRST_DELAY = 250;
@@ -34,6 +35,7 @@ interface Running {
 export class Keeper {
   readonly name: string;
   readonly restarts = { exited: 0, hung: 0, changed: 0, operator: 0 };
+  readonly throughput = new Throughput();
   /** What the endpoint last said of itself, while it runs. */
   status: EndpointStatus | undefined;
   /** Why it is down though it should run. */
@@ -49,6 +51,7 @@ export class Keeper {
   #failures = 0;
   #restartAsked = false;
   #closed = false;
+  #held = 0;
   #changed = new AbortController();
   #settled: (() => void)[] = [];
 
@@ -75,6 +78,31 @@ export class Keeper {
 
   get shouldRun(): boolean {
     return !this.#closed && (this.#context.order().run ?? this.plan?.settings?.AES_ENABLED ?? true);
+  }
+
+  get log(): EndpointLog {
+    return this.#context.log;
+  }
+
+  /** It has died or hung, and has not moved a message since. */
+  get keepsFailing(): boolean {
+    const moved = Object.values(this.status?.counts ?? {}).some((count) => count > 0);
+    return this.shouldRun && !moved && (this.#failures > 0 || this.outage !== undefined);
+  }
+
+  get #paused(): boolean {
+    return this.#held > 0 || (this.#context.order().paused ?? false);
+  }
+
+  /** Keeps it paused, also through restarts, until the work is done. */
+  async whilePaused<T>(work: () => Promise<T>): Promise<T> {
+    this.#held++;
+    try {
+      return await work();
+    } finally {
+      this.#held--;
+      await this.refresh();
+    }
   }
 
   update({ plan, problems = [] }: Finding): void {
@@ -104,7 +132,7 @@ export class Keeper {
     const running = this.#running;
     try {
       let status = await running?.remote.status();
-      const paused = this.#context.order().paused ?? false;
+      const paused = this.#paused;
       if (status && status.paused !== paused) {
         await running?.remote.ask(`/api/v1/${paused ? 'pause' : 'resume'}`, { method: 'POST' });
         status = await running?.remote.status();
@@ -142,7 +170,7 @@ export class Keeper {
 
   async #converge(): Promise<void> {
     const { plan, shouldRun } = this;
-    const { runtime, log, order } = this.#context;
+    const { runtime, log } = this.#context;
     const restart = this.#restartAsked;
     this.#restartAsked = false;
     const usable = (): boolean => this.#found.length === 0 && !this.#refused;
@@ -162,7 +190,7 @@ export class Keeper {
     if (!this.shouldRun) this.outage = undefined;
     else if (plan && !this.#refused) {
       const instance = await runtime.start(plan, {
-        paused: order().paused ?? false,
+        paused: this.#paused,
         trial: false,
         output: log.startRun(),
       });

@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import { fileFailure } from '../common/errors.ts';
 import { FatalError } from '../common/lifecycle.ts';
 
+/** Of the supervisor's whole folder, the trace included. */
 const FORMAT_VERSION = 1;
 
 /** What an operator has asked of one endpoint. */
@@ -22,7 +23,7 @@ export class Orders {
     let stored: { format: number; orders: Record<string, Order> };
     try {
       mkdirSync(folder, { recursive: true, mode: 0o700 });
-      if (!existsSync(this.#file)) return;
+      if (!existsSync(this.#file)) this.#save(this.#orders);
       stored = JSON.parse(readFileSync(this.#file, 'utf8'));
       if (stored.format <= FORMAT_VERSION) this.#orders = new Map(Object.entries(stored.orders));
     } catch (error) {
@@ -43,7 +44,10 @@ export class Orders {
 
   /** It is on disk when this returns. */
   give(name: string, change: Order): void {
-    const orders = new Map(this.#orders).set(name, { ...this.of(name), ...change });
+    this.#save(new Map(this.#orders).set(name, { ...this.of(name), ...change }));
+  }
+
+  #save(orders: Map<string, Order>): void {
     const draft = `${this.#file}.new`;
     writeFileSync(draft, JSON.stringify({ format: FORMAT_VERSION, orders: Object.fromEntries(orders) }), {
       flush: true,

@@ -2,17 +2,26 @@ import { randomUUID } from 'node:crypto';
 import { join } from 'node:path';
 import { startShell } from '../common/http-shell.ts';
 import { type Part, Teardown } from '../common/lifecycle.ts';
-import type { Log } from '../common/log.ts';
+import type { Log, LogEntry } from '../common/log.ts';
 import { createRegistry } from '../common/metrics.ts';
 import type { SupervisorSettings } from '../common/settings/supervisor.ts';
 import type { Variables } from '../common/settings/variables.ts';
-import { scanList, scanSite } from './discovery.ts';
+import { listenTls } from '../common/tls-listener.ts';
+import { trusted } from '../common/trust.ts';
+import { addPages } from './api/pages.ts';
+import { addRoutes, described } from './api/routes.ts';
+import { status } from './api/schemas.ts';
+import { type Scan, scanList, scanSite } from './discovery.ts';
 import { Fleet } from './fleet.ts';
 import { Orders } from './orders.ts';
+import { builtInQueues } from './queues/built-in.ts';
+import type { Queues } from './queues/queues.ts';
+import { RecentLogs } from './recent-logs.ts';
 import { externalRuntime } from './runtimes/external.ts';
 import { processRuntime } from './runtimes/process.ts';
 import type { Runtime } from './runtimes/runtime.ts';
-import { viewOf } from './view.ts';
+import { Site } from './site.ts';
+import { Trace } from './trace.ts';
 
 export interface SupervisorOptions {
   /** What the site's endpoints inherit. It is read again at every scan. */
@@ -24,31 +33,82 @@ export interface SupervisorOptions {
 export function startSupervisor(settings: SupervisorSettings, rootLog: Log, options: SupervisorOptions): Promise<Part> {
   return Teardown.guard(async (teardown) => {
     const log = rootLog.child({ name: 'supervisor' });
-    const orders = new Orders(join(settings.AES_DATA_DIR, 'supervisor'));
-    const scan =
-      settings.AES_RUNTIME === 'external'
-        ? scanList([...(settings.AES_ENDPOINTS?.keys() ?? [])], settings.AES_ENDPOINT_TOKENS_DIR ?? '')
-        : scanSite(settings.AES_SITE ?? '.', options.variables, settings.AES_ADMIN_TOKEN ?? randomUUID());
-    const fleet = new Fleet({ scan, runtime: await runtimeOf(settings, options), orders, rootLog, keep: () => {} });
+    const folder = join(settings.AES_DATA_DIR, 'supervisor');
+    const orders = new Orders(folder);
+    const [logs, trace] = [new RecentLogs(), new Trace(folder, settings.AES_TRACE_SIZE, log)];
+    teardown.add(() => trace.flush());
+    const keep = (entry: LogEntry): void => {
+      logs.add(entry);
+      trace.add(entry);
+    };
+    const fleet = new Fleet({
+      scan: scanOf(settings, options),
+      runtime: await runtimeOf(settings, options),
+      orders,
+      rootLog,
+      keep,
+    });
+    const site = new Site({
+      fleet,
+      orders,
+      logs,
+      trace,
+      log,
+      queues: await queuesOf(settings),
+      runtime: settings.AES_RUNTIME,
+    });
 
+    const registry = createRegistry();
     const shell = await startShell({
       part: 'supervisor',
       settings,
-      registry: createRegistry(),
-      status: () => ({
-        endpoints: [...fleet.keepers.values()].map((keeper) => viewOf(keeper, orders.of(keeper.name))),
-      }),
+      registry,
+      status: () => site.status(),
+      statusSchema: described('The whole site', status),
+      api: (api) => addRoutes(api, site),
+      extend: (app) => addPages(app),
     });
     teardown.add(() => shell.close());
+    const https = await listenTls(settings, 'AES_HTTPS_PORT', shell.take);
+    teardown.add(() => https?.close());
     teardown.add(() => fleet.close());
     await fleet.start();
-    log.info({ url: shell.url }, `supervising ${fleet.keepers.size} endpoints; listening on ${shell.url}`);
+
+    const addresses = [shell.url, ...(https ? [`https://${https.address}`] : [])];
+    log.info(
+      { url: shell.url, addresses },
+      `supervising ${fleet.keepers.size} endpoints. Open the console at ${addresses.join(' or ')}; ${tokenAdvice(settings, options)}`,
+    );
     return { url: shell.url, stop: () => teardown.run() };
   });
+}
+
+function tokenAdvice({ AES_RUNTIME }: SupervisorSettings, { variables }: SupervisorOptions): string {
+  const file = variables().get('AES_ADMIN_TOKEN_FILE')?.value;
+  if (!file) return 'its token is AES_ADMIN_TOKEN';
+  return AES_RUNTIME === 'docker'
+    ? `get its token with: docker compose exec supervisor cat ${file}`
+    : `its token is in ${file}`;
+}
+
+function scanOf(settings: SupervisorSettings, { variables }: SupervisorOptions): Scan {
+  return settings.AES_RUNTIME === 'external'
+    ? scanList([...(settings.AES_ENDPOINTS?.keys() ?? [])], settings.AES_ENDPOINT_TOKENS_DIR ?? '')
+    : scanSite(settings.AES_SITE ?? '.', variables, settings.AES_ADMIN_TOKEN ?? randomUUID());
 }
 
 async function runtimeOf(settings: SupervisorSettings, { environment }: SupervisorOptions): Promise<Runtime> {
   if (settings.AES_RUNTIME === 'external') return externalRuntime(settings.AES_ENDPOINTS ?? new Map());
   if (settings.AES_RUNTIME === 'process') return processRuntime(environment);
   return (await import('./runtimes/docker.ts')).dockerRuntime(settings);
+}
+
+/** A Compose file always names the built-in broker's API, also where `aes.env` has chosen another broker. */
+async function queuesOf(settings: SupervisorSettings): Promise<Queues> {
+  const { AES_BROKER_API: api, AES_BROKER_URL: urls } = settings;
+  if (api && (settings.AES_RUNTIME !== 'docker' || !urls || urls[0].hostname === api.hostname)) {
+    return builtInQueues(api, settings.AES_ADMIN_TOKEN, trusted('AES_BROKER_CA', settings.AES_BROKER_CA));
+  }
+  const { otherQueues } = await import('./queues/other.ts');
+  return otherQueues({ ...settings, AES_BROKER_URL: urls ?? [new URL('stomp://127.0.0.1:61613')] });
 }

@@ -20,6 +20,7 @@ export function viewOf(keeper: Keeper, order: Order): EndpointView {
     paused: order.paused ?? false,
     counts: status?.counts,
     lastSuccessAt: status?.lastSuccessAt,
+    rate: keeper.throughput.rate,
     problems,
     restarts,
   };

@@ -1,6 +1,7 @@
 import { isUtf8 } from 'node:buffer';
 import type { IncomingMessage, Server } from 'node:http';
 import { type WebSocket, WebSocketServer } from 'ws';
+import { isForeign } from '../../common/http-shell.ts';
 import { authority } from '../../common/listen.ts';
 import type { BrokerSettings } from '../../common/settings/broker.ts';
 import { MAX_HEAD_SIZE } from '../protocol/frame-parser.ts';
@@ -26,10 +27,9 @@ export function serveWebSocket(server: Server, settings: BrokerSettings, accept:
   });
 }
 
-/** Browsers let any page open a WebSocket, and say which one did. Other clients send no origin. */
-function fromOwnOrigin({ headers: { origin, host } }: IncomingMessage, settings: BrokerSettings): boolean {
-  if (origin === undefined || settings.AES_ALLOWED_ORIGINS?.includes(origin)) return true;
-  return URL.canParse(origin) && new URL(origin).host === host;
+/** Browsers let any page open a WebSocket. */
+function fromOwnOrigin({ headers }: IncomingMessage, settings: BrokerSettings): boolean {
+  return !isForeign(headers) || settings.AES_ALLOWED_ORIGINS?.includes(headers.origin ?? '') === true;
 }
 
 class WebSocketLink implements Link {

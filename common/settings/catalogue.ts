@@ -1,4 +1,5 @@
 import { brokerSchema } from './broker.ts';
+import { clientSchema } from './client.ts';
 import type { Setting } from './declaration.ts';
 import { demoSchema } from './demo.ts';
 import { endpointSchema } from './endpoint.ts';
@@ -6,7 +7,7 @@ import { supervisorSchema, upSchema } from './supervisor.ts';
 
 /** The settings of all parts. Parts share environments and files, so each passes over the others' names. */
 export const catalogue: ReadonlyMap<string, Setting> = new Map(
-  [upSchema, demoSchema, supervisorSchema, brokerSchema, endpointSchema].flatMap(({ settings }) =>
+  [clientSchema, upSchema, demoSchema, supervisorSchema, brokerSchema, endpointSchema].flatMap(({ settings }) =>
     Object.entries<Setting>(settings),
   ),
 );

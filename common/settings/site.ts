@@ -15,6 +15,16 @@ import { overlay, SettingsError, type Variables } from './variables.ts';
  * that `AES_SITE` names, under the environment. The data folder is resolved against the site.
  */
 export function siteVariables(environment: Variables): Variables {
+  const { variables, secrets } = locateSite(environment);
+  return secrets ? overlay(siteSecrets(resolve(secrets)), variables) : variables;
+}
+
+/** The same without the secrets, and with the site's folders. It writes nothing. */
+export function locateSite(environment: Variables): {
+  variables: Variables;
+  data: string;
+  secrets: string | undefined;
+} {
   const site = environment.get('AES_SITE')?.value;
   const file = site && join(site, 'aes.env');
   const variables = overlay(file && existsSync(file) ? readEnvFile(file) : new Map(), environment);
@@ -25,8 +35,7 @@ export function siteVariables(environment: Variables): Variables {
   variables.set('AES_DATA_DIR', { ...written, value: data });
 
   const chosen = variables.get('AES_SECRETS_DIR')?.value;
-  const secrets = chosen ? inSite(chosen) : site && join(data, 'secrets');
-  return secrets ? overlay(siteSecrets(resolve(secrets)), variables) : variables;
+  return { variables, data, secrets: chosen ? inSite(chosen) : site && join(data, 'secrets') };
 }
 
 /** Says where a site's relative paths start. */

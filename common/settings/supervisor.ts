@@ -1,7 +1,8 @@
 import { optional, schema, setting, type Values } from './declaration.ts';
-import { brokerUrls, ENDPOINT_NAME } from './endpoint.ts';
-import { httpPort, loginSettings, partSettings, siteSettings } from './part.ts';
-import { commaList, flag, line, oneOf, parsed, port, readUrl, text } from './types.ts';
+import { brokerClientSettings, brokerUrls, ENDPOINT_NAME } from './endpoint.ts';
+import { httpPort, partSettings, siteSettings } from './part.ts';
+import { checkTls, tlsSettings } from './tls.ts';
+import { commaList, flag, line, oneOf, parsed, port, readUrl, size, text } from './types.ts';
 
 export const apiUrl = parsed('a URL that starts with http:// or https://', (written) =>
   readUrl(written, ['http', 'https']),
@@ -19,9 +20,20 @@ const addresses = parsed('pairs such as orders-in=http://orders-in:9464, with co
 export const supervisorSchema = schema(
   {
     ...partSettings,
-    ...loginSettings,
+    ...brokerClientSettings,
+    AES_BROKER_URL: optional(
+      brokerUrls,
+      'Another broker for the whole site, through which parked messages are replayed.',
+    ),
+    ...tlsSettings,
     ...siteSettings,
     AES_HTTP_PORT: httpPort(8080),
+    AES_HTTPS_PORT: setting(port, '8443', "The console's port for HTTPS."),
+    AES_TRACE_SIZE: setting(
+      size(0),
+      '128MiB',
+      'The disk space for the trace, whose oldest part is dropped. `0` keeps none.',
+    ),
     AES_RUNTIME: setting(
       oneOf(['process', 'docker', 'external']),
       'process',
@@ -36,7 +48,9 @@ export const supervisorSchema = schema(
     AES_ENDPOINT_TOKENS_DIR: optional(text, "A folder with each external endpoint's token, in a file of its name."),
     AES_BROKER_API: optional(apiUrl, "The built-in broker's HTTP address. Without it, the site has another broker."),
   },
-  ({ given, report }) => {
+  (context) => {
+    const { given, report } = context;
+    checkTls(context);
     if (given('AES_ENDPOINTS') && !given('AES_ENDPOINT_TOKENS_DIR')) {
       report('AES_ENDPOINTS', 'AES_ENDPOINTS needs AES_ENDPOINT_TOKENS_DIR. Set it too.');
     }

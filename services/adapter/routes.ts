@@ -1,13 +1,16 @@
 import type { FastifyInstance } from 'fastify';
 import type { RecentLines } from '../../common/recent-lines.ts';
+import { endpointSchema } from '../../common/settings/endpoint.ts';
+import { shownSettings } from '../../common/settings/shown.ts';
 import type { Flow } from './flow/flow.ts';
 
 /** The endpoint's own API, below `/api/`. */
 export function addRoutes(
   api: FastifyInstance,
-  { controls, activity, log }: Flow,
+  { settings, controls, activity, log }: Flow,
   lines: RecentLines | undefined,
 ): void {
+  api.get('/v1/settings', () => shownSettings(endpointSchema.settings, settings));
   api.post('/v1/wake', () => {
     controls.wake();
     return {};

@@ -1,0 +1,86 @@
+import { SUPERVISED_STATES } from '../../common/site-status.ts';
+
+// The answers of the API. They shape what is sent, and the OpenAPI description is made from them.
+
+const string = { type: 'string' };
+const number = { type: 'number' };
+const boolean = { type: 'boolean' };
+const time = { type: 'string', format: 'date-time' };
+
+export const object = (properties: Record<string, object>): object => ({ type: 'object', properties });
+const list = (items: object): object => ({ type: 'array', items });
+const record = (additionalProperties: object | true): object => ({ type: 'object', additionalProperties });
+const said = (schema: object, description: string): object => ({ ...schema, description });
+
+export const limit = { type: 'integer', minimum: 1, maximum: 1000, default: 200 };
+export const error = said(object({ error: string }), 'The cause, in words.');
+export const done = object({ done: said(string, 'What was done, in words.') });
+
+const endpoint = {
+  name: string,
+  direction: { type: 'string', enum: ['outbound', 'inbound'] },
+  queues: list(string),
+  service: string,
+  state: { type: 'string', enum: SUPERVISED_STATES },
+  reason: string,
+  since: time,
+  holding: said(string, 'The id of the message, or the `fifo_id` of the record, on which it keeps failing.'),
+  paused: boolean,
+  rate: said(number, 'Messages a second, over the last 15 s.'),
+  counts: said(record(number), 'Messages by outcome, since it last started.'),
+  lastSuccessAt: time,
+  problems: said(list(string), 'What is wrong with its folder. An earlier version may still be running.'),
+  restarts: record(number),
+};
+
+export const endpointPage = object({ endpoints: list(object(endpoint)), next: string });
+
+export const endpointDetail = object({
+  ...endpoint,
+  chart: said(list(number), 'Messages a second in steps of 5 s, oldest first.'),
+  settings: said(record(true), 'With secrets masked.'),
+});
+
+export const status = object({
+  part: string,
+  version: string,
+  startedAt: time,
+  runtime: { type: 'string', enum: ['process', 'docker', 'external'] },
+  problem: said(string, "Why the site's folder cannot be read."),
+  broker: object({ builtIn: boolean, diskFull: boolean, problem: string }),
+  endpoints: list(object(endpoint)),
+  queues: list(object({ name: string, depth: number, bytes: number, consumers: number, oldestAgeSeconds: number })),
+});
+
+export const logPage = object({
+  entries: list(object({ time: string, level: string, name: string, msg: string })),
+  next: number,
+});
+
+export const tracePage = object({
+  events: list(object({ time: string, endpoint: string, event: string, id: string, msg: string })),
+  total: number,
+  next: number,
+});
+
+export const messagePage = object({
+  messages: list(
+    object({
+      key: string,
+      id: string,
+      storedAt: time,
+      size: number,
+      headers: record(string),
+      preview: said(string, 'The first 512 bytes.'),
+      parked: object({ reason: string, attempts: number, at: string, by: string, replayable: boolean }),
+    }),
+  ),
+  total: number,
+  next: string,
+});
+
+export const handled = object({
+  done: list(object({ id: string, newId: string })),
+  skipped: list(object({ id: string, reason: string })),
+  run: said(string, 'With another broker: there is more. Ask again with this `run`.'),
+});

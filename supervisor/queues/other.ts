@@ -1,0 +1,82 @@
+import { randomUUID } from 'node:crypto';
+import { ApiError } from '../../common/api-client.ts';
+import { deferred, within } from '../../common/lifecycle.ts';
+import { type Handled, MAX_PAGE, type Selection } from '../../common/queue-api.ts';
+import type { BrokerClientSettings } from '../../common/settings/endpoint.ts';
+import { BrokerLink } from '../../common/stomp/broker-link.ts';
+import { type Connection, ConnectionLost, type Received } from '../../common/stomp/connection.ts';
+import { DEAD_SUFFIX, Header } from '../../common/stomp/conventions.ts';
+import { NOT_REPLAYABLE, ownHeaders, replayHeaders } from '../../common/stomp/parking.ts';
+import type { Queues } from './queues.ts';
+
+/** STOMP cannot say that a queue is empty, so this much silence does. */
+const SILENCE = 2000;
+/** On every message that a run has looked at. Meeting one again ends the run. */
+const RUN = 'aes-replay-run';
+const NEVER = new AbortController().signal;
+
+const unable = (what: string) => (): Promise<never> =>
+  Promise.reject(new ApiError(501, `${what} needs the built-in broker. Use the other broker's own tools.`));
+
+/**
+ * Over STOMP, which cannot browse: every look at a message is a delivery. So it only replays, by
+ * sending a message on before it acknowledges it.
+ */
+export function otherQueues(settings: BrokerClientSettings): Queues {
+  return {
+    builtIn: false,
+    status: unable("A queue's backlog"),
+    page: unable('Browsing'),
+    body: unable('Browsing'),
+    discard: unable('Discarding'),
+    async replay(queue, selection): Promise<Handled> {
+      if (selection.keys || selection.body !== undefined) return unable('Editing')();
+      if (!/^[\w./-]+$/.test(queue) || !queue.endsWith(DEAD_SUFFIX))
+        throw new ApiError(400, 'Only parked messages can be replayed.');
+      const link = new BrokerLink(settings, { timeout: 30_000, connectTimeout: 10_000 });
+      try {
+        return await replay(await link.connection(NEVER), `/queue/${queue}`, selection);
+      } catch (error) {
+        throw error instanceof ConnectionLost ? new ApiError(502, error.message) : error;
+      } finally {
+        link.close();
+      }
+    },
+  };
+}
+
+/** Messages that stay parked go to the back of their queue, so after a whole run they are in their order again. */
+async function replay(
+  connection: Connection,
+  dead: string,
+  { id: wanted, run = randomUUID() }: Selection,
+): Promise<Handled> {
+  const handled: Handled = { done: [], skipped: [] };
+  let next = deferred<Received>();
+  await connection.subscribe(dead, { prefetch: 1, exclusive: true }, (received) => next.resolve(received), NEVER);
+  for (let count = 0; count < MAX_PAGE; count++) {
+    const arrived = await within(next.promise, SILENCE);
+    connection.lost.throwIfAborted();
+    if (!arrived) return handled;
+    const { headers, body, ack } = await next.promise;
+    if (headers[RUN] === run) return handled;
+    next = deferred();
+
+    const id = headers[Header.id] || (headers['message-id'] ?? '');
+    const chosen = (wanted ?? id) === id;
+    if (chosen && headers[Header.kind] !== 'record') {
+      await connection.send(
+        dead.slice(0, -DEAD_SUFFIX.length),
+        { ...replayHeaders(headers, id, false), [RUN]: run },
+        body,
+        NEVER,
+      );
+      handled.done.push({ id });
+    } else {
+      await connection.send(dead, { ...ownHeaders(headers), [RUN]: run }, body, NEVER);
+      if (chosen) handled.skipped.push({ id, reason: NOT_REPLAYABLE });
+    }
+    await ack(NEVER);
+  }
+  return { ...handled, run };
+}
