@@ -71,7 +71,9 @@ type MessageRow = [key: number, checksum: number, headers: string, body: Buffer 
 export const sizeOf = ({ headers, body }: Content): number => headers.length + body.length;
 export const keyBefore = (queue: StoredQueue): number => queue.number * KEYS_PER_QUEUE;
 
-const checksum = ({ headers, body }: Content): number => crc32(body, crc32(headers));
+// For an empty buffer that has no memory, as the driver returns it, zlib forgets the running value.
+const checksum = ({ headers, body }: Content): number =>
+  body.length > 0 ? crc32(body, crc32(headers)) : crc32(headers);
 const INSERTS = Array.from(
   { length: ROWS_PER_INSERT + 1 },
   (_, rows) => `INSERT OR FAIL INTO messages VALUES ${Array(rows).fill('(?, ?, ?, ?, ?)').join()}`,

@@ -1,0 +1,58 @@
+import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import { brokerProcess, lacksActiveMq, lacksRabbitMq } from '../support/brokers.ts';
+import { aes, cleanups, envFile, until } from '../support/programs.ts';
+import { business } from '../support/services.ts';
+import { siteOf, siteUp } from '../support/site.ts';
+import { Client, texts } from '../support/stomp-client.ts';
+import { flowSuite } from './flow-suite.ts';
+
+for (const [kind, missing, queueTypes] of [
+  ['rabbitmq', lacksRabbitMq(), [undefined, 'quorum']],
+  ['activemq', lacksActiveMq(), [undefined]],
+]) {
+  describe.skipIf(missing)(kind, () => {
+    const cleanup = cleanups();
+    let broker;
+    beforeAll(async () => {
+      broker = await brokerProcess(kind, cleanup);
+    });
+    afterAll(cleanup.run);
+
+    describe.for(queueTypes)('queue type %s', (type) => {
+      const settings = type ? { AES_QUEUE_TYPE: type } : {};
+      const queueHeaders = { 'x-queue-type': type };
+      flowSuite(() => broker, 'soap', { settings, queueHeaders });
+
+      test('aes dead replay works over STOMP, and the rest says that it needs the built-in broker', async () => {
+        const target = await business();
+        const queue = `replay-${type}`;
+        const client = await Client.login(broker.port);
+        const park = (body, more) =>
+          client.send(`${queue}.dead`, body, { ...queueHeaders, 'aes-id': body, 'aes-parked-at': 'then', ...more });
+        await park('record', { 'aes-kind': 'record' });
+        for (const body of ['a', 'b', 'poison', 'c']) await park(body);
+        const folder = siteOf(
+          { in: { AES_DIRECTION: 'inbound', AES_QUEUE: queue, ...target.env } },
+          envFile({ ...broker.env, ...settings }),
+        );
+        const site = await siteUp(folder);
+        const cli = (args) => aes([...args.split(' '), '--url', site.supervisor.url], { cwd: folder });
+
+        expect((await cli(`dead replay ${queue} b`)).stdout).toBe('replayed 1 message\n');
+        expect(await cli(`dead replay ${queue} --all`)).toMatchObject({
+          stdout: 'replayed 3 messages\n',
+          stderr: expect.stringContaining('left record'),
+        });
+        await expect.poll(() => target.keys).toEqual(['b', 'a', 'c']);
+        await until(async () => (await site.supervisor.status()).endpoints[0].counts.parked === 1);
+        await client.subscribe(`${queue}.dead`, queueHeaders);
+        expect(texts(await client.take(2))).toEqual(['record', 'poison']);
+        expect((await site.supervisor.status()).broker).toEqual({ builtIn: false });
+        expect(await cli('dead list')).toMatchObject({
+          code: 1,
+          stderr: expect.stringContaining('needs the built-in broker'),
+        });
+      });
+    });
+  });
+}
