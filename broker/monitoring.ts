@@ -1,5 +1,5 @@
 import { Histogram, type Registry } from 'prom-client';
-import { sampledCounter, sampledGauge } from '../common/metrics.ts';
+import { type Sample, sampledCounter, sampledGauge } from '../common/metrics.ts';
 import type { BrokerStatus } from '../common/queue-api.ts';
 import { queueName } from '../common/stomp/conventions.ts';
 import type { Queue } from './queue.ts';
@@ -63,10 +63,7 @@ export function addBrokerMetrics(registry: Registry, { store, guard, queues, con
     labelNames: ['queue', 'event'],
     sample: () =>
       [...queues.values()].flatMap((queue) =>
-        Object.entries(queue.counts).map(([event, count]): [Record<string, string>, number] => [
-          { queue: shortName(queue), event },
-          count,
-        ]),
+        Object.entries(queue.counts).map(([event, count]): Sample => [{ queue: shortName(queue), event }, count]),
       ),
   });
   const single = (name: string, help: string, value: () => number): void =>

@@ -17,12 +17,14 @@ export function createRegistry(): Registry {
   return registry;
 }
 
+export type Sample = [labels: Record<string, string>, value: number];
+
 export interface Sampled {
   name: string;
   help: string;
   labelNames?: string[];
   /** Called at each scrape, for every series that exists now. */
-  sample(): [labels: Record<string, string>, value: number][];
+  sample(): Sample[];
 }
 
 export function sampledGauge(registry: Registry, { sample, ...gauge }: Sampled): void {

@@ -1,0 +1,76 @@
+import { Readable } from 'node:stream';
+import type { FastifyInstance } from 'fastify';
+import { Registry } from 'prom-client';
+import { networkFailure } from '../../common/errors.ts';
+import type { Observed } from './observed.ts';
+
+const RELAY_TIMEOUT = 8000;
+const LOOPBACK = /^(localhost|127(\.\d+){3}|\[::1\])$/;
+
+interface Target {
+  part: 'supervisor' | 'broker' | 'endpoint';
+  /** A name, where there is one instance, so that its series go on when a restart changes its address. */
+  instance: string;
+  url: URL;
+}
+
+/** One entry of Prometheus's HTTP discovery. */
+interface TargetGroup {
+  targets: [string];
+  labels: Record<string, string>;
+}
+
+/**
+ * Serves Prometheus's HTTP discovery at `/targets`. A part with a loopback address, which a Prometheus
+ * elsewhere could not reach, is scraped through the supervisor; with `?relay=all`, every part is.
+ */
+export function addTargets(app: FastifyInstance, { fleet }: Pick<Observed, 'fleet'>, brokerApi: URL | undefined): void {
+  const broker: Target[] = brokerApi ? [{ part: 'broker', instance: 'broker', url: brokerApi }] : [];
+  const instancesOf = async (name: string): Promise<Target[]> => {
+    const urls = (await fleet.keepers.get(name)?.remote?.instance.urls()) ?? [];
+    return urls
+      .map((url) => new URL(url))
+      .map((url) => ({ part: 'endpoint', instance: urls.length > 1 ? `${name}@${url.host}` : name, url }));
+  };
+
+  app.get<{ Querystring: { relay?: string } }>('/targets', async (request, reply) => {
+    // The address by which Prometheus asked is the one by which it reaches the supervisor.
+    const origin = `${request.protocol}://${request.host}`;
+    if (!URL.canParse(origin)) return reply.code(400).send({ error: 'The header Host is not an address.' });
+    const own = new URL(origin);
+    const endpoints = await Promise.all([...fleet.keepers.keys()].map(instancesOf));
+    return [
+      groupOf({ part: 'supervisor', instance: 'supervisor', url: own }),
+      ...[...broker, ...endpoints.flat()].map((target) =>
+        request.query.relay === 'all' || LOOPBACK.test(target.url.hostname)
+          ? groupOf({ ...target, url: own }, `/targets/${target.part}/${target.instance}`)
+          : groupOf(target),
+      ),
+    ];
+  });
+
+  // The request only chooses among the site's own parts, and never supplies an address.
+  app.get<{ Params: { part: string; instance: string } }>('/targets/:part/:instance', async (request, reply) => {
+    const { part, instance } = request.params;
+    const known = [...broker, ...(await instancesOf(instance.replace(/@.*/, '')))];
+    const target = known.find((target) => target.part === part && target.instance === instance);
+    if (!target) return reply.code(404).send({ error: 'No such part is running.' });
+    try {
+      const signal = AbortSignal.timeout(RELAY_TIMEOUT);
+      const { ok, status, body } = await fetch(new URL('/metrics', target.url), { signal, redirect: 'error' });
+      if (ok && body) return reply.type(Registry.PROMETHEUS_CONTENT_TYPE).send(Readable.fromWeb(body));
+      await body?.cancel();
+      return reply.code(502).send({ error: `${instance} answered with HTTP ${status}` });
+    } catch (error) {
+      return reply.code(502).send({ error: networkFailure(instance, error) });
+    }
+  });
+}
+
+/** A target label `endpoint` would make Prometheus rename the metrics' own, so there is none. */
+function groupOf({ part, instance, url }: Target, path = '/metrics'): TargetGroup {
+  return {
+    targets: [url.host],
+    labels: { aes_part: part, instance, __scheme__: url.protocol.slice(0, -1), __metrics_path__: path },
+  };
+}
