@@ -70,8 +70,45 @@ services:
     volumes:
       - demo:/data
 
+  # "docker compose --profile monitoring up" adds these two: see docs/monitoring.md.
+  prometheus:
+    <<: *part
+    profiles: [monitoring]
+    image: prom/prometheus:v3.5.0
+    pull_policy: missing
+    ports:
+      - 127.0.0.1:${PROMETHEUS_PORT:-9090}:9090
+    volumes:
+      - ./monitoring/prometheus.yml:/etc/prometheus/prometheus.yml:ro
+      - ./helm/asyncendpoint/files/alerts.yml:/etc/prometheus/alerts.yml:ro
+      - prometheus:/prometheus
+
+  grafana:
+    <<: *part
+    profiles: [monitoring]
+    image: grafana/grafana:12.1.0
+    pull_policy: missing
+    # There is no account, and so no password: whoever reaches the port may look, and change nothing.
+    environment:
+      GF_SECURITY_DISABLE_INITIAL_ADMIN_CREATION: "true"
+      GF_AUTH_DISABLE_LOGIN_FORM: "true"
+      GF_AUTH_BASIC_ENABLED: "false"
+      GF_AUTH_ANONYMOUS_ENABLED: "true"
+      GF_AUTH_ANONYMOUS_ORG_ROLE: Viewer
+      GF_ANALYTICS_REPORTING_ENABLED: "false"
+      GF_DASHBOARDS_DEFAULT_HOME_DASHBOARD_PATH: /etc/grafana/dashboards/asyncendpoint.json
+    ports:
+      - 127.0.0.1:${GRAFANA_PORT:-3000}:3000
+    tmpfs: [/tmp]
+    volumes:
+      - ./monitoring/grafana/provisioning:/etc/grafana/provisioning:ro
+      - ./monitoring/grafana/dashboards:/etc/grafana/dashboards:ro
+      - grafana:/var/lib/grafana
+
 volumes:
   secrets:
   queues:
   supervisor:
   demo:
+  prometheus:
+  grafana:
