@@ -3,7 +3,6 @@ import { join } from 'node:path';
 import { startShell } from '../common/http-shell.ts';
 import { type Part, Teardown } from '../common/lifecycle.ts';
 import type { Log, LogEntry } from '../common/log.ts';
-import { createRegistry } from '../common/metrics.ts';
 import type { SupervisorSettings } from '../common/settings/supervisor.ts';
 import type { Variables } from '../common/settings/variables.ts';
 import { listenTls } from '../common/tls-listener.ts';
@@ -13,6 +12,8 @@ import { addRoutes, described } from './api/routes.ts';
 import { status } from './api/schemas.ts';
 import { type Scan, scanList, scanSite } from './discovery.ts';
 import { Fleet } from './fleet.ts';
+import { supervisorRegistry } from './monitoring/metrics.ts';
+import { addTargets } from './monitoring/targets.ts';
 import { Orders } from './orders.ts';
 import { builtInQueues } from './queues/built-in.ts';
 import type { Queues } from './queues/queues.ts';
@@ -58,7 +59,7 @@ export function startSupervisor(settings: SupervisorSettings, rootLog: Log, opti
       runtime: settings.AES_RUNTIME,
     });
 
-    const registry = createRegistry();
+    const registry = supervisorRegistry(site);
     const shell = await startShell({
       part: 'supervisor',
       settings,
@@ -66,13 +67,20 @@ export function startSupervisor(settings: SupervisorSettings, rootLog: Log, opti
       status: () => site.status(),
       statusSchema: described('The whole site', status),
       api: (api) => addRoutes(api, site),
-      extend: (app) => addPages(app),
+      extend(app): void {
+        addPages(app);
+        addTargets(app, site, settings);
+      },
     });
     teardown.add(() => shell.close());
     const https = await listenTls(settings, 'AES_HTTPS_PORT', shell.take);
     teardown.add(() => https?.close());
     teardown.add(() => fleet.close());
     await fleet.start();
+    if (settings.AES_SNMP_PORT !== undefined || settings.AES_SNMP_TRAP_TO) {
+      const { startSnmp } = await import('./snmp/snmp.ts');
+      teardown.add(await startSnmp(settings, site, rootLog));
+    }
 
     const addresses = [shell.url, ...(https ? [`https://${https.address}`] : [])];
     log.info(

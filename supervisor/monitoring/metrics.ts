@@ -8,7 +8,7 @@ import type { Observed } from './observed.ts';
 const BROKER_TIMEOUT = 2000;
 
 /** The supervisor's metrics. They say what an endpoint cannot say of itself, and go when its folder goes. */
-export function supervisorRegistry(site: Observed, hasOwnBroker: boolean): Registry {
+export function supervisorRegistry(site: Observed): Registry {
   const registry = createRegistry();
   sampledGauge(registry, {
     name: 'aes_supervisor_endpoint_state',
@@ -38,7 +38,7 @@ export function supervisorRegistry(site: Observed, hasOwnBroker: boolean): Regis
     labelNames: ['endpoint'],
     sample: () => site.views().map(({ name, problems }) => [{ endpoint: name }, problems.length]),
   });
-  if (hasOwnBroker) {
+  if (site.queues.builtIn) {
     new Gauge({
       name: 'aes_supervisor_broker_up',
       help: '1 if the built-in broker answers the supervisor.',

@@ -1,7 +1,8 @@
-import { Readable } from 'node:stream';
 import type { FastifyInstance } from 'fastify';
 import { Registry } from 'prom-client';
-import { networkFailure } from '../../common/errors.ts';
+import { ApiClient } from '../../common/api-client.ts';
+import type { SupervisorSettings } from '../../common/settings/supervisor.ts';
+import { trusted } from '../../common/trust.ts';
 import type { Observed } from './observed.ts';
 
 const RELAY_TIMEOUT = 8000;
@@ -24,7 +25,9 @@ interface TargetGroup {
  * Serves Prometheus's HTTP discovery at `/targets`. A part with a loopback address, which a Prometheus
  * elsewhere could not reach, is scraped through the supervisor; with `?relay=all`, every part is.
  */
-export function addTargets(app: FastifyInstance, { fleet }: Pick<Observed, 'fleet'>, brokerApi: URL | undefined): void {
+export function addTargets(app: FastifyInstance, { fleet, queues }: Observed, settings: SupervisorSettings): void {
+  const brokerApi = queues.builtIn && settings.AES_BROKER_API;
+  const ca = trusted('AES_BROKER_CA', settings.AES_BROKER_CA);
   const broker: Target[] = brokerApi ? [{ part: 'broker', instance: 'broker', url: brokerApi }] : [];
   const instancesOf = async (name: string): Promise<Target[]> => {
     const urls = (await fleet.keepers.get(name)?.remote?.instance.urls()) ?? [];
@@ -55,15 +58,9 @@ export function addTargets(app: FastifyInstance, { fleet }: Pick<Observed, 'flee
     const known = [...broker, ...(await instancesOf(instance.replace(/@.*/, '')))];
     const target = known.find((target) => target.part === part && target.instance === instance);
     if (!target) return reply.code(404).send({ error: 'No such part is running.' });
-    try {
-      const signal = AbortSignal.timeout(RELAY_TIMEOUT);
-      const { ok, status, body } = await fetch(new URL('/metrics', target.url), { signal, redirect: 'error' });
-      if (ok && body) return reply.type(Registry.PROMETHEUS_CONTENT_TYPE).send(Readable.fromWeb(body));
-      await body?.cancel();
-      return reply.code(502).send({ error: `${instance} answered with HTTP ${status}` });
-    } catch (error) {
-      return reply.code(502).send({ error: networkFailure(instance, error) });
-    }
+    const client = new ApiClient(instance, target.url.href, undefined, ca);
+    const metrics = await client.bytes('/metrics', { timeout: RELAY_TIMEOUT });
+    return reply.type(Registry.PROMETHEUS_CONTENT_TYPE).send(metrics);
   });
 }
 

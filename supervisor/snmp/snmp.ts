@@ -16,7 +16,7 @@ export function startSnmp(settings: SupervisorSettings, site: Observed, rootLog:
   return Teardown.guard(async (teardown) => {
     const log = rootLog.child({ name: 'snmp' });
     if (settings.AES_SNMP_PORT !== undefined) {
-      const broker = settings.AES_BROKER_API
+      const broker = site.queues.builtIn
         ? await followBroker(site, teardown)
         : (): BrokerSnapshot => ({ broker: 'external', queues: [] });
       const host = settings.AES_SNMP_HOST ?? settings.AES_HOST;

@@ -12,7 +12,9 @@ function appOf(endpoints, brokerApi) {
     ]),
   );
   const app = fastify();
-  addTargets(app, { fleet: { keepers } }, brokerApi && new URL(brokerApi));
+  // Compose names the built-in broker's API also where the site has another broker.
+  const settings = { AES_BROKER_API: new URL(brokerApi ?? 'http://unused.test') };
+  addTargets(app, { fleet: { keepers }, queues: { builtIn: brokerApi !== undefined } }, settings);
   return app;
 }
 
@@ -55,15 +57,18 @@ describe('/targets', () => {
 
     await own.stop();
     const reply = await app.inject('/targets/broker/broker');
-    expect([reply.statusCode, reply.json().error]).toEqual([502, expect.stringMatching(/^broker (refused|cut) the/)]);
+    expect([reply.statusCode, reply.json().message]).toEqual([
+      502,
+      expect.stringMatching(/^broker at \S+ (refused|cut) the/),
+    ]);
   });
 });
 
 describe("the supervisor's metrics", () => {
-  const metrics = (status, hasOwnBroker = true) => {
+  const metrics = (status, builtIn = true) => {
     const restarts = { exited: 3, hung: 1, changed: 0, operator: 0 };
     const views = () => [{ name: 'a', state: 'down', reason: 'it ended', problems: [], restarts }];
-    return supervisorRegistry({ views, queues: { status } }, hasOwnBroker).metrics();
+    return supervisorRegistry({ views, queues: { builtIn, status } }).metrics();
   };
   const refuses = () => Promise.reject(new Error('refused'));
 
