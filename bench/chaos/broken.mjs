@@ -1,0 +1,19 @@
+// Loaded into every part when the harness is asked to break a promise, to show that it then fails.
+import { IdMemory } from '../../dist/broker/storage/id-memory.js';
+import { Connection } from '../../dist/common/stomp/connection.js';
+import { Courier } from '../../dist/services/adapter/flow/courier.js';
+
+function withoutWaiting(prototype, method) {
+  const real = prototype[method];
+  prototype[method] = async function hasty(...args) {
+    real.apply(this, args).catch(() => {});
+    return {};
+  };
+}
+
+const BREAKS = {
+  'mark-early': () => withoutWaiting(Connection.prototype, 'send'),
+  'ack-early': () => withoutWaiting(Courier.prototype, 'deliver'),
+  'keep-repeats': () => Object.assign(IdMemory.prototype, { add: (_queue, _count, ids) => ids.map(() => true) }),
+};
+BREAKS[process.env.CHAOS_BREAK]();

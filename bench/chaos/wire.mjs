@@ -1,0 +1,42 @@
+import { once } from 'node:events';
+import { connect, createServer } from 'node:net';
+import { FrameParser } from '../../dist/broker/protocol/frame-parser.js';
+
+/**
+ * Stands between one endpoint and the broker, and resolves to its port. `meet(frame, line)` sees each
+ * frame before it passes, and can break the line.
+ */
+export async function wire(brokerPort, meet) {
+  const server = createServer((endpoint) => {
+    const sockets = [endpoint, connect(brokerPort, '127.0.0.1')];
+    let dead = false;
+    const line = {
+      cut() {
+        dead = true;
+        for (const socket of sockets) socket.destroy();
+      },
+      stall(ms) {
+        for (const socket of sockets) socket.cork();
+        setTimeout(() => sockets.map((socket) => socket.uncork()), ms);
+      },
+      /** Nothing passes any more, not even a close. Each side must notice by itself. */
+      halfOpen() {
+        dead = true;
+      },
+    };
+    for (const [from, to] of [sockets, sockets.toReversed()]) {
+      const parser = new FrameParser(2 ** 20);
+      from
+        .setNoDelay()
+        .on('data', (chunk) => {
+          parser.push(chunk);
+          for (let frame = parser.next(); frame && !dead; frame = parser.next()) meet(frame, line);
+          if (!dead) to.write(chunk);
+        })
+        .on('error', () => {})
+        .on('close', () => dead || to.end());
+    }
+  });
+  await once(server.listen(0, '127.0.0.1').unref(), 'listening');
+  return server.address().port;
+}

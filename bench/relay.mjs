@@ -1,0 +1,196 @@
+// Source to target, beside a baseline, and the endpoint's own costs. docs/figures.md has the method.
+import { join } from 'node:path';
+import { text } from 'node:stream/consumers';
+import { setTimeout } from 'node:timers/promises';
+import { siteUp, systems } from './support/link.mjs';
+import {
+  cpuOf,
+  endpointPids,
+  freePort,
+  median,
+  memoryOf,
+  quantile,
+  root,
+  runParts,
+  start,
+  startAes,
+  startBroker,
+  until,
+} from './support/processes.mjs';
+
+const TURNS = 3;
+
+/** Runs each entrant in turn, after a turn that warms up. It prints their median rates. */
+async function inTurns(entrants, turns = TURNS) {
+  const results = Object.fromEntries(Object.keys(entrants).map((name) => [name, []]));
+  for (let turn = 0; turn <= turns; turn++) {
+    for (const [name, { link, count }] of Object.entries(entrants)) results[name].push(await link.rate(count));
+  }
+  console.table(
+    Object.fromEntries(
+      Object.entries(results).map(([name, [, ...rates]]) => [
+        name,
+        { 'records/s': median(rates), turns: rates.join(' ') },
+      ]),
+    ),
+  );
+}
+
+async function ours(count, options, env) {
+  const link = await systems(options);
+  return { link, count, site: await siteUp(link.endpoints('q'), env) };
+}
+
+async function rates() {
+  const rabbit = await startBroker('rabbitmq');
+  const baseline = { link: await systems(), count: 1000 };
+  const relay = baseline.link.startBaseline(rabbit, 'baseline');
+  const entrants = {
+    baseline,
+    classic: await ours(4000),
+    'lists of 100, 16 calls at once': await ours(10_000, { list: 100, concurrent: true }),
+  };
+  await inTurns(entrants);
+
+  const delays = {};
+  for (const name of ['baseline', 'classic']) {
+    const taken = await entrants[name].link.delays(500);
+    delays[name] = {
+      'median ms': quantile(taken, 0.5).toFixed(1),
+      '99th percentile ms': quantile(taken, 0.99).toFixed(1),
+    };
+  }
+  console.table(delays);
+  await Promise.all(
+    [...relay, rabbit, ...Object.values(entrants).flatMap(({ site }) => site ?? [])].map((child) => child.stop()),
+  );
+  const wsdl = baseline.link.endpoints('q')['q-out'].AES_SERVICE_WSDL;
+  console.table(
+    JSON.parse(await text(start(process.execPath, [join(root, 'bench/limits.mjs'), wsdl], {}, 'pipe').stdout)),
+  );
+}
+
+async function compare(entrants, turns) {
+  await inTurns(entrants, turns);
+  await Promise.all(Object.values(entrants).map(({ site }) => site.stop()));
+}
+
+const slow = async () =>
+  compare({
+    'one at a time': await ours(40, { latency: 50, list: 100 }),
+    '16 at once': await ours(640, { latency: 50, list: 100, concurrent: true }),
+  });
+
+const trace = async () =>
+  compare({ 'with the trace': await ours(3000), 'without it': await ours(3000, {}, { AES_TRACE_SIZE: '0' }) }, 5);
+
+async function footprint() {
+  const [broker, link] = [await startBroker('aes'), await systems()];
+  const bare = start(process.execPath, ['-e', 'setInterval(() => {}, 1000)']);
+  const table = {};
+  const kept = [];
+  for (const [name, settings] of Object.entries(link.endpoints('q'))) {
+    const starts = [];
+    for (let turn = 0; turn < 7; turn++) {
+      const port = await freePort();
+      const began = performance.now();
+      const child = startAes(['endpoint'], {
+        ...settings,
+        AES_NAME: name,
+        AES_HTTP_PORT: port,
+        AES_BROKER_URL: `stomp://127.0.0.1:${broker.port}`,
+      });
+      await until('ready', () =>
+        fetch(`http://127.0.0.1:${port}/readyz`).then(
+          ({ ok }) => ok,
+          () => false,
+        ),
+      );
+      starts.push(Math.round(performance.now() - began));
+      if (turn < 6) await child.stop();
+      else kept.push([name, child]);
+    }
+    table[name] = { 'ms to ready': median(starts) };
+  }
+  await setTimeout(20_000);
+  const before = kept.map(([, { pid }]) => cpuOf(pid));
+  await setTimeout(10_000);
+  for (const [index, [name, { pid }]] of kept.entries())
+    Object.assign(table[name], {
+      'idle MB': memoryOf(pid),
+      'idle % of a core': ((cpuOf(pid) - before[index]) * 10).toFixed(1),
+    });
+  console.table({ ...table, 'bare Node': { 'idle MB': memoryOf(bare.pid) } });
+  await Promise.all([bare, broker, ...kept.map(([, child]) => child)].map((child) => child.stop()));
+}
+
+async function fifty() {
+  const links = await Promise.all(Array.from({ length: 25 }, () => systems()));
+  const began = performance.now();
+  const site = await siteUp(Object.assign({}, ...links.map((link, index) => link.endpoints(`q${index}`))), {
+    AES_POLL_INTERVAL: '1s',
+  });
+  const result = { 'seconds until all run': ((performance.now() - began) / 1000).toFixed(1) };
+  const idleFrom = cpuOf(site.pid);
+  await setTimeout(10_000);
+  result['supervisor and broker idle, % of a core'] = ((cpuOf(site.pid) - idleFrom) * 10).toFixed(1);
+  for (const { source } of links) source.released = 1e9;
+  await setTimeout(45_000);
+  result['records/s, all together'] = Math.round(links.reduce((sum, { target }) => sum + target.received, 0) / 45);
+  result.running = (await site.status()).endpoints.filter(({ state }) => state === 'running').length;
+  result.restarts = await site.restarts();
+  result['MB of all endpoints'] = [...endpointPids(site.pid).values()].reduce((sum, pid) => sum + memoryOf(pid), 0);
+  result['MB of supervisor and broker'] = memoryOf(site.pid);
+  console.table(result);
+  await site.stop();
+}
+
+const memories = (site, kind) => ({
+  'site MB': memoryOf(site.pid, kind),
+  ...Object.fromEntries([...endpointPids(site.pid)].map(([name, pid]) => [`${name} MB`, memoryOf(pid, kind)])),
+});
+
+async function scale() {
+  const { link, site } = await ours(0, { list: 100, concurrent: true });
+  await link.rate(10_000);
+  const table = {};
+  for (const count of [10_000, 100_000]) table[count] = { 'records/s': await link.rate(count), ...memories(site) };
+  console.table(table);
+  await site.stop();
+}
+
+async function large() {
+  const { link, site } = await ours(0, { twoPhases: true, size: 16 * 2 ** 20 });
+  const began = performance.now();
+  await link.rate(12);
+  console.table({
+    'seconds a message': ((performance.now() - began) / 12_000).toFixed(1),
+    restarts: await site.restarts(),
+    ...memories(site, 'VmHWM'),
+  });
+  await site.stop();
+}
+
+async function soak() {
+  const { link, site } = await ours(0);
+  const feeding = setInterval(() => {
+    link.source.released += 10;
+  }, 100);
+  for (let minute = 3; minute <= 30; minute += 3) {
+    await setTimeout(180_000);
+    console.log(
+      JSON.stringify({
+        minute,
+        received: link.target.received,
+        behind: link.source.released - link.target.received,
+        restarts: await site.restarts(),
+        ...memories(site),
+      }),
+    );
+  }
+  clearInterval(feeding);
+  await site.stop();
+}
+
+const usual = { rates, slow, trace, footprint, scale, large, fifty };
+await runParts({ ...usual, soak }, Object.keys(usual));
