@@ -58,6 +58,7 @@ export async function dial(
     await once(socket, 'secureConnect');
   };
   signal?.addEventListener('abort', cancel);
+  if (signal?.aborted) cancel();
   try {
     await once(
       socket

@@ -26,8 +26,14 @@ const redirections = parsed('pairs such as erp.example:443=10.0.0.5:8443, with c
 
 export const proxyUrl = parsed('a proxy such as http://proxy:3128 or socks5://user:password@proxy:1080', (written) => {
   const full = written.includes('://') ? written : `http://${written}`;
-  if (!/^(https?|socks(4a?|5h?)?):\/\/[^/]/i.test(full) || /%(?![\da-f]{2})/i.test(full)) return undefined;
-  return URL.canParse(full) ? new URL(full) : undefined;
+  if (!/^(https?|socks(4a?|5h?)?):\/\/[^/]/i.test(full)) return undefined;
+  try {
+    // The login is decoded when it is used.
+    decodeURIComponent(full);
+    return new URL(full);
+  } catch {
+    return undefined;
+  }
 });
 
 function headerPairs(written: string): [string, unknown][] {

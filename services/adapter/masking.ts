@@ -16,26 +16,18 @@ export class Mask {
       if (!secret || !value || name === 'AES_BROKER_USER') continue;
       if (typeof value === 'string') this.add(value);
       else if (value instanceof URL) this.add(decodeURIComponent(value.password));
-      // A short header value is a version or a language, not a key.
-      else
-        for (const header of Object.values(value)) if (header.length >= 8 && !/^\w+\/\w/.test(header)) this.add(header);
+      else this.#addHeaders(value as Record<string, string>);
     }
   }
 
   /** Also hides the forms that the secret takes in XML, JSON and URLs. */
   add(secret: string): void {
-    if (secret === '') return;
-    const xml = escapeMarkup(secret);
-    const twice = escapeMarkup(xml);
-    const url = encodeURIComponent(secret.toWellFormed());
-    for (const form of [twice, xml.replaceAll('"', '&quot;'), xml, url, JSON.stringify(secret).slice(1, -1), secret]) {
-      this.#forms.add(form);
-    }
+    if (secret !== '') for (const form of formsOf(secret)) this.#forms.add(form);
   }
 
   /** For a token that has expired. */
   remove(secret: string): void {
-    this.#forms.delete(secret);
+    for (const form of formsOf(secret)) this.#forms.delete(form);
   }
 
   apply(text: string): string {
@@ -51,6 +43,14 @@ export class Mask {
     return said ? `${error.message}: ${said}` : error.message;
   }
 
+  #addHeaders(headers: Record<string, string>): void {
+    for (const [name, value] of Object.entries(headers)) {
+      if (/^(accept|content-|user-agent$|host$)/.test(name)) continue;
+      // The key may follow a scheme. A short value is a version or a language.
+      for (const part of [value, value.replace(/^\w+ /, '')]) if (part.length >= 8) this.add(part);
+    }
+  }
+
   /** The first words of the text, masked, on one line and without the markup of an HTML page. */
   #excerpt(text: string): string {
     let words = this.apply(text.slice(0, 64_000));
@@ -60,4 +60,15 @@ export class Mask {
     words = words.replace(/\s+/g, ' ').trim();
     return words.length > MAX_EXCERPT ? `${words.slice(0, MAX_EXCERPT).toWellFormed()}…` : words;
   }
+}
+
+function formsOf(secret: string): string[] {
+  const xml = escapeMarkup(secret);
+  const quoted = xml.replaceAll('"', '&quot;');
+  const json = JSON.stringify(secret).slice(1, -1);
+  return [
+    ...[escapeMarkup(xml), quoted, quoted.replaceAll("'", '&apos;'), quoted.replaceAll("'", '&#39;'), xml],
+    ...[encodeURIComponent(secret.toWellFormed()), String(new URLSearchParams({ '': secret })).slice(1)],
+    ...[json, json.replaceAll('/', '\\/'), secret],
+  ];
 }

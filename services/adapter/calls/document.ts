@@ -2,7 +2,7 @@ import { isUtf8 } from 'node:buffer';
 import { Refusal } from '../failures.ts';
 import { Digits, type Json, parseJson, stringifyJson } from '../json.ts';
 import { Decoder } from '../soap/decoder.ts';
-import { tryParseXml } from '../xml/parse.ts';
+import { tryParseXml, type XmlElement, XmlError } from '../xml/parse.ts';
 import { originOf, origins } from './origins.ts';
 
 /** A message's text. Throws a Refusal for bytes that are not UTF-8. */
@@ -14,10 +14,19 @@ export function textOf(body: Buffer): string {
 /** Text as an expression sees it: JSON, the content of an XML document, or else the text itself. */
 export function readDocument(text: string): Json {
   const element = tryParseXml(text);
-  const value = element ? new Decoder().decode(element) : parseJson(text);
+  const value = element ? contentOf(element) : parseJson(text);
   if (value === undefined) return text;
   if (typeof value === 'object' && value !== null && !(value instanceof Digits)) origins.set(value, { text, element });
   return element && typeof value !== 'object' ? text : value;
+}
+
+function contentOf(element: XmlElement): Json | undefined {
+  try {
+    return new Decoder().decode(element);
+  } catch (error) {
+    if (error instanceof XmlError) return undefined;
+    throw error;
+  }
 }
 
 /** Judged by the first character. */

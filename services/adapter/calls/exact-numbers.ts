@@ -8,13 +8,14 @@ import { Digits, exactNumber, isObject, JSON_NUMBER, parseJson, stringifyJson } 
 type Node = Record<string, unknown>;
 
 interface Builtin {
+  implementation(...args: unknown[]): unknown;
   signature: { validate(args: unknown[], context: unknown): unknown[] };
 }
 
-const NUMERIC_FUNCTIONS =
-  'sum max min average number floor ceil round abs sqrt power formatNumber formatBase formatInteger fromMillis boolean not type'.split(
-    ' ',
-  );
+const NUMERIC_FUNCTIONS = [
+  ...['sum', 'max', 'min', 'average', 'floor', 'ceil', 'round', 'abs', 'sqrt', 'power', 'boolean', 'not', 'type'],
+  ...['formatNumber', 'formatBase', 'formatInteger', 'fromMillis', 'substring', 'pad'],
+];
 const OPERANDS: Record<string, string[]> = {
   ' number': ['+', '-', '*', '/', '%', '<', '<=', '>', '>=', '..', 'and', 'or'],
   ' comparable': ['=', '!=', 'in'],
@@ -80,21 +81,38 @@ let functions: Promise<Record<string, unknown>> | undefined;
 /** The functions that a changed expression needs, and the built-in ones that must know Digits. */
 export function exactFunctions(): Promise<Record<string, unknown>> {
   functions ??= (async () => {
+    const builtin = (name: string): Promise<Builtin> => loadJsonata()(`$${name}`).evaluate(undefined);
     const converting = async (name: string, convert: (value: unknown) => unknown): Promise<[string, Builtin]> => {
-      const builtin: Builtin = await loadJsonata()(`$${name}`).evaluate(undefined);
+      const usual = await builtin(name);
       const validate = (args: unknown[], context: unknown): unknown[] =>
-        builtin.signature.validate(
-          args.map((arg, index) => (name === 'sort' && (index > 0 || args.length > 1) ? arg : convert(arg))),
-          args.length > 0 ? context : convert(context),
-        );
-      return [name, { ...builtin, signature: { ...builtin.signature, validate } }];
+        usual.signature.validate(args.map(convert), args.length > 0 ? context : convert(context));
+      return [name, { ...usual, signature: { ...usual.signature, validate } }];
     };
     const builtins = await Promise.all([
-      ...[...NUMERIC_FUNCTIONS, 'sort'].map((name) => converting(name, toNumber)),
+      ...NUMERIC_FUNCTIONS.map((name) => converting(name, toNumber)),
       converting('string', toText),
     ]);
+    const [number, sort] = [await builtin('number'), await builtin('sort')];
     return {
       ...Object.fromEntries(builtins),
+      number: {
+        ...number,
+        signature: { validate: (args: unknown[], context: unknown): unknown[] => (args.length > 0 ? args : [context]) },
+        implementation(value: unknown): unknown {
+          if (value instanceof Digits) return value;
+          if (typeof value === 'string' && JSON_NUMBER.test(value)) return exactNumber(value);
+          return number.implementation(...number.signature.validate([value], undefined));
+        },
+      },
+      sort: {
+        ...sort,
+        implementation(items: unknown[] | undefined, swaps: unknown): unknown {
+          const numeric = !swaps && items?.every((item) => typeof toNumber(item) === 'number');
+          return numeric
+            ? items?.toSorted((a, b) => Number(a) - Number(b))
+            : sort.implementation.call(this, items, swaps);
+        },
+      },
       ' number': toNumber,
       ' comparable': toComparable,
       ' text': toText,
@@ -104,10 +122,11 @@ export function exactFunctions(): Promise<Record<string, unknown>> {
         return exactNumber(`-${value}`.replace(/^--|^-(?=0$)/, ''));
       },
       clone: (value: unknown): unknown => (value === undefined ? value : parseJson(stringifyJson(value))),
-      distinct: (value: unknown): unknown =>
-        Array.isArray(value)
-          ? [...new Map(value.map((item) => [stringifyJson(toComparable(item), true), item])).values()]
-          : value,
+      distinct(value: unknown): unknown {
+        if (!Array.isArray(value)) return value;
+        const seen = new Set<string>();
+        return value.filter((item) => seen.size < seen.add(stringifyJson(toComparable(item), true)).size);
+      },
     };
   })();
   return functions;

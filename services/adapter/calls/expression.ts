@@ -5,12 +5,13 @@ import { Failure, Refusal } from '../failures.ts';
 import type { Json } from '../json.ts';
 import { readDocument } from './document.ts';
 import { exactFunctions, keepDigits } from './exact-numbers.ts';
-import { xmlOf } from './origins.ts';
+import { limitedRegExp } from './limited-regex.ts';
+import { originOf, xmlOf } from './origins.ts';
 import type { Variables } from './service.ts';
 
 /** Short enough that the watchdog does not take a busy endpoint for a hung one. */
 const TIME_LIMIT = 3000;
-const LIMITS = { timeout: TIME_LIMIT, stack: 2000, sequence: 5_000_000 };
+const LIMITS = { timeout: TIME_LIMIT, stack: 2000, sequence: 5_000_000, RegexEngine: limitedRegExp(TIME_LIMIT) };
 
 type ExpressionSetting =
   Extract<keyof EndpointSettings, `${string}_${'REQUEST' | 'RESULT' | 'WHEN'}`> | 'AES_ORDER_KEY' | 'AES_SOAP_HEADERS';
@@ -48,8 +49,7 @@ export class Expression {
     for (const name of this.#named) if (Object.hasOwn(variables, name)) bindings[name] = variables[name]?.();
     try {
       const result = await this.#compiled.evaluate(input, bindings);
-      if (typeof result === 'function' || result?._jsonata_lambda || result?._jsonata_function)
-        throw new Error('it gives a function');
+      checkIsData(result);
       return result;
     } catch (error) {
       if (error instanceof Failure) throw error;
@@ -62,4 +62,13 @@ export class Expression {
     for (const [name, value] of Object.entries({ ...(await exactFunctions()), json, xml: xmlOf }))
       this.#compiled.assign(name, value);
   }
+}
+
+/** JSONata lets a function or a division by zero into its result, and neither can be sent. */
+function checkIsData(value: unknown): void {
+  if (typeof value === 'number' && !Number.isFinite(value)) throw new Error(`it gives ${value}`);
+  if (typeof value === 'function') throw new Error('it gives a function');
+  if (typeof value !== 'object' || value === null || originOf(value)) return;
+  if ('_jsonata_lambda' in value || '_jsonata_function' in value) throw new Error('it gives a function');
+  for (const item of Array.isArray(value) ? value : Object.values(value)) checkIsData(item);
 }

@@ -11,6 +11,7 @@ import { Failure, Obstacle, Outage, Refusal } from '../failures.ts';
 import { type Json, parseJson, stringifyJson } from '../json.ts';
 import type { Mask } from '../masking.ts';
 import type * as Api from './api.d.ts';
+import { Errands } from './errands.ts';
 
 export interface Surroundings {
   settings: EndpointSettings;
@@ -19,6 +20,16 @@ export interface Surroundings {
   log: Log;
   mask: Mask;
 }
+
+/** What one run of a hook works with. */
+interface Occasion<Standard> {
+  signal: AbortSignal;
+  /** The step that the hook replaces. */
+  standard?(): Promise<Standard>;
+  idempotencyKey?: string;
+}
+
+type Hook<Standard, Result> = (context: Api.StepContext<Standard>) => Result | Promise<Result>;
 
 /** The steps, with the user's hooks in place of or around the standard ones. */
 export class HookedSteps implements Source, Target {
@@ -31,7 +42,7 @@ export class HookedSteps implements Source, Target {
   }
 
   async lifecycle(name: 'start' | 'stop', signal: AbortSignal): Promise<void> {
-    await run(name, () => this.#hooks[name]?.(this.#context(signal)));
+    await this.#run(name, { signal }, (context) => this.#hooks[name]?.(context));
   }
 
   async pop(signal: AbortSignal): Promise<FifoRecord[]> {
@@ -40,7 +51,7 @@ export class HookedSteps implements Source, Target {
     if (!pop) return step();
     const standard = async (): Promise<Api.PoppedRecord[]> =>
       (await step()).map(({ value }) => value as Api.PoppedRecord);
-    return readRecords(await run('pop', () => pop({ ...this.#context(signal), standard })));
+    return this.#run('pop', { signal, standard }, async (context) => readRecords(await pop(context)));
   }
 
   async fetch(record: FifoRecord, id: string, signal: AbortSignal): Promise<Buffer | undefined> {
@@ -48,11 +59,11 @@ export class HookedSteps implements Source, Target {
     const step = (): Promise<Buffer> => this.#around.standard.get(record, id, signal);
     const standard = async (): Promise<string> => textOf(await step());
     let body = await (get
-      ? produce('get', () => get(recordView(record), { ...this.#context(signal), standard }))
+      ? this.#produce('get', { signal, standard }, (context) => get(recordView(record), context))
       : step());
     for (const [index, phase] of phases.entries()) {
       const message = messageView({ id, headers: {}, body }, record);
-      body = await produce(`phases[${index}]`, () => phase(message, this.#context(signal)));
+      body = await this.#produce(`phases[${index}]`, { signal }, (context) => phase(message, context));
     }
     return this.#sift({ id, headers: {}, body }, signal, record);
   }
@@ -61,7 +72,7 @@ export class HookedSteps implements Source, Target {
     const { mark } = this.#hooks;
     const standard = (): Promise<void> => this.#around.standard.mark(record, id, signal);
     await (mark
-      ? confirm('mark', standard, (step) => mark(recordView(record), { ...this.#context(signal), standard: step }))
+      ? this.#confirm('mark', { signal, standard }, (context) => mark(recordView(record), context))
       : standard());
   }
 
@@ -71,29 +82,65 @@ export class HookedSteps implements Source, Target {
     if (!body) return 'filtered';
     const message = { ...received, body };
     const standard = (): Promise<void> => this.#around.standard.put(message, signal);
-    await (put
-      ? confirm('put', standard, (step) =>
-          put(messageView(message), { ...this.#context(signal, message.id), standard: step }),
-        )
-      : standard());
+    const occasion = { signal, standard, idempotencyKey: message.id };
+    await (put ? this.#confirm('put', occasion, (context) => put(messageView(message), context)) : standard());
     return 'delivered';
   }
 
   async #sift(message: Message, signal: AbortSignal, record?: FifoRecord): Promise<Buffer | undefined> {
     const { filter, transform } = this.#hooks;
     if (filter) {
-      const keep = await run('filter', () => filter(messageView(message, record), this.#context(signal)));
+      const keep = await this.#run('filter', { signal }, (context) => filter(messageView(message, record), context));
       // A forgotten return must not drop every message.
       if (typeof keep !== 'boolean') throw new Obstacle('the filter hook must return true or false');
       if (!keep) return undefined;
     }
     return transform
-      ? produce('transform', () => transform(messageView(message, record), this.#context(signal)))
+      ? this.#produce('transform', { signal }, (context) => transform(messageView(message, record), context))
       : message.body;
   }
 
-  #context(signal: AbortSignal, idempotencyKey?: string): Api.Context {
+  #produce<S>(name: string, occasion: Occasion<S>, hook: Hook<S, Api.Document>): Promise<Buffer> {
+    return this.#run(name, occasion, async (context) => {
+      const document = await hook(context);
+      if (document === undefined || document === null) throw new Obstacle(`the ${name} hook returned no document`);
+      // A hook may have changed an object in place, so the text that it was read from no longer counts.
+      return writeDocument(originOf(document) ? stringifyJson(document) : document);
+    });
+  }
+
+  async #confirm(name: string, occasion: Occasion<void>, hook: Hook<void, unknown>): Promise<void> {
+    if ((await this.#run(name, occasion, hook)) === false) throw new Refusal(`the ${name} hook returned false`);
+  }
+
+  /** Ends only when the hook and every call that it started have ended. */
+  async #run<S, T>(name: string, occasion: Occasion<S>, hook: Hook<S, T>): Promise<T> {
+    const errands = new Errands();
+    const { standard } = occasion;
+    const context = {
+      ...this.#context(occasion, errands),
+      ...(standard && { standard: () => errands.add(standard()) }),
+    };
+    try {
+      const result = await hook(context as Api.StepContext<S>);
+      await errands.finish();
+      return result;
+    } catch (error) {
+      await errands.finish().catch(() => {});
+      if (error instanceof Failure) throw error;
+      const line = error instanceof Error ? /hooks\.mjs:\d+/.exec(error.stack ?? '')?.[0] : undefined;
+      throw new Outage(`the ${name} hook failed${line ? ` at ${line}` : ''}`, { said: messageOf(error) });
+    }
+  }
+
+  #context({ signal, idempotencyKey }: Occasion<unknown>, errands: Errands): Api.Context {
     const { settings, caller, log, mask } = this.#around;
+    const call = async (operation: string, given: object): Promise<Api.CallResult> => {
+      const args = { mapped: parseJson(stringifyJson(given)) };
+      const scope = scopeOf(settings, () => undefined);
+      const answer = await caller.invoke({ operation, args, scope, idempotencyKey }, signal);
+      return { status: answer.reply.status, data: answer.value(), text: answer.text };
+    };
     return {
       name: settings.AES_NAME,
       user: settings.AES_SERVICE_USER,
@@ -103,53 +150,9 @@ export class HookedSteps implements Source, Target {
       refuse(reason): never {
         throw new Refusal('a hook refused', { said: String(reason) });
       },
-      async call(operation, given = {}): Promise<Api.CallResult> {
-        const args = { mapped: parseJson(stringifyJson(given)) };
-        const answer = await caller.invoke(
-          { operation, args, scope: scopeOf(settings, () => undefined), idempotencyKey },
-          signal,
-        );
-        return { status: answer.reply.status, data: answer.value(), text: answer.text };
-      },
+      call: (operation, given = {}) => errands.add(call(operation, given)),
     };
   }
-}
-
-async function run<T>(name: string, hook: () => T | Promise<T>): Promise<T> {
-  try {
-    return await hook();
-  } catch (error) {
-    if (error instanceof Failure) throw error;
-    const line = error instanceof Error ? /hooks\.mjs:\d+/.exec(error.stack ?? '')?.[0] : undefined;
-    throw new Outage(`the ${name} hook failed${line ? ` at ${line}` : ''}`, { said: messageOf(error) });
-  }
-}
-
-function produce(name: string, hook: () => Api.Document | Promise<Api.Document>): Promise<Buffer> {
-  return run(name, async () => {
-    const document = await hook();
-    if (document === undefined || document === null) throw new Obstacle(`the ${name} hook returned no document`);
-    // A hook may have changed an object in place, so the text that it was read from no longer counts.
-    return writeDocument(originOf(document) ? stringifyJson(document) : document);
-  });
-}
-
-/** Also waits for a standard step that the hook started and forgot to await, lest a message be acknowledged too early. */
-async function confirm(
-  name: string,
-  standard: () => Promise<void>,
-  hook: (step: () => Promise<void>) => unknown,
-): Promise<void> {
-  const running = new Set<Promise<void>>();
-  const step = (): Promise<void> => {
-    const started = standard();
-    const forget = (): unknown => running.delete(started);
-    running.add(started);
-    started.then(forget, forget);
-    return started;
-  };
-  if ((await run(name, () => hook(step))) === false) throw new Refusal(`the ${name} hook returned false`);
-  await Promise.all(running);
 }
 
 function recordView(record: FifoRecord): Api.SourceRecord {
@@ -161,11 +164,16 @@ function recordView(record: FifoRecord): Api.SourceRecord {
 
 function messageView({ id, headers, body }: Message, record?: FifoRecord): Api.Message {
   let data: Json | undefined;
+  let bytes: Buffer | undefined;
   return {
     id,
-    headers,
-    body,
+    headers: { ...headers },
     record: record && recordView(record),
+    // A copy, so that the next attempt and a park get the message as it came.
+    get body(): Buffer {
+      bytes ??= Buffer.from(body);
+      return bytes;
+    },
     get text(): string {
       return textOf(body);
     },

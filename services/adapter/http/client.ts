@@ -1,5 +1,4 @@
 import type { CookieJar } from 'tough-cookie';
-import { version } from '../../../common/package.ts';
 import type { EndpointSettings } from '../../../common/settings/endpoint.ts';
 import { Outage } from '../failures.ts';
 import type { Mask } from '../masking.ts';
@@ -22,17 +21,12 @@ export class HttpClient {
   readonly transport: Transport;
   readonly #settings: EndpointSettings;
   readonly #authorization: Authorization | undefined;
-  readonly #usualHeaders: Record<string, string>;
   #cookies: CookieJar | undefined;
 
   constructor(settings: EndpointSettings, mask: Mask) {
     this.#settings = settings;
     this.transport = new Transport(settings);
     this.#authorization = authorization(settings, this.transport, mask);
-    this.#usualHeaders = {
-      'user-agent': settings.AES_USER_AGENT ?? `AsyncEndpoint/${version}`,
-      'accept-encoding': 'gzip, deflate, br',
-    };
   }
 
   /** Follows only 307 and 308, which keep the method, and to another origin only if the body can hold no login. */
@@ -61,7 +55,7 @@ export class HttpClient {
   ): Promise<HttpReply> {
     let { url } = request;
     for (let hops = 0; hops <= MAX_REDIRECTS; hops++) {
-      const next = { ...request, url, headers: { ...this.#usualHeaders, ...request.headers } };
+      const next = { ...request, url };
       const isOwn = own.some(({ origin }) => origin === url.origin);
       const reply = await (isOwn ? this.#withCredentials(next, signal) : this.transport.exchange(next, signal));
       const to = redirection(reply);

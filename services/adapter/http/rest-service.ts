@@ -121,7 +121,11 @@ function readRestReply(reply: HttpReply): Answer {
   if (start !== '' && !redirects) {
     if ((/json/i.test(type) || /^[[{]/.test(start)) && parseJson(text) === undefined)
       throw unfit('it is not whole JSON');
-    if (start.startsWith('<') && !tryParseXml(text)) throw unfit('it is not well-formed XML');
+    if (start.startsWith('<')) {
+      const root = tryParseXml(text);
+      if (!root) throw unfit('it is not well-formed XML');
+      if (root.name.toLowerCase() === 'html') throw unfit('it is an HTML page');
+    }
   }
   const value = (): Json | undefined => (start === '' ? undefined : readDocument(text));
   return { reply, value, result: value, text, succeeded: !failure, failure };

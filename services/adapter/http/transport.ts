@@ -1,9 +1,11 @@
+import { setMaxListeners } from 'node:events';
 import { promisify } from 'node:util';
 import { brotliDecompress, gunzip, inflate, inflateRaw } from 'node:zlib';
 import { type Dispatcher, Pool } from 'undici';
 import { DialError, dial, portOf, proxyLogin, type Route } from '../../../common/dial.ts';
 import { codeOf, networkFailure } from '../../../common/errors.ts';
 import { authority, hostOf } from '../../../common/listen.ts';
+import { version } from '../../../common/package.ts';
 import type { EndpointSettings } from '../../../common/settings/endpoint.ts';
 import { formatSize } from '../../../common/units.ts';
 import { Outage } from '../failures.ts';
@@ -26,10 +28,12 @@ export class Transport {
   readonly routeTo: (url: URL) => Route;
   readonly #settings: EndpointSettings;
   readonly #ways = new Map<string, Way>();
+  readonly #closing = new AbortController();
 
   constructor(settings: EndpointSettings) {
     this.#settings = settings;
     this.routeTo = routes(settings);
+    setMaxListeners(0, this.#closing.signal);
   }
 
   /** Resolves to a whole reply of any status. Rejects with an Outage, or with the signal's reason. */
@@ -38,7 +42,13 @@ export class Transport {
     const { url, method, body } = request;
     const { pool, proxyHeaders } = this.#way(url);
     const path = `${proxyHeaders ? url.origin : ''}${url.pathname}${url.search}`;
-    const headers = proxyHeaders ? { ...request.headers, ...proxyHeaders } : request.headers;
+    const agent = this.#settings.AES_USER_AGENT ?? `AsyncEndpoint/${version}`;
+    const headers = {
+      'user-agent': agent,
+      'accept-encoding': 'gzip, deflate, br',
+      ...proxyHeaders,
+      ...request.headers,
+    };
     try {
       // Not idempotent, or undici would repeat a cut request by itself.
       return await decompressed(
@@ -55,6 +65,7 @@ export class Transport {
   }
 
   async close(): Promise<void> {
+    this.#closing.abort();
     await Promise.all([...this.#ways.values()].map(({ pool }) => pool.destroy()));
   }
 
@@ -79,7 +90,7 @@ export class Transport {
       headersTimeout: 0,
       bodyTimeout: 0,
       connect: (_, done) =>
-        void dial(route, undefined, peer).then(
+        void dial(route, this.#closing.signal, peer).then(
           (socket) => done(null, socket),
           (error) => done(error, null),
         ),

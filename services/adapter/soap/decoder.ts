@@ -55,7 +55,7 @@ export class Decoder {
         !isInstance(ns) && !isEncoding(ns) && !isEnvelope(ns) && !(element !== written && name === 'id'),
     );
     // SOAP::Lite sends a string as base64 if it is not ASCII.
-    const disguised = isBinary(type.builtin) && !isBinary(declared.builtin);
+    const disguised = this.#options.body !== undefined && isBinary(type.builtin) && !isBinary(declared.builtin);
     const text = (): Json => (disguised ? asText(base64(element.text)) : scalar(element.text, type.builtin));
     const isScalar = element.children.length === 0 && attributes.length === 0 && type.attributes.size === 0;
     if (isScalar && (type.builtin !== undefined || element.text.trim() !== '')) return text();

@@ -4,7 +4,7 @@ import type { Value } from '../calls/service.ts';
 import { Refusal } from '../failures.ts';
 import { Digits, isObject, type Json, MAX_DEPTH } from '../json.ts';
 import type { Schema } from '../wsdl/schema.ts';
-import { ANY, builtinType, type Field, fieldOf, isBinary, isSimple, type Type } from '../wsdl/types.ts';
+import { ANY, builtinType, type Field, fieldOf, isBinary, isList, isSimple, type Type } from '../wsdl/types.ts';
 import { keyOf, SOAP, type SoapVersion, XSD, XSI } from '../xml/namespaces.ts';
 import { escapeAttribute, escapeText, type Prefixes, verbatim } from '../xml/write.ts';
 import { arrange } from './order.ts';
@@ -55,7 +55,7 @@ export class Encoder {
 
   inside(type: Type, value: Value, path: string): Inside {
     const origin = originOf(value);
-    if (origin?.text !== undefined && isSimple(type) && type.attributes.size === 0)
+    if (origin?.text !== undefined && isSimple(type) && !isList(type.builtin) && type.attributes.size === 0)
       return ['', escapeText(origin.text)];
     if (origin?.element) {
       const field = type.fields.get(origin.element.name);
@@ -63,7 +63,8 @@ export class Encoder {
       if (fits) return ['', verbatim(origin.element)];
     }
     if (isObject(value)) return this.members(type, Object.entries(value), path);
-    if (Array.isArray(value) && isSimple(type)) throw new Refusal(`${path} takes one value, not a list`);
+    if (Array.isArray(value) && isSimple(type) && !isList(type.builtin))
+      throw new Refusal(`${path} takes one value, not a list`);
     if (type.builtin === undefined && value !== '') throw new Refusal(`${path} takes an object with ${known(type)}`);
     return ['', escapeText(lexical(value, type.builtin, path))];
   }
@@ -98,7 +99,7 @@ export class Encoder {
     if (!Array.isArray(value)) return value === null && field?.optional && !field.nillable ? [] : [value];
     const type = field?.type() ?? ANY;
     const whole = originOf(value)?.text !== undefined && isSimple(type) && !field?.many;
-    const isArray = type.item ?? (type === ANY && this.#options.encoded);
+    const isArray = type.item ?? (isList(type.builtin) || (type === ANY && this.#options.encoded));
     return whole || (isArray && !field?.many) ? [value] : [...value];
   }
 
@@ -165,6 +166,12 @@ function guessType(value: Value): Type {
 
 function lexical(value: Value, builtin: string | undefined, path: string): string {
   if (Buffer.isBuffer(value)) return isBinary(builtin) ? value.toString('base64') : textOf(value);
+  if (Array.isArray(value) && isList(builtin)) {
+    const items = value.map((item) => lexical(item ?? '', undefined, path));
+    if (items.some((item) => !/^[^ \t\r\n]+$/.test(item)))
+      throw new Refusal(`an item of ${path} is blank, or has a space in it`);
+    return items.join(' ');
+  }
   if (isObject(value) || Array.isArray(value)) throw new Refusal(`${path} takes one value, not a list or an object`);
   // Only the floating types allow an exponent.
   const spelledOut = typeof value === 'number' && builtin === 'decimal' && String(value).includes('e');

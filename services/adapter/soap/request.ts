@@ -27,14 +27,15 @@ export function soapRequest(plan: RequestPlan, args: Arguments, headers: Json | 
   const { version, encoded, action } = binding;
   const prefixes = new Prefixes();
   prefixes.of(SOAP[version].envelope, 'soap');
-  const body = bodyOf(binding, args, new Encoder({ schema, prefixes, version, encoded }), prefixes);
 
   const literal = new Encoder({ schema, prefixes, version, encoded: false });
   const signed = (id: string): string => security?.signedAs(id, prefixes) ?? '';
-  let header = plan.addressing ? addressingHeaders(plan, prefixes, signed) : '';
+  // These come first: they need their own prefixes, and the signature's place must precede any XML of the user's.
+  let header = security?.header(prefixes) ?? '';
+  if (plan.addressing) header += addressingHeaders(plan, prefixes, signed);
   if (headers !== undefined && !isObject(headers)) throw new Obstacle('AES_SOAP_HEADERS must give an object');
   for (const [name, value] of Object.entries(headers ?? {})) header += literal.element(headerField(plan, name), value);
-  header += security?.header(prefixes) ?? '';
+  const body = bodyOf(binding, args, new Encoder({ schema, prefixes, version, encoded }), prefixes);
 
   const content = `${header && `<soap:Header>${header}</soap:Header>`}<soap:Body${signed('body')}>${body}</soap:Body>`;
   const envelope = `<?xml version="1.0" encoding="UTF-8"?><soap:Envelope${prefixes.declarations()}>${content}</soap:Envelope>`;
@@ -59,7 +60,7 @@ function bodyOf(binding: Binding, args: Arguments, encoder: Encoder, prefixes: P
   if (wrapper && !list && binding.style === 'document') return encoder.element(wrapper, mapped);
 
   const [attributes, content] = list
-    ? encoder.members(declared, byPosition(declared, list, path), path)
+    ? encoder.members(declared, byPosition(declared, list, path, 'mapped' in args), path)
     : encoder.inside(declared, mapped, path);
   if (!wrapper) return content;
   const tag = prefixes.name(wrapper);
@@ -70,9 +71,11 @@ function bodyOf(binding: Binding, args: Arguments, encoder: Encoder, prefixes: P
 const numbered = (values: Json[]): [string, Value][] => values.map((value, index) => [`arg${index}`, value]);
 
 /** Gives the arguments the WSDL's names. Where it has none, they keep their own. */
-function byPosition(type: Type, list: [string, Value][], path: string): [string, Value][] {
+function byPosition(type: Type, list: [string, Value][], path: string, mapped: boolean): [string, Value][] {
   const names = [...type.fields.keys()];
   if (names.length < list.length && !type.anyElement) {
+    // A mapped list may be the message's own doing.
+    if (mapped) throw new Refusal(`${path} takes ${names.length} arguments, not a list of ${list.length}`);
     const wanted = list.map(([name]) => name).join(', ');
     throw new Obstacle(
       `${path} takes ${names.length} arguments, not ${list.length} (${wanted}). Build them with a _REQUEST setting`,

@@ -1,17 +1,16 @@
 import { createHash, createPrivateKey, type KeyObject, randomBytes, X509Certificate } from 'node:crypto';
 import { readFileSync } from 'node:fs';
-import type { SignedXml } from 'xml-crypto';
 import { messageOf } from '../../../common/errors.ts';
 import type { EndpointSettings } from '../../../common/settings/endpoint.ts';
 import { SettingsError } from '../../../common/settings/variables.ts';
 import { escapeText, type Prefixes } from '../xml/write.ts';
+import type { signatureOf } from './signature.ts';
 
 const WSS = 'http://docs.oasis-open.org/wss/2004/01/oasis-200401-wss';
 const WSSE = `${WSS}-wssecurity-secext-1.0.xsd`;
 const WSU = `${WSS}-wssecurity-utility-1.0.xsd`;
 const BASE64 = `EncodingType="${WSS}-soap-message-security-1.0#Base64Binary"`;
 const X509 = `ValueType="${WSS}-x509-token-profile-1.0#X509v3"`;
-const C14N = 'http://www.w3.org/2001/10/xml-exc-c14n#';
 const LIFETIME = 300_000;
 /** Text cannot hold it, since `<` is escaped there, and the header comes before any XML of the user's. */
 const SIGNATURE_PLACE = '</wsse:Security>';
@@ -19,7 +18,7 @@ const SIGNATURE_PLACE = '</wsse:Security>';
 interface Signer {
   key: KeyObject;
   certificate: string;
-  SignedXml: typeof SignedXml;
+  signatureOf: typeof signatureOf;
 }
 
 /** The WS-Security header: any of UsernameToken, timestamp and X.509 signature. */
@@ -65,26 +64,9 @@ export class Security {
   /** Adds the signature to the text as it is, since writing the parsed document again would change carriage returns. */
   sign(envelope: string): string {
     if (!this.#signer) return envelope;
-    const signature = new this.#signer.SignedXml({
-      idMode: 'wssecurity',
-      privateKey: this.#signer.key,
-      signatureAlgorithm: 'http://www.w3.org/2001/04/xmldsig-more#rsa-sha256',
-      canonicalizationAlgorithm: C14N,
-      getKeyInfoContent: () =>
-        `<wsse:SecurityTokenReference xmlns:wsse="${WSSE}"><wsse:Reference URI="#certificate" ${X509}/></wsse:SecurityTokenReference>`,
-    });
-    const marked = `[starts-with(@*[local-name()='Id'], 'signed-')]`;
-    const header = `/*/*[local-name()='Header']`;
-    signature.addReference({
-      xpath: `/*/*${marked} | ${header}/*${marked} | ${header}/*/*${marked}`,
-      transforms: [C14N],
-      digestAlgorithm: 'http://www.w3.org/2001/04/xmlenc#sha256',
-    });
-    signature.computeSignature(envelope, {
-      prefix: 'ds',
-      location: { reference: `${header}/*[last()]`, action: 'append' },
-    });
-    return envelope.replace(SIGNATURE_PLACE, () => signature.getSignatureXml() + SIGNATURE_PLACE);
+    const keyInfo = `<wsse:SecurityTokenReference xmlns:wsse="${WSSE}"><wsse:Reference URI="#certificate" ${X509}/></wsse:SecurityTokenReference>`;
+    const signature = this.#signer.signatureOf(envelope, this.#signer.key, keyInfo);
+    return envelope.replace(SIGNATURE_PLACE, () => signature + SIGNATURE_PLACE);
   }
 
   #usernameToken(created: string): string {
@@ -109,13 +91,13 @@ async function loadSigner({
   AES_WSS_KEY = '',
   AES_KEY_PASSWORD,
 }: EndpointSettings): Promise<Signer> {
-  const { SignedXml } = await import('xml-crypto');
+  const { signatureOf } = await import('./signature.ts');
   try {
     const certificate = new X509Certificate(readFileSync(AES_WSS_CERT));
     const key = createPrivateKey({ key: readFileSync(AES_WSS_KEY), passphrase: AES_KEY_PASSWORD ?? '' });
     if (key.asymmetricKeyType !== 'rsa') throw new Error('the key is not an RSA key');
     if (!certificate.checkPrivateKey(key)) throw new Error('they do not belong together');
-    return { key, certificate: certificate.raw.toString('base64'), SignedXml };
+    return { key, certificate: certificate.raw.toString('base64'), signatureOf };
   } catch (error) {
     throw new SettingsError([
       `cannot sign with AES_WSS_CERT and AES_WSS_KEY: ${messageOf(error)}. Check them and AES_KEY_PASSWORD.`,

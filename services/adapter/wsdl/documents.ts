@@ -50,7 +50,7 @@ export async function loadDocuments(location: URL | string, http: HttpClient, si
       const imported = await read(url, http, signal);
       await add(imported.root, imported.url, included ? namespace : '');
     } catch (error) {
-      if (!(error instanceof Failure) || signal.aborted) throw error;
+      if (!(error instanceof Failure) || error === signal.reason) throw error;
       documents.missing.set(namespace, error);
     }
   };

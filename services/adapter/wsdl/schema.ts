@@ -112,6 +112,7 @@ export class Schema {
     const own = { ...declared, node: derivation ?? node };
     const baseName = reference(own, 'base');
     const base = baseName && this.type(baseName);
+    if (child(node, 'list')) return { builtin: 'list' };
     if (node.name === 'simpleType') return { builtin: base && isSimpleBase(base) ? base.builtin : 'string' };
     if (base?.item) return { item: this.#arrayItem(own) ?? base.item };
 

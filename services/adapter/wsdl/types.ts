@@ -85,4 +85,6 @@ export function fieldOf(name: QName, type: () => Type, more: Partial<Field> = {}
 export const isSimple = (type: Type): boolean => type.builtin !== undefined && type.content.length === 0;
 export const isNumeric = (builtin = ''): boolean =>
   /^(decimal|float|double)$|(int|integer|long|short|byte)$/i.test(builtin);
+/** Items with spaces between them. `list` stands for every `xsd:list`. */
+export const isList = (builtin = ''): boolean => /^(list|NMTOKENS|IDREFS|ENTITIES)$/.test(builtin);
 export const isBinary = (builtin = ''): boolean => builtin === 'base64Binary' || builtin === 'base64';

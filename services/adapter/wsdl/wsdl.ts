@@ -132,7 +132,9 @@ export class Wsdl {
       const type = typeOf({ content: parts });
       return { wrapper: fieldOf(wrapper, () => type), parts };
     };
-    const usual = `${namespaceOf(portType).replace(/\/$/, '')}/${nameOf(portType)}/${nameOf(input) || name + (output ? 'Request' : '')}`;
+    const home = namespaceOf(portType).replace(/\/$/, '');
+    const steps = [home, nameOf(portType), nameOf(input) || name + (output ? 'Request' : '')];
+    const usual = steps.join(/^urn:/i.test(home) ? ':' : '/');
     const result: Binding = {
       name,
       version,

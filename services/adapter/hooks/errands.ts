@@ -1,0 +1,33 @@
+/** A promise that knows whether anybody has asked for its outcome. `await` asks a subclass through `then`. */
+class Errand<T> extends Promise<T> {
+  static override readonly [Symbol.species] = Promise;
+  watched = false;
+
+  // biome-ignore lint/suspicious/noThenProperty: it is a promise
+  override then<Kept = T, Caught = never>(
+    kept?: ((value: T) => Kept | PromiseLike<Kept>) | null,
+    caught?: ((reason: unknown) => Caught | PromiseLike<Caught>) | null,
+  ): Promise<Kept | Caught> {
+    this.watched = true;
+    return super.then(kept, caught);
+  }
+}
+
+/** The calls that a hook starts. One that it forgot to await must not let a message be acknowledged. */
+export class Errands {
+  readonly #started: { errand: Errand<unknown>; work: Promise<unknown> }[] = [];
+
+  add<T>(work: Promise<T>): Promise<T> {
+    const errand = new Errand<T>((resolve, reject) => void work.then(resolve, reject));
+    Promise.prototype.then.call(errand, undefined, () => {});
+    this.#started.push({ errand, work });
+    return errand;
+  }
+
+  /** Waits for all of them. Rejects with the first failure that the hook did not ask for. */
+  async finish(): Promise<void> {
+    const missed: unknown[] = [];
+    for (const { errand, work } of this.#started) await work.catch((error) => errand.watched || missed.push(error));
+    if (missed.length > 0) throw missed[0];
+  }
+}
