@@ -3,8 +3,8 @@ import { describe, expect, test } from 'vitest';
 import { proxyFor } from '../../services/adapter/http/proxies.ts';
 import { connector, rest } from '../support/connectors.ts';
 import { broker, endpointSettings, inbound } from '../support/parts.ts';
-import { lacks, until } from '../support/programs.ts';
-import { silentServer } from '../support/proxies.ts';
+import { until } from '../support/programs.ts';
+import { lacksIpv6, silentServer } from '../support/proxies.ts';
 import { business, gate, httpServer, numbered } from '../support/services.ts';
 
 const sockets = ({ requests }) => new Set(requests.map(({ socket }) => socket));
@@ -71,8 +71,7 @@ describe('connections', () => {
     expect(server.requests[0].from).toBe('127.0.0.7');
   });
 
-  const noIpv6 = lacks('IPv6', `node -e "net.createServer().listen(0, '::1', () => process.exit())"`);
-  test.skipIf(noIpv6)('reach an IPv6 address', async () => {
+  test.skipIf(lacksIpv6())('reach an IPv6 address', async () => {
     const server = await httpServer(() => '', { host: '::1' });
     expect(await (await rest(server.url)).put()).toBe('delivered');
     expect(server.requests[0]).toMatchObject({ from: '::1', headers: { host: `[::1]:${server.port}` } });

@@ -3,7 +3,7 @@ import { KEY_PASSWORD, privateAuthority } from '../support/certificates.ts';
 import { connector, fixtureText, rest } from '../support/connectors.ts';
 import { broker, inbound } from '../support/parts.ts';
 import { cleanups, lacks } from '../support/programs.ts';
-import { microsocks, PROXY_ADDRESS, silentServer, socks4, tinyproxy } from '../support/proxies.ts';
+import { lacksIpv6, microsocks, PROXY_ADDRESS, silentServer, socks4, tinyproxy } from '../support/proxies.ts';
 import { answer, business, httpServer } from '../support/services.ts';
 
 const missing = (program) => lacks(program, `command -v ${program}`);
@@ -35,6 +35,11 @@ describe.skipIf(noOpenssl)('with a private CA', () => {
       expect(await put('other.test')).toMatch(/^Outage: .*certificate for another name/);
       expect(await put('erp.test')).toBe('delivered');
       expect(server.requests[0].socket.servername).toBe('erp.test');
+    });
+
+    test.skipIf(lacksIpv6())('checks an IPv6 address', async () => {
+      const server = await httpServer(() => '', { tls: ca.server, host: '::1' });
+      expect(await (await rest(server.url, trust)).put()).toBe('delivered');
     });
 
     test('is not given up for a redirect', async () => {
@@ -118,7 +123,9 @@ describe.skipIf(noOpenssl)('with a private CA', () => {
           AES_BROKER_CA: ca.path('ca.pem'),
         };
         await (await queue.connect()).sendAll('orders', ['{}']);
-        const lost = await inbound({ ...env, AES_BROKER_PROXY: proxy.url.replace(/\d+$/, '1') });
+        const gone = await httpServer(() => '');
+        gone.down();
+        const lost = await inbound({ ...env, AES_BROKER_PROXY: proxy.url.replace(/\d+$/, gone.port) });
         await lost.reaches('waiting', /the proxy at .* refused the connection/);
         await lost.stop();
         await inbound({ ...env, AES_BROKER_PROXY: proxy.url });

@@ -124,3 +124,9 @@ test('two endpoints in one process do not share a WSDL', async () => {
   instead['/shop?wsdl'] = SHOP.replace('"urgent"', '"hurry"').replaceAll('http://127.0.0.1:1', server.url);
   expect(await (await connector(server.env)).put({ id: 1, urgent: true })).toMatch(/no field submit\.urgent/);
 });
+
+test('an element that stands twice in a sequence takes its values in turn', async () => {
+  const urgent = '<xs:element name="urgent"';
+  const target = await edited(SHOP.replace(urgent, `<xs:element name="id" type="xs:long"/>${urgent}`));
+  expect(await target.body({ id: [1, 2], card: 'c' })).toBe('shop:submit(shop:id="1" shop:card="c" shop:id="2")');
+});

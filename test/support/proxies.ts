@@ -2,7 +2,9 @@ import { once } from 'node:events';
 import { connect, createServer } from 'node:net';
 import { join } from 'node:path';
 import { onTestFinished } from 'vitest';
-import { accepts, freePort, start, tempFolder, until } from './programs.ts';
+import { accepts, freePort, lacks, start, tempFolder, until } from './programs.ts';
+
+export const lacksIpv6 = () => lacks('IPv6', `node -e "net.createServer().listen(0, '::1', () => process.exit())"`);
 
 /** These proxies connect from here, so a server can tell who calls. */
 export const PROXY_ADDRESS = '127.0.0.9';

@@ -4,9 +4,22 @@ import type { Field, Particle, Type } from '../wsdl/types.ts';
 /** A value with its element, or with only its key where a wildcard takes it. */
 export type Placed = [field: Field | string, value: Value];
 
+const knownPlaces = new WeakMap<Type, Map<string, Field>>();
+
+const elementsOf = (particle: Particle): Field[] =>
+  particle.kind === 'element' ? [particle] : particle.kind === 'any' ? [] : particle.items.flatMap(elementsOf);
+
+/** A name may stand in several places of a type. The last takes the values that are left. */
+function lastPlacesOf(type: Type): Map<string, Field> {
+  const places = knownPlaces.get(type) ?? new Map(type.content.flatMap(elementsOf).map((field) => [field.name, field]));
+  knownPlaces.set(type, places);
+  return places;
+}
+
 /** Puts the values into the order of the type's content. All are placed, however many the schema allows. */
 export function arrange(type: Type, given: Map<string, Value[]>): Placed[] {
   const placed: Placed[] = [];
+  const lastPlaces = lastPlacesOf(type);
   // Reversed, so that taking the next one is cheap.
   const left = new Map([...given].map(([key, values]) => [key, values.toReversed()]));
   const take = (field: Field | string, count: number): void => {
@@ -25,7 +38,8 @@ export function arrange(type: Type, given: Map<string, Value[]>): Placed[] {
     } else if (particle.kind === 'element') {
       if (required && !particle.optional && particle.nillable && !given.has(particle.name))
         placed.push([particle, null]);
-      take(particle, repeats && !particle.many ? 1 : Number.POSITIVE_INFINITY);
+      const comesAgain = repeats || lastPlaces.get(particle.name) !== particle;
+      take(particle, comesAgain && !particle.many ? 1 : Number.POSITIVE_INFINITY);
     } else {
       const isChoice = particle.kind === 'choice';
       do {
