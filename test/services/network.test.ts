@@ -26,7 +26,7 @@ describe('connections', () => {
     const server = await httpServer(() => '');
     server.server.keepAliveTimeout = 600_000;
     await (await rest(server.url, { AES_IDLE_TIMEOUT: '50ms' })).put();
-    await expect.poll(() => server.requests[0].socket.destroyed, { timeout: 3500 }).toBe(true);
+    await expect.poll(() => server.requests[0].socket.destroyed).toBe(true);
   });
 
   test('that have gone stale lose nothing', async () => {
