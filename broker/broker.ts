@@ -1,10 +1,10 @@
 import { messageOf } from '../common/errors.ts';
-import { startShell } from '../common/http-shell.ts';
 import { deferred, FatalError, type Part, Teardown } from '../common/lifecycle.ts';
 import type { Log } from '../common/log.ts';
 import { createRegistry } from '../common/metrics.ts';
 import type { BrokerSettings } from '../common/settings/broker.ts';
 import { listenTls } from '../common/tls-listener.ts';
+import { startWebApp } from '../common/web-app.ts';
 import { Browser } from './browser.ts';
 import { Destinations } from './destinations.ts';
 import { sweepIds } from './id-sweeper.ts';
@@ -56,7 +56,7 @@ export function startBroker(settings: BrokerSettings, rootLog: Log, httpPortSett
     const watched = { store, guard, queues: destinations.queues, connections: () => sessions.count };
     addBrokerMetrics(registry, watched);
 
-    const shell = await startShell({
+    const shell = await startWebApp({
       part: 'broker',
       settings,
       portSetting: httpPortSetting,

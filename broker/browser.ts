@@ -7,11 +7,11 @@ import {
   type StoredMessageView,
 } from '../common/queue-api.ts';
 import { DEAD_SUFFIX, Header, MAX_MESSAGE_SIZE } from '../common/stomp/conventions.ts';
+import { StompError } from '../common/stomp/frame.ts';
+import { headerLine, headerLines, readLines } from '../common/stomp/headers.ts';
 import { NOT_REPLAYABLE, parkingOf, replayHeaders } from '../common/stomp/parking.ts';
 import { formatSize } from '../common/units.ts';
 import type { Core } from './commands.ts';
-import { StompError } from './protocol/frame.ts';
-import { headerLine, headerLines, readLines } from './protocol/headers.ts';
 import type { Queue } from './queue.ts';
 import { type Content, type Glimpse, type Store, sizeOf } from './storage/store.ts';
 

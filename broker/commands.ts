@@ -1,8 +1,8 @@
 import type { BrokerSettings } from '../common/settings/broker.ts';
+import { type Frame, quoted, requireHeader, StompError } from '../common/stomp/frame.ts';
 import type { Destinations } from './destinations.ts';
 import type { Journal } from './journal.ts';
 import { type Message, readMessage } from './message.ts';
-import { type Frame, quoted, requireHeader, StompError } from './protocol/frame.ts';
 import { type Subscriber, Subscription } from './subscription.ts';
 import { type Settlement, Transactions } from './transactions.ts';
 

@@ -1,10 +1,10 @@
 import { randomBytes } from 'node:crypto';
 import type { BrokerSettings } from '../common/settings/broker.ts';
 import { DEAD_SUFFIX } from '../common/stomp/conventions.ts';
+import { quoted, StompError } from '../common/stomp/frame.ts';
 import { formatSize } from '../common/units.ts';
 import { DISK_FULL, type Journal, type Writer } from './journal.ts';
 import { isTopic, type Message } from './message.ts';
-import { quoted, StompError } from './protocol/frame.ts';
 import { Queue } from './queue.ts';
 import type { DiskGuard } from './storage/disk-guard.ts';
 import { type Content, MAX_QUEUES, type Store, type StoredQueue, sizeOf } from './storage/store.ts';

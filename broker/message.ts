@@ -1,6 +1,6 @@
 import { DEAD_SUFFIX, Header } from '../common/stomp/conventions.ts';
-import { type Frame, quoted, requireHeader, StompError } from './protocol/frame.ts';
-import { headerLine } from './protocol/headers.ts';
+import { type Frame, quoted, requireHeader, StompError } from '../common/stomp/frame.ts';
+import { headerLine } from '../common/stomp/headers.ts';
 import type { Append } from './storage/store.ts';
 
 const DESTINATION = /^\/(queue|topic)\/\P{Cc}{1,255}$/u;

@@ -1,14 +1,14 @@
 import { randomUUID } from 'node:crypto';
 import type { Log } from '../common/log.ts';
 import { Header } from '../common/stomp/conventions.ts';
+import { type Frame, quoted, StompError, type Version } from '../common/stomp/frame.ts';
+import { FrameParser } from '../common/stomp/frame-parser.ts';
+import { frameHead, headerLine } from '../common/stomp/headers.ts';
+import { HeartBeats } from '../common/stomp/heart-beats.ts';
 import { formatDuration, KiB, MiB } from '../common/units.ts';
 import { Commands, type Core } from './commands.ts';
+import { dropPadding, handshake } from './handshake.ts';
 import { isTopic, type Message } from './message.ts';
-import { type Frame, quoted, StompError, type Version } from './protocol/frame.ts';
-import { FrameParser } from './protocol/frame-parser.ts';
-import { dropPadding, handshake } from './protocol/handshake.ts';
-import { frameHead, headerLine } from './protocol/headers.ts';
-import { HeartBeats } from './protocol/heart-beats.ts';
 import type { Subscriber } from './subscription.ts';
 import type { Link, LinkEvents } from './transport/link.ts';
 

@@ -1,7 +1,7 @@
 import { deferred } from '../common/lifecycle.ts';
 import type { Log } from '../common/log.ts';
+import { StompError } from '../common/stomp/frame.ts';
 import type { Core } from './commands.ts';
-import { StompError } from './protocol/frame.ts';
 import { Session, type SessionContext, STOPPING } from './session.ts';
 import type { Accept } from './transport/link.ts';
 

@@ -1,10 +1,10 @@
 import { Header } from '../common/stomp/conventions.ts';
+import { type Frame, quoted, StompError, type Version } from '../common/stomp/frame.ts';
+import { headerLine, translateLines } from '../common/stomp/headers.ts';
 import { formatSize, MiB } from '../common/units.ts';
 import type { Destinations } from './destinations.ts';
 import type { Journal, Writer } from './journal.ts';
 import { isTopic, readDestination } from './message.ts';
-import { type Frame, quoted, StompError, type Version } from './protocol/frame.ts';
-import { headerLine, translateLines } from './protocol/headers.ts';
 import type { Consumer, Queue } from './queue.ts';
 import { type Content, type Held, sizeOf } from './storage/store.ts';
 import type { Link } from './transport/link.ts';

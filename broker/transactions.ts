@@ -1,7 +1,7 @@
 import type { BrokerSettings } from '../common/settings/broker.ts';
+import { quoted, StompError } from '../common/stomp/frame.ts';
 import { formatSize } from '../common/units.ts';
 import type { Message } from './message.ts';
-import { quoted, StompError } from './protocol/frame.ts';
 import { sizeOf } from './storage/store.ts';
 import type { Subscription } from './subscription.ts';
 

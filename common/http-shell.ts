@@ -1,8 +1,15 @@
-import type { IncomingHttpHeaders } from 'node:http';
+import {
+  createServer,
+  type IncomingHttpHeaders,
+  type RequestListener,
+  type Server,
+  type ServerResponse,
+} from 'node:http';
 import type { Socket } from 'node:net';
-import { type FastifyError, type FastifyInstance, type FastifySchema, fastify } from 'fastify';
 import type { Registry } from 'prom-client';
+import { messageOf } from './errors.ts';
 import { listen } from './listen.ts';
+import { scrape } from './metrics.ts';
 import { version } from './package.ts';
 import { matchesSecret } from './secrets.ts';
 import type { PartSettings } from './settings/part.ts';
@@ -18,88 +25,84 @@ export interface ShellOptions {
   /** False while the part cannot do its work. */
   ready?(): boolean;
   status(): object | Promise<object>;
-  statusSchema?: FastifySchema;
-  /** Adds routes below `/api`, behind the token. */
-  api?(api: FastifyInstance): void;
-  /** Adds open routes and listeners. */
-  extend?(app: FastifyInstance): void;
 }
 
-export interface Shell {
-  url: string;
-  /** Serves a connection that was accepted elsewhere, such as on a TLS port. */
-  take(socket: Socket): void;
-  close(): Promise<void>;
+export interface Answer {
+  code: number;
+  body: object;
+  headers?: Record<string, string>;
 }
 
 const REQUEST_TIMEOUT = 30_000;
+/** Longer than the supervisor keeps an idle connection, so that a check never meets one that is closing. */
+const KEEP_ALIVE = 72_000;
 
-/** Serves what every part has: probes and metrics openly, and `/api/` behind the token. */
-export async function startShell(options: ShellOptions): Promise<Shell> {
-  const { settings, registry } = options;
-  const startedAt = new Date().toISOString();
-  const app = fastify({
-    forceCloseConnections: true,
-    requestTimeout: REQUEST_TIMEOUT,
-    routerOptions: { maxParamLength: 1000 },
-  });
-  app.setErrorHandler((error: FastifyError & { status?: number }, _, reply) =>
-    reply.code(error.status ?? error.statusCode ?? 500).send({ error: error.message }),
-  );
+/** What every part serves: probes and metrics, and the guard and the status of its API. Other requests go to `rest`. */
+export class Shell {
+  readonly server: Server;
+  url = '';
+  readonly #options: ShellOptions;
+  readonly #startedAt = new Date().toISOString();
 
-  for (const [path, check] of Object.entries({ '/healthz': options.healthy, '/readyz': options.ready })) {
-    app.get(path, (_, reply) => {
-      const ok = check?.() ?? true;
-      return reply.code(ok ? 200 : 503).send({ ok });
-    });
+  constructor(options: ShellOptions, rest: RequestListener) {
+    const { healthy, ready, registry } = options;
+    this.#options = options;
+    this.server = createServer(
+      { requestTimeout: REQUEST_TIMEOUT, keepAliveTimeout: KEEP_ALIVE },
+      (request, response) => {
+        const path = request.method === 'GET' || request.method === 'HEAD' ? request.url?.split('?')[0] : undefined;
+        if (path === '/healthz' || path === '/readyz') {
+          const ok = (path === '/healthz' ? healthy : ready)?.() ?? true;
+          respond(response, { code: ok ? 200 : 503, body: { ok } });
+        } else if (path === '/metrics') {
+          scrape(registry).then(
+            (text) => response.setHeader('content-type', registry.contentType).end(text),
+            (error) => respond(response, { code: 500, body: { error: messageOf(error) } }),
+          );
+        } else rest(request, response);
+      },
+    );
   }
-  app.get('/metrics', async (_, reply) => reply.type(registry.contentType).send(await registry.metrics()));
-  options.extend?.(app);
-  app.register(
-    async (api) => {
-      demandToken(api, settings.AES_ADMIN_TOKEN);
-      api.get('/v1/status', { schema: options.statusSchema }, async () => ({
-        part: options.part,
-        version,
-        startedAt,
-        ...(await options.status()),
-      }));
-      // A POST that needs no body is taken whatever a client sends with it.
-      api.addContentTypeParser('*', { parseAs: 'buffer' }, (_, body, done) => done(null, body));
-      options.api?.(api);
-    },
-    { prefix: '/api' },
-  );
 
-  await app.ready();
-  const setting = options.portSetting ?? 'AES_HTTP_PORT';
-  const address = await listen(app.server, settings.AES_HOST, settings.AES_HTTP_PORT, setting);
-  return {
-    url: `http://${address}`,
-    take: (socket) => app.server.emit('connection', socket),
-    async close(): Promise<void> {
-      const closed = new Promise((resolve) => app.server.close(resolve));
-      app.server.closeAllConnections();
-      await Promise.all([closed, app.close()]);
-    },
-  };
+  async listen(): Promise<this> {
+    const { settings, portSetting = 'AES_HTTP_PORT' } = this.#options;
+    this.url = `http://${await listen(this.server, settings.AES_HOST, settings.AES_HTTP_PORT, portSetting)}`;
+    return this;
+  }
+
+  /** Serves a connection that was accepted elsewhere, such as on a TLS port. */
+  readonly take = (socket: Socket): void => void this.server.emit('connection', socket);
+
+  /** The answer to a request below `/api/` that may not pass. */
+  refusal(headers: IncomingHttpHeaders): Answer | undefined {
+    if (isForeign(headers)) return { code: 403, body: { error: 'Requests from another origin are refused.' } };
+    const token = this.#options.settings.AES_ADMIN_TOKEN;
+    const given = /^Bearer +(.+)$/i.exec(headers.authorization ?? '')?.[1];
+    if (token !== undefined && given !== undefined && matchesSecret(given, token)) return undefined;
+    const error = token
+      ? 'Send the admin token in the header "Authorization: Bearer <token>".'
+      : 'The API is closed, because AES_ADMIN_TOKEN is not set.';
+    return { code: 401, body: { error }, headers: { 'www-authenticate': 'Bearer' } };
+  }
+
+  async status(): Promise<object> {
+    return { part: this.#options.part, version, startedAt: this.#startedAt, ...(await this.#options.status()) };
+  }
+
+  async close(): Promise<void> {
+    const closed = new Promise((resolve) => this.server.close(resolve));
+    this.server.closeAllConnections();
+    await closed;
+  }
+}
+
+export const NO_ROUTE: Answer = { code: 404, body: { error: 'There is no such route.' } };
+
+export function respond(response: ServerResponse, { code, body, headers }: Answer): void {
+  response.writeHead(code, { 'content-type': 'application/json; charset=utf-8', ...headers }).end(JSON.stringify(body));
 }
 
 /** Browsers say which page made a request. Other clients send no origin. */
 export function isForeign({ origin, host }: IncomingHttpHeaders): boolean {
   return origin !== undefined && !(URL.canParse(origin) && new URL(origin).host === host);
-}
-
-function demandToken(api: FastifyInstance, token: string | undefined): void {
-  api.addHook('onRequest', async (request, reply) => {
-    if (isForeign(request.headers)) return reply.code(403).send({ error: 'Requests from another origin are refused.' });
-    const given = /^Bearer +(.+)$/i.exec(request.headers.authorization ?? '')?.[1];
-    if (token !== undefined && given !== undefined && matchesSecret(given, token)) return;
-    const error = token
-      ? 'Send the admin token in the header "Authorization: Bearer <token>".'
-      : 'The API is closed, because AES_ADMIN_TOKEN is not set.';
-    return reply.code(401).header('www-authenticate', 'Bearer').send({ error });
-  });
-  // Declared here so that the hook guards unknown paths too.
-  api.setNotFoundHandler((_, reply) => reply.code(404).send({ error: 'There is no such route.' }));
 }

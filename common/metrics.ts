@@ -1,13 +1,11 @@
-import { Counter, collectDefaultMetrics, Gauge, Registry } from 'prom-client';
+import Counter from 'prom-client/lib/counter.js';
+import Gauge from 'prom-client/lib/gauge.js';
+import Registry from 'prom-client/lib/registry.js';
 import { version } from './package.ts';
 
 /** A registry with the metrics that every part has. */
 export function createRegistry(): Registry {
   const registry = new Registry();
-  // The default of 10 ms would wake an idle process a hundred times a second.
-  collectDefaultMetrics({ register: registry, eventLoopMonitoringPrecision: 100 });
-  // These are gauges, and Prometheus keeps the suffix for counters.
-  for (const kind of ['handles', 'requests', 'resources']) registry.removeSingleMetric(`nodejs_active_${kind}_total`);
   new Gauge({
     name: 'aes_build_info',
     help: 'The running version.',
@@ -15,6 +13,23 @@ export function createRegistry(): Registry {
     registers: [registry],
   }).set({ version }, 1);
   return registry;
+}
+
+const prepared = new WeakMap<Registry, Promise<void>>();
+
+/** The metrics as text. Those of the process begin with the first scrape, so they cost nothing where nobody asks. */
+export async function scrape(registry: Registry): Promise<string> {
+  if (!prepared.has(registry)) prepared.set(registry, addProcessMetrics(registry));
+  await prepared.get(registry);
+  return registry.metrics();
+}
+
+async function addProcessMetrics(registry: Registry): Promise<void> {
+  const { collectDefaultMetrics } = await import('prom-client');
+  // The default of 10 ms would wake an idle process a hundred times a second.
+  collectDefaultMetrics({ register: registry, eventLoopMonitoringPrecision: 100 });
+  // These are gauges, and Prometheus keeps the suffix for counters.
+  for (const kind of ['handles', 'requests', 'resources']) registry.removeSingleMetric(`nodejs_active_${kind}_total`);
 }
 
 export type Sample = [labels: Record<string, string>, value: number];

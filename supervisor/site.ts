@@ -3,8 +3,7 @@ import { messageOf } from '../common/errors.ts';
 import { within } from '../common/lifecycle.ts';
 import type { Log } from '../common/log.ts';
 import type { Handled, Selection } from '../common/queue-api.ts';
-import { endpointSchema } from '../common/settings/endpoint.ts';
-import { type Shown, shownSettings } from '../common/settings/shown.ts';
+import type { Shown } from '../common/settings/shown.ts';
 import type { EndpointAction, EndpointDetail, EndpointView, SiteStatus } from '../common/site-status.ts';
 import type { Fleet } from './fleet.ts';
 import type { Keeper } from './keeper.ts';
@@ -13,7 +12,7 @@ import { parkHead } from './park.ts';
 import type { Queues } from './queues/queues.ts';
 import type { RecentLogs } from './recent-logs.ts';
 import type { Trace } from './trace.ts';
-import { viewOf } from './view.ts';
+import { viewOf, writtenSettings } from './view.ts';
 
 /** How long a look at the site waits for endpoints to say how they are. Those that are slow show their last state. */
 const FRESHNESS = 300;
@@ -85,9 +84,8 @@ export class Site {
   async detail(name: string): Promise<EndpointDetail> {
     const keeper = this.keeper(name);
     await within(keeper.refresh(), FRESHNESS);
-    const planned = keeper.plan?.settings;
-    const settings = planned
-      ? shownSettings(endpointSchema.settings, planned)
+    const settings = keeper.plan?.settings
+      ? writtenSettings(keeper.plan)
       : (await keeper.remote?.ask<Shown>('/api/v1/settings', { timeout: 1000 }).catch(() => undefined))?.[0];
     return {
       ...viewOf(keeper, this.#parts.orders.of(name)),

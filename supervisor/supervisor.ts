@@ -1,12 +1,12 @@
 import { randomUUID } from 'node:crypto';
 import { join } from 'node:path';
-import { startShell } from '../common/http-shell.ts';
 import { type Part, Teardown } from '../common/lifecycle.ts';
 import type { Log, LogEntry } from '../common/log.ts';
 import type { SupervisorSettings } from '../common/settings/supervisor.ts';
 import type { Variables } from '../common/settings/variables.ts';
 import { listenTls } from '../common/tls-listener.ts';
 import { trusted } from '../common/trust.ts';
+import { startWebApp } from '../common/web-app.ts';
 import { addPages } from './api/pages.ts';
 import { addRoutes, described } from './api/routes.ts';
 import { status } from './api/schemas.ts';
@@ -60,7 +60,7 @@ export function startSupervisor(settings: SupervisorSettings, rootLog: Log, opti
     });
 
     const registry = supervisorRegistry(site);
-    const shell = await startShell({
+    const shell = await startWebApp({
       part: 'supervisor',
       settings,
       registry,

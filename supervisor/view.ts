@@ -1,6 +1,8 @@
-import { serviceHost } from '../common/settings/endpoint.ts';
+import { endpointSchema, serviceHost } from '../common/settings/endpoint.ts';
+import { type Shown, shownSettings } from '../common/settings/shown.ts';
 import type { EndpointView, SupervisedState } from '../common/site-status.ts';
 import { queueName } from '../common/stomp/conventions.ts';
+import type { Plan } from './discovery.ts';
 import type { Keeper } from './keeper.ts';
 import type { Order } from './orders.ts';
 
@@ -30,4 +32,13 @@ function absence({ shouldRun, problems, outage, remote }: Keeper, order: Order):
   if (!shouldRun) return ['stopped', order.run === false ? 'an operator stopped it' : 'AES_ENABLED is false'];
   if (problems[0] && !remote) return ['misconfigured', problems[0]];
   return outage ? ['down', outage] : ['starting', 'it is being started'];
+}
+
+/** The settings that the site or the endpoint gives, with secrets masked and quantities in the units that they were written in. */
+export function writtenSettings({ settings, environment }: Plan): Shown {
+  const shown = Object.entries(shownSettings(endpointSchema.settings, settings ?? {}));
+  const given = shown.filter(([name]) => name in environment && !['AES_LOG_FORMAT', 'AES_ADMIN_TOKEN'].includes(name));
+  return Object.fromEntries(
+    given.map(([name, value]) => [name, typeof value === 'number' ? (environment[name] ?? value) : value]),
+  );
 }

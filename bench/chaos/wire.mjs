@@ -1,6 +1,6 @@
 import { once } from 'node:events';
 import { connect, createServer } from 'node:net';
-import { FrameParser } from '../../dist/broker/protocol/frame-parser.js';
+import { FrameParser } from '../../dist/common/stomp/frame-parser.js';
 
 /**
  * Stands between one endpoint and the broker, and resolves to its port. `meet(frame, line)` sees each

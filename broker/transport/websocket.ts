@@ -4,7 +4,7 @@ import { type WebSocket, WebSocketServer } from 'ws';
 import { isForeign } from '../../common/http-shell.ts';
 import { authority } from '../../common/listen.ts';
 import type { BrokerSettings } from '../../common/settings/broker.ts';
-import { MAX_HEAD_SIZE } from '../protocol/frame-parser.ts';
+import { MAX_HEAD_SIZE } from '../../common/stomp/frame-parser.ts';
 import { type Accept, LINGER, type Link, type LinkEvents } from './link.ts';
 
 const PROTOCOLS = ['v12.stomp', 'v11.stomp', 'v10.stomp'];

@@ -1,4 +1,4 @@
-import { MAX_MESSAGE_SIZE } from '../stomp/conventions.ts';
+import { MAX_RECEIVED_SIZE } from '../stomp/conventions.ts';
 import { KiB, MiB } from '../units.ts';
 import { optional, schema, setting, type Values } from './declaration.ts';
 import { httpPort, loginSettings, partSettings, siteSettings } from './part.ts';
@@ -26,7 +26,7 @@ export const brokerSchema = schema(
       'Space kept for acknowledgements and parks; at most an eighth of the disk.',
     ),
     AES_ALLOWED_ORIGINS: optional(origins, 'Origins of web pages that may open `/ws`, with commas between them.'),
-    AES_MAX_MESSAGE_SIZE: setting(size(KiB, 4 * MAX_MESSAGE_SIZE), '16MiB', 'The largest body of a frame.'),
+    AES_MAX_MESSAGE_SIZE: setting(size(KiB, MAX_RECEIVED_SIZE), '16MiB', 'The largest body of a frame.'),
     AES_MAX_CONNECTIONS: setting(integer(1, 100_000), '2048', 'Connections at once, over all transports.'),
     AES_MAX_SUBSCRIPTIONS: setting(integer(1, 100_000), '256', 'Subscriptions of one connection.'),
     AES_MAX_TRANSACTIONS: setting(integer(1, 10_000), '16', 'Open transactions of one connection.'),

@@ -1,12 +1,17 @@
 import { setMaxListeners } from 'node:events';
 import type { Socket } from 'node:net';
-import { Client, type IMessage, type IStompSocket, type StompHeaders, Versions } from '@stomp/stompjs';
 import { dial, portOf } from '../dial.ts';
 import { messageOf, networkFailure } from '../errors.ts';
 import { hostOf } from '../listen.ts';
 import { formatDuration } from '../units.ts';
-import { Header } from './conventions.ts';
-import { socketAdapter } from './socket.ts';
+import { Header, MAX_RECEIVED_SIZE } from './conventions.ts';
+import type { Frame } from './frame.ts';
+import { FrameParser } from './frame-parser.ts';
+import { frameHead } from './headers.ts';
+import { HeartBeats } from './heart-beats.ts';
+import { openWire, type Write } from './socket.ts';
+
+export type Headers = Record<string, string>;
 
 export interface ConnectOptions {
   url: URL;
@@ -23,7 +28,7 @@ export interface ConnectOptions {
 }
 
 export interface Received {
-  headers: StompHeaders;
+  headers: Headers;
   body: Buffer;
   /** Resolves on the broker's receipt. It works only on the connection that brought the message. */
   ack(signal: AbortSignal): Promise<void>;
@@ -38,94 +43,62 @@ export class LoginRefused extends ConnectionLost {}
 const HEART_BEAT = 5000;
 const CONNECTED = 'connected';
 
-/** One connection to a broker. It never reconnects: when it ends, everything that waits on it fails. */
+/** One STOMP 1.2 connection to a broker. It never reconnects: when it ends, everything that waits on it fails. */
 export class Connection {
   readonly #ended = new AbortController();
   /** Aborts, with a ConnectionLost, when the connection ends. */
   readonly lost: AbortSignal = this.#ended.signal;
-  readonly #client: Client;
+  readonly #options: ConnectOptions;
   readonly #peer: string;
-  readonly #timeout: number;
-  readonly #waiting = new Map<string, (headers: StompHeaders) => void>();
   readonly #socket: Socket;
-  readonly #queueHeaders: StompHeaders;
+  readonly #parser = new FrameParser(MAX_RECEIVED_SIZE, { lenient: true });
+  readonly #waiting = new Map<string, { resolve(headers: Headers): void; reject(reason: unknown): void }>();
+  readonly #watched = new Set<AbortSignal>();
+  readonly #receivers: ((message: Received) => void)[] = [];
+  #write: Write = () => {};
+  #heartBeats: HeartBeats | undefined;
   #receipts = 0;
-  /** The broker's name for itself. */
-  server = '';
+  /** Known once the broker has accepted the login. */
+  #server: string | undefined;
 
   static async open(options: ConnectOptions, signal: AbortSignal): Promise<Connection> {
     const { url, proxy, ca, connectTimeout: timeout } = options;
     const peer = `the broker at ${url.host}`;
-    const adapt = await socketAdapter(url);
     const tls = /^(stomp\+ssl|wss):$/.test(url.protocol) ? { ca } : undefined;
     const socket = await dial({ host: hostOf(url), port: portOf(url), tls, proxy, timeout }, signal, peer).catch(
       (error) => {
         throw new ConnectionLost(messageOf(error));
       },
     );
-    const connection = new Connection(options, peer, socket, () => adapt(socket));
-    try {
-      const answer = await connection.#exchange(CONNECTED, timeout, signal, () => connection.#client.activate());
-      connection.server = answer.server ?? '';
-      return connection;
-    } catch (error) {
-      connection.close();
-      throw error;
-    }
+    const connection = new Connection(options, peer, socket);
+    await connection.#exchange(CONNECTED, timeout, signal, () =>
+      connection.#logIn().catch((error) => connection.#closed(error)),
+    );
+    connection.#unwatch(signal);
+    return connection;
   }
 
-  private constructor(options: ConnectOptions, peer: string, socket: Socket, webSocketFactory: () => IStompSocket) {
-    const { user, password, queueType } = options;
+  private constructor(options: ConnectOptions, peer: string, socket: Socket) {
+    this.#options = options;
     this.#peer = peer;
     this.#socket = socket;
-    this.#timeout = options.timeout;
-    this.#queueHeaders = queueType ? { 'x-queue-type': queueType } : {};
     setMaxListeners(0, this.lost);
-    this.#client = new Client({
-      webSocketFactory,
-      // stompjs escapes headers only in 1.2. RabbitMQ reads `host` as the virtual host.
-      stompVersions: new Versions([Versions.V1_2]),
-      connectHeaders: {
-        host: options.virtualHost,
-        ...(user && { login: user }),
-        ...(password && { passcode: password }),
-      },
-      reconnectDelay: 0,
-      heartbeatIncoming: HEART_BEAT,
-      heartbeatOutgoing: HEART_BEAT,
-      discardWebsocketOnCommFailure: true,
-      onConnect: ({ headers }) => this.#waiting.get(CONNECTED)?.(headers),
-      onUnhandledReceipt: ({ headers }) => this.#waiting.get(headers['receipt-id'] ?? '')?.(headers),
-      onStompError: ({ headers, body }) => {
-        const words = (headers.message ?? body).slice(0, 300);
-        const said = password ? words.replaceAll(password, '***') : words;
-        this.#end(
-          this.#client.connected
-            ? new ConnectionLost(`${this.#peer} answered with an error: ${said}`)
-            : new LoginRefused(`${this.#peer} refused the login: ${said}`),
-        );
-      },
-      onHeartbeatLost: () => this.#end(new ConnectionLost(`${this.#peer} stopped sending heart-beats`)),
-      onWebSocketError: ({ error }: { error: unknown }) =>
-        this.#end(new ConnectionLost(networkFailure(this.#peer, error))),
-      onWebSocketClose: () => this.#end(new ConnectionLost(`${this.#peer} closed the connection`)),
-    });
   }
 
   /** Whether a send that the broker refuses also stops all those that were sent after it. */
   get stopsAtError(): boolean {
-    return this.server.startsWith('AsyncEndpoint/');
+    return this.#server?.startsWith('AsyncEndpoint/') ?? false;
   }
 
   /** Resolves, to the receipt's headers, once the broker has stored the message. */
-  send(destination: string, headers: StompHeaders, body: Buffer, signal: AbortSignal): Promise<StompHeaders> {
-    return this.#request(signal, (receipt) =>
-      this.#client.publish({
-        destination,
-        headers: { ...headers, ...this.#queueHeaders, persistent: 'true', receipt },
-        binaryBody: body,
-      }),
-    );
+  send(destination: string, headers: Headers, body: Buffer, signal: AbortSignal): Promise<Headers> {
+    const own = {
+      destination,
+      persistent: 'true',
+      'x-queue-type': this.#options.queueType,
+      'content-length': String(body.length),
+    };
+    return this.#request('SEND', { ...headers, ...own }, signal, body);
   }
 
   /** At most `prefetch` messages are unacknowledged. An exclusive subscription is the queue's only active one. */
@@ -136,65 +109,131 @@ export class Connection {
     signal: AbortSignal,
   ): Promise<void> {
     const headers = {
+      id: String(this.#receivers.push(receive) - 1),
+      destination,
       ack: 'client-individual',
       'prefetch-count': String(prefetch),
       'activemq.prefetchSize': String(prefetch),
+      'x-queue-type': this.#options.queueType,
       ...(exclusive && { [Header.exclusive]: 'true', 'activemq.exclusive': 'true' }),
-      ...this.#queueHeaders,
     };
-    await this.#request(signal, (receipt) =>
-      this.#client.subscribe(destination, (message) => receive(this.#received(message)), { ...headers, receipt }),
-    );
+    await this.#request('SUBSCRIBE', headers, signal);
+    this.#unwatch(signal);
   }
 
   /** Everything that matters has had its receipt, so there is nothing to wait for. */
-  close(): void {
-    this.#end(new ConnectionLost(`the connection to ${this.#peer} was closed`));
+  readonly close = (): void => this.#end(new ConnectionLost(`the connection to ${this.#peer} was closed`));
+
+  async #logIn(): Promise<void> {
+    const { url, virtualHost: host, user: login, password: passcode } = this.#options;
+    this.#write = await openWire(url, this.#socket, {
+      received: (chunk) => this.#read(chunk),
+      closed: (error) => this.#closed(error),
+    });
+    const headers = { 'accept-version': '1.2', host, login, passcode, 'heart-beat': `${HEART_BEAT},${HEART_BEAT}` };
+    // The frame that logs in has no escapes.
+    this.#write(`${frameHead('CONNECT', headers, '1.0')}\0`);
   }
 
-  #received(message: IMessage): Received {
-    const { buffer, byteOffset, byteLength } = message.binaryBody;
-    return {
-      headers: message.headers,
-      body: Buffer.from(buffer, byteOffset, byteLength),
-      ack: async (signal) => void (await this.#request(signal, (receipt) => message.ack({ receipt }))),
-    };
+  #read(chunk: Buffer): void {
+    this.#heartBeats?.heard();
+    this.#parser.push(chunk);
+    try {
+      for (let frame = this.#parser.next(); frame && !this.lost.aborted; frame = this.#parser.next())
+        this.#handle(frame);
+    } catch (error) {
+      this.#end(new ConnectionLost(`${this.#peer} sent what cannot be read: ${messageOf(error)}`));
+    }
   }
 
-  #request(signal: AbortSignal, transmit: (receipt: string) => void): Promise<StompHeaders> {
+  #handle({ command, headers: given, body }: Frame): void {
+    const headers = Object.fromEntries(given);
+    if (command === 'RECEIPT') this.#waiting.get(headers['receipt-id'] ?? '')?.resolve(headers);
+    else if (command === 'MESSAGE') {
+      const ack = async (signal: AbortSignal): Promise<void> =>
+        void (await this.#request('ACK', { id: headers.ack }, signal));
+      this.#receivers[Number(headers.subscription)]?.({ headers, body, ack });
+    } else if (command === 'CONNECTED') this.#connected(headers);
+    else if (command === 'ERROR') this.#refused(headers.message ?? '', body);
+    else throw new Error('it is not STOMP');
+  }
+
+  #connected(headers: Headers): void {
+    const [sends = 0, wants = 0] = (headers['heart-beat'] ?? '').split(',').map(Number);
+    this.#server = headers.server ?? '';
+    this.#heartBeats ??= new HeartBeats({
+      sendEvery: wants > 0 ? Math.max(wants, HEART_BEAT) : 0,
+      expectEvery: sends > 0 ? Math.max(sends, HEART_BEAT) : 0,
+      beat: () => this.#write('\n'),
+      silent: () => this.#end(new ConnectionLost(`${this.#peer} stopped sending heart-beats`)),
+    });
+    this.#waiting.get(CONNECTED)?.resolve(headers);
+  }
+
+  /** RabbitMQ puts the cause into the body, and ActiveMQ a stack trace. */
+  #refused(message: string, body: Buffer): void {
+    const { password } = this.#options;
+    const [detail = ''] = body.toString('utf8', 0, 1000).split('\n');
+    const words = detail.includes(message) ? message || detail : `${message} ${detail}`.trim();
+    const said = (password ? words.replaceAll(password, '***') : words).slice(0, 300);
+    this.#end(
+      this.#server === undefined
+        ? new LoginRefused(`${this.#peer} refused the login: ${said}`)
+        : new ConnectionLost(`${this.#peer} answered with an error: ${said}`),
+    );
+  }
+
+  #request(
+    command: string,
+    headers: Record<string, string | undefined>,
+    signal: AbortSignal,
+    body?: Buffer,
+  ): Promise<Headers> {
     const receipt = String(++this.#receipts);
-    return this.#exchange(receipt, this.#timeout, signal, () => transmit(receipt));
+    const head = frameHead(command, { ...headers, receipt }, '1.2');
+    return this.#exchange(receipt, this.#options.timeout, signal, () =>
+      body ? this.#write(head, body, '\0') : this.#write(`${head}\0`),
+    );
   }
 
   /** Transmits, and waits for the answer. Giving up ends the connection, whose state is then unknown. */
-  async #exchange(answer: string, timeout: number, signal: AbortSignal, transmit: () => void): Promise<StompHeaders> {
+  async #exchange(answer: string, timeout: number, signal: AbortSignal, transmit: () => unknown): Promise<Headers> {
+    if (signal.aborted) this.close();
     this.lost.throwIfAborted();
-    signal.throwIfAborted();
-    const late = (): void =>
-      this.#end(new ConnectionLost(`${this.#peer} did not answer in ${formatDuration(timeout)}`));
-    const timer = setTimeout(late, timeout);
-    const cancel = (): void => this.close();
-    let fail = (): void => {};
+    // Listening once per signal, not once per frame, is a good part of the speed.
+    if (!this.#watched.has(signal)) signal.addEventListener('abort', this.close);
+    this.#watched.add(signal);
+    const timer = setTimeout(
+      () => this.#end(new ConnectionLost(`${this.#peer} did not answer in ${formatDuration(timeout)}`)),
+      timeout,
+    );
     try {
       return await new Promise((resolve, reject) => {
-        fail = () => reject(this.lost.reason);
-        this.lost.addEventListener('abort', fail);
-        signal.addEventListener('abort', cancel);
-        this.#waiting.set(answer, resolve);
+        this.#waiting.set(answer, { resolve, reject });
         transmit();
       });
     } finally {
       clearTimeout(timer);
       this.#waiting.delete(answer);
-      this.lost.removeEventListener('abort', fail);
-      signal.removeEventListener('abort', cancel);
     }
+  }
+
+  /** The signal of a login or a subscription cancels only that, not the connection afterwards. */
+  #unwatch(signal: AbortSignal): void {
+    signal.removeEventListener('abort', this.close);
+    this.#watched.delete(signal);
+  }
+
+  #closed(error: unknown): void {
+    this.#end(new ConnectionLost(error ? networkFailure(this.#peer, error) : `${this.#peer} closed the connection`));
   }
 
   #end(reason: ConnectionLost): void {
     if (this.lost.aborted) return;
     this.#ended.abort(reason);
-    void this.#client.deactivate({ force: true });
+    for (const { reject } of this.#waiting.values()) reject(reason);
+    for (const signal of this.#watched) this.#unwatch(signal);
+    this.#heartBeats?.stop();
     this.#socket.destroy();
   }
 }

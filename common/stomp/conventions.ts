@@ -3,6 +3,9 @@ import { MiB } from '../units.ts';
 /** The largest body that an endpoint carries. */
 export const MAX_MESSAGE_SIZE = 16 * MiB;
 
+/** The largest that it takes from a queue, which other programs may have filled. */
+export const MAX_RECEIVED_SIZE = 4 * MAX_MESSAGE_SIZE;
+
 /** Added to a queue's name for the queue of its parked messages. */
 export const DEAD_SUFFIX = '.dead';
 

@@ -1,56 +1,46 @@
+import { once } from 'node:events';
 import type { Socket } from 'node:net';
-import { type IStompSocket, StompSocketState } from '@stomp/stompjs';
 import { MiB } from '../units.ts';
-import { MAX_MESSAGE_SIZE } from './conventions.ts';
+import { MAX_RECEIVED_SIZE } from './conventions.ts';
 
-/** A connected socket in the shape of a WebSocket, which is all that stompjs can use. */
-class StreamSocket implements IStompSocket {
-  readonly url: string;
-  readyState: number = StompSocketState.CONNECTING;
-  onopen: IStompSocket['onopen'];
-  onmessage: IStompSocket['onmessage'];
-  onerror: IStompSocket['onerror'];
-  onclose: IStompSocket['onclose'];
-  readonly #socket: Socket;
-
-  constructor(url: URL, socket: Socket) {
-    this.url = url.href;
-    this.#socket = socket;
-    setImmediate(() => {
-      if (socket.destroyed) return this.onclose?.({});
-      this.readyState = StompSocketState.OPEN;
-      this.onopen?.();
-      socket
-        .on('data', (data) => this.onmessage?.({ data }))
-        .on('error', (error) => this.onerror?.({ error }))
-        .on('close', () => {
-          this.readyState = StompSocketState.CLOSED;
-          this.onclose?.({});
-        })
-        .resume();
-    });
-  }
-
-  /** Frames of one turn leave together, so that the broker can store them with one commit. */
-  send(data: string | ArrayBuffer): void {
-    if (!this.#socket.writableCorked) {
-      this.#socket.cork();
-      process.nextTick(() => this.#socket.uncork());
-    }
-    this.#socket.write(typeof data === 'string' ? data : Buffer.from(data));
-  }
-
-  close(): void {
-    this.readyState = StompSocketState.CLOSING;
-    this.#socket.end();
-  }
+export interface WireEvents {
+  received(chunk: Buffer): void;
+  /** With the error, if there was one. */
+  closed(error?: Error): void;
 }
 
-/** Resolves to a function that puts a connected socket to use for STOMP. `ws` is loaded only for a URL that needs it. */
-export async function socketAdapter(url: URL): Promise<(socket: Socket) => IStompSocket> {
-  if (url.protocol.startsWith('stomp')) return (socket) => new StreamSocket(url, socket);
+/** Writes one frame, or one heart-beat. */
+export type Write = (...pieces: (string | Buffer)[]) => void;
+
+/** Puts a connected socket to use for STOMP, as the URL asks. `ws` is loaded only for a URL that needs it. */
+export async function openWire(url: URL, socket: Socket, events: WireEvents): Promise<Write> {
+  if (url.protocol.startsWith('stomp')) {
+    socket
+      .on('data', events.received)
+      .on('error', events.closed)
+      .on('close', () => events.closed())
+      .resume();
+    return (...pieces) => {
+      // Frames of one turn leave together, so that the broker can store them with one commit.
+      if (!socket.writableCorked) {
+        socket.cork();
+        process.nextTick(() => socket.uncork());
+      }
+      for (const piece of pieces) socket.write(piece);
+    };
+  }
   const { WebSocket } = await import('ws');
-  const options = { maxPayload: MAX_MESSAGE_SIZE + MiB, perMessageDeflate: false };
-  return (socket) =>
-    new WebSocket(url, ['v12.stomp'], { ...options, createConnection: () => socket.resume() }) as IStompSocket;
+  const options = {
+    maxPayload: MAX_RECEIVED_SIZE + MiB,
+    perMessageDeflate: false,
+    createConnection: () => socket.resume(),
+  };
+  const websocket = new WebSocket(url, ['v12.stomp'], options);
+  websocket
+    .on('message', events.received)
+    .on('error', events.closed)
+    .on('close', () => events.closed());
+  await once(websocket, 'open');
+  return (...pieces) =>
+    websocket.send(Buffer.concat(pieces.map((piece) => (typeof piece === 'string' ? Buffer.from(piece) : piece))));
 }

@@ -1,6 +1,4 @@
 import { setMaxListeners } from 'node:events';
-import type { EndpointStatus } from '../../common/endpoint-status.ts';
-import { startShell } from '../../common/http-shell.ts';
 import { deferred, type Part, Teardown, within } from '../../common/lifecycle.ts';
 import type { Log } from '../../common/log.ts';
 import { createRegistry } from '../../common/metrics.ts';
@@ -18,7 +16,7 @@ import { persist } from './flow/retrier.ts';
 import { Steps } from './flow/steps.ts';
 import { Tally } from './flow/tally.ts';
 import { Mask } from './masking.ts';
-import { addRoutes } from './routes.ts';
+import { serveEndpoint } from './routes.ts';
 
 /** How long the steps get to give up, after the drain has run out. A hook may never do so. */
 const LAST_WAIT = 500;
@@ -59,15 +57,7 @@ export function startEndpoint(
     };
     teardown.add(() => flow.broker.close());
 
-    const shell = await startShell({
-      part: 'endpoint',
-      settings,
-      registry,
-      healthy: () => !flow.steps.hung,
-      ready: () => activity.state === 'running',
-      status: () => statusOf(flow),
-      api: (api) => addRoutes(api, flow, lines),
-    });
+    const shell = await serveEndpoint(flow, registry, lines);
     teardown.add(() => shell.close());
     const queues = settings.AES_QUEUE.map(queueName).join(', ');
     const route =
@@ -99,17 +89,4 @@ export function startEndpoint(
     });
     return { url: shell.url, failed: failed.promise, stop: () => teardown.run() };
   });
-}
-
-function statusOf({ settings, activity, controls, tally }: Flow): EndpointStatus {
-  return {
-    name: settings.AES_NAME,
-    direction: settings.AES_DIRECTION,
-    queues: settings.AES_QUEUE.map(queueName),
-    service: serviceHost(settings),
-    ...activity.describe(),
-    paused: controls.paused,
-    counts: tally.counts,
-    lastSuccessAt: tally.lastSuccessAt ? new Date(tally.lastSuccessAt).toISOString() : undefined,
-  };
 }

@@ -1,39 +1,63 @@
-import type { FastifyInstance } from 'fastify';
+import type { Registry } from 'prom-client';
+import type { EndpointStatus } from '../../common/endpoint-status.ts';
+import { type Answer, NO_ROUTE, respond, Shell } from '../../common/http-shell.ts';
 import type { RecentLines } from '../../common/recent-lines.ts';
-import { endpointSchema } from '../../common/settings/endpoint.ts';
+import { endpointSchema, serviceHost } from '../../common/settings/endpoint.ts';
 import { shownSettings } from '../../common/settings/shown.ts';
+import { queueName } from '../../common/stomp/conventions.ts';
 import type { Flow } from './flow/flow.ts';
 
-/** The endpoint's own API, below `/api/`. */
-export function addRoutes(
-  api: FastifyInstance,
-  { settings, controls, activity, log }: Flow,
-  lines: RecentLines | undefined,
-): void {
-  api.get('/v1/settings', () => shownSettings(endpointSchema.settings, settings));
-  api.post('/v1/wake', () => {
-    controls.wake();
-    return {};
-  });
-  for (const [action, paused] of [
-    ['pause', true],
-    ['resume', false],
-  ] as const) {
-    api.post(`/v1/${action}`, () => {
-      if (controls.paused === !paused) log.info(`${action}d by an operator`);
-      controls.setPaused(paused);
-      return {};
-    });
-  }
-  api.post<{ Querystring: { id?: string } }>('/v1/park', async (request, reply) => {
-    const { id } = request.query;
-    const { holding } = activity.describe();
-    const parked = holding !== undefined || controls.paused ? await controls.requestPark(id) : undefined;
-    if (parked !== undefined) return { parked };
-    return reply.code(409).send({ error: 'Nothing was parked: no such message holds the endpoint up.' });
-  });
-  api.get<{ Querystring: { after?: string } }>(
-    '/v1/logs',
-    (request) => lines?.after(request.query.after) ?? { lines: [] },
+type Route = (query: URLSearchParams) => Answer | Promise<Answer>;
+
+const ok = (body: object = {}): Answer => ({ code: 200, body });
+
+/** The endpoint's HTTP port. Beyond the shell's open routes, everything needs the token. */
+export function serveEndpoint(flow: Flow, registry: Registry, lines: RecentLines | undefined): Promise<Shell> {
+  const { settings, steps, activity, controls } = flow;
+  const routes = new Map<string, Route>([
+    ['GET /api/v1/status', async () => ok(await shell.status())],
+    ['GET /api/v1/settings', () => ok(shownSettings(endpointSchema.settings, settings))],
+    ['GET /api/v1/logs', (query) => ok(lines?.after(query.get('after') ?? '') ?? { lines: [] })],
+    ['POST /api/v1/wake', () => ok(void controls.wake())],
+    ['POST /api/v1/pause', () => setPaused(flow, true)],
+    ['POST /api/v1/resume', () => setPaused(flow, false)],
+    ['POST /api/v1/park', (query) => park(flow, query.get('id') ?? undefined)],
+  ]);
+  const probes = { healthy: () => !steps.hung, ready: () => activity.state === 'running' };
+  const shell: Shell = new Shell(
+    { part: 'endpoint', settings, registry, ...probes, status: () => statusOf(flow) },
+    async (request, response) => {
+      const [path, query] = (request.url ?? '').split(/\?(.*)/s);
+      const route = routes.get(`${request.method} ${path}`);
+      respond(response, shell.refusal(request.headers) ?? (await route?.(new URLSearchParams(query))) ?? NO_ROUTE);
+    },
   );
+  return shell.listen();
+}
+
+function setPaused({ controls, log }: Flow, paused: boolean): Answer {
+  if (controls.paused === !paused) log.info(`${paused ? 'paused' : 'resumed'} by an operator`);
+  controls.setPaused(paused);
+  return ok();
+}
+
+async function park({ activity, controls }: Flow, id: string | undefined): Promise<Answer> {
+  const parked =
+    activity.describe().holding !== undefined || controls.paused ? await controls.requestPark(id) : undefined;
+  return parked === undefined
+    ? { code: 409, body: { error: 'Nothing was parked: no such message holds the endpoint up.' } }
+    : ok({ parked });
+}
+
+function statusOf({ settings, activity, controls, tally }: Flow): EndpointStatus {
+  return {
+    name: settings.AES_NAME,
+    direction: settings.AES_DIRECTION,
+    queues: settings.AES_QUEUE.map(queueName),
+    service: serviceHost(settings),
+    ...activity.describe(),
+    paused: controls.paused,
+    counts: tally.counts,
+    lastSuccessAt: tally.lastSuccessAt ? new Date(tally.lastSuccessAt).toISOString() : undefined,
+  };
 }

@@ -1,9 +1,9 @@
 import { join } from 'node:path';
-import { startShell } from '../../common/http-shell.ts';
 import type { Part } from '../../common/lifecycle.ts';
 import type { Log } from '../../common/log.ts';
 import { createRegistry } from '../../common/metrics.ts';
 import type { DemoSettings } from '../../common/settings/demo.ts';
+import { startWebApp } from '../../common/web-app.ts';
 import { Shop } from './shop.ts';
 import { soapRoute } from './soap-route.ts';
 import { Warehouse } from './warehouse.ts';
@@ -12,7 +12,7 @@ import { Warehouse } from './warehouse.ts';
 export async function startDemo(settings: DemoSettings, log: Log, portSetting?: string): Promise<Part> {
   const shop = new Shop(join(settings.AES_DATA_DIR, 'demo'), log.child({ name: 'shop' }));
   const warehouse = new Warehouse(log.child({ name: 'warehouse' }));
-  const shell = await startShell({
+  const shell = await startWebApp({
     part: 'demo',
     settings,
     portSetting,

@@ -1,4 +1,5 @@
-import { Histogram, type Registry } from 'prom-client';
+import type { Registry } from 'prom-client';
+import Histogram from 'prom-client/lib/histogram.js';
 import { ENDPOINT_STATES, type EndpointStatus, OUTCOMES } from '../../../common/endpoint-status.ts';
 import { sampledCounter, sampledGauge } from '../../../common/metrics.ts';
 import { Refusal } from '../failures.ts';

@@ -1,7 +1,8 @@
 import { setMaxListeners } from 'node:events';
 import { promisify } from 'node:util';
 import { brotliDecompress, gunzip, inflate, inflateRaw } from 'node:zlib';
-import { type Dispatcher, Pool } from 'undici';
+import type { Dispatcher } from 'undici';
+import Pool from 'undici/lib/dispatcher/pool.js';
 import { DialError, dial, portOf, proxyLogin, type Route } from '../../../common/dial.ts';
 import { codeOf, networkFailure } from '../../../common/errors.ts';
 import { authority, hostOf } from '../../../common/listen.ts';

@@ -1,5 +1,5 @@
 import { isUtf8 } from 'node:buffer';
-import { formatSize, KiB } from '../../common/units.ts';
+import { formatSize, KiB } from '../units.ts';
 import { type Frame, quoted, StompError, type Version } from './frame.ts';
 import { unescapeHeader } from './headers.ts';
 
@@ -47,6 +47,8 @@ export class FrameParser {
   version: Version = '1.2';
   maxBodySize: number;
 
+  readonly #lenient: boolean;
+  readonly #maxHeadSize: number;
   readonly #spill = new Spill();
   #chunk = EMPTY;
   #at = 0;
@@ -56,7 +58,10 @@ export class FrameParser {
   #frame: Frame | undefined;
   #contentLength: number | undefined;
 
-  constructor(maxBodySize: number) {
+  /** A client is lenient, since a flaw in one message's headers must not keep it from its queue. */
+  constructor(maxBodySize: number, { lenient = false } = {}) {
+    this.#lenient = lenient;
+    this.#maxHeadSize = lenient ? 16 * MAX_HEAD_SIZE : MAX_HEAD_SIZE;
     this.maxBodySize = maxBodySize;
   }
 
@@ -88,7 +93,7 @@ export class FrameParser {
     // Line ends between frames are heart-beats.
     if (this.#spill.length === 0) while (chunk[start] === LF || chunk[start] === CR) start++;
 
-    const stop = Math.min(chunk.length, start + MAX_HEAD_SIZE - this.#spill.length);
+    const stop = Math.min(chunk.length, start + this.#maxHeadSize - this.#spill.length);
     let line = this.#line;
     for (let at = start; at < stop; at++) {
       const byte = chunk[at] as number;
@@ -103,9 +108,10 @@ export class FrameParser {
         this.#refuseHead(start, at, 'the frame ends before the blank line that follows its headers');
       else line = byte === CR && line === 'nothing' ? 'cr' : 'text';
     }
-    if (stop < chunk.length) this.#refuseHead(start, stop, `the headers are larger than ${formatSize(MAX_HEAD_SIZE)}`);
+    if (stop < chunk.length)
+      this.#refuseHead(start, stop, `the headers are larger than ${formatSize(this.#maxHeadSize)}`);
     this.#line = line;
-    this.#spill.add(chunk.subarray(start), MAX_HEAD_SIZE);
+    this.#spill.add(chunk.subarray(start), this.#maxHeadSize);
   }
 
   /** Reads the whole lines of a head that has no proper end, for the sake of its `receipt`. */
@@ -118,8 +124,9 @@ export class FrameParser {
   #parseHead(head: Buffer): void {
     const text = head.toString();
     const problem = this.#parseLines(text);
-    if (problem) throw problem;
-    if (text.includes('\ufffd') && !isUtf8(head)) throw new StompError('the headers are not valid UTF-8');
+    if (problem && !this.#lenient) throw problem;
+    if (!this.#lenient && text.includes('\ufffd') && !isUtf8(head))
+      throw new StompError('the headers are not valid UTF-8');
 
     const length = this.#frame?.headers.get('content-length');
     if (length !== undefined && !/^ *\d+ *$/.test(length)) {
@@ -138,7 +145,7 @@ export class FrameParser {
     this.#frame = { command, headers, body: EMPTY };
     // Before 1.2 a CR belongs to the value, unless the client plainly ends its lines with one.
     const dropCr = crlf || this.version === '1.2';
-    const escapes = command === 'CONNECT' || command === 'STOMP' || !text.includes('\\') ? '1.0' : this.version;
+    const escapes = !text.includes('\\') || /^(CONNECT|CONNECTED|STOMP)$/.test(command) ? '1.0' : this.version;
 
     let problem: StompError | undefined;
     for (let count = 1; ; count++) {
@@ -150,7 +157,7 @@ export class FrameParser {
       const colon = line.indexOf(':');
       if (count > MAX_HEADERS) problem ??= new StompError(`the frame has more than ${MAX_HEADERS} headers`);
       if (colon < 1) problem ??= new StompError(`header ${count} is not written as name:value`);
-      else if (!problem || line.startsWith('receipt:')) {
+      else if (!problem || this.#lenient || line.startsWith('receipt:')) {
         try {
           const name = unescapeHeader(line.slice(0, colon), escapes);
           const value = unescapeHeader(line.slice(colon + 1), escapes);

@@ -1,4 +1,4 @@
-/** A client is dropped after this many half-intervals of silence: between 2 and 2.5 intervals. */
+/** A peer is dropped after this many half-intervals of silence: between 2 and 2.5 intervals. */
 const PATIENCE = 5;
 
 export interface Beating {
@@ -8,13 +8,13 @@ export interface Beating {
   silent(): void;
 }
 
-/** Counts ticks, not clock time, so that a stall of the broker itself is not blamed on the client. */
+/** Counts ticks, not clock time, so that a stall of this process is not blamed on the peer. */
 export class HeartBeats {
   readonly #timers: NodeJS.Timeout[] = [];
   #silentTicks = 0;
 
   constructor({ sendEvery, expectEvery, beat, silent }: Beating) {
-    // Early, because some clients allow no margin.
+    // Early, because some peers allow no margin.
     if (sendEvery) this.#timers.push(setInterval(beat, sendEvery * 0.8));
     if (expectEvery) {
       this.#timers.push(

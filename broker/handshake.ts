@@ -1,8 +1,8 @@
-import { version as release } from '../../common/package.ts';
-import { matchesSecret } from '../../common/secrets.ts';
-import type { BrokerSettings } from '../../common/settings/broker.ts';
-import { type Frame, quoted, StompError, VERSIONS, type Version } from './frame.ts';
-import { frameHead } from './headers.ts';
+import { version as release } from '../common/package.ts';
+import { matchesSecret } from '../common/secrets.ts';
+import type { BrokerSettings } from '../common/settings/broker.ts';
+import { type Frame, quoted, StompError, VERSIONS, type Version } from '../common/stomp/frame.ts';
+import { frameHead } from '../common/stomp/headers.ts';
 
 /** The shortest interval at which the broker sends or expects heart-beats. */
 const MIN_HEART_BEAT = 1000;

@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { StompError } from '../../broker/protocol/frame.ts';
-import { FrameParser } from '../../broker/protocol/frame-parser.ts';
+import { StompError } from '../../common/stomp/frame.ts';
+import { FrameParser } from '../../common/stomp/frame-parser.ts';
 
 const SEEDED = { seed: 61613, numRuns: 400 };
 
