@@ -1,0 +1,275 @@
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { beforeAll, describe, expect, test } from 'vitest';
+import { parse } from 'yaml';
+import { brokerSchema } from '../../common/settings/broker.ts';
+import { demoSchema } from '../../common/settings/demo.ts';
+import { endpointSchema } from '../../common/settings/endpoint.ts';
+import { readEnvFile } from '../../common/settings/env-file.ts';
+import { readSettings } from '../../common/settings/read.ts';
+import { supervisorSchema } from '../../common/settings/supervisor.ts';
+import { fromEnvironment } from '../../common/settings/variables.ts';
+import { root } from '../support/programs.ts';
+import { CHART, helm, lacksHelm, named, ofKind, render } from './chart.ts';
+import { environmentOf, filesOf, podOf, podsOf, selects } from './kubelet.ts';
+import { MODELS, problemsOf } from './schemas.ts';
+
+const EVERYTHING = readFileSync(join(root, 'test/helm/everything.yaml'), 'utf8');
+const INBOUND = { AES_DIRECTION: 'inbound', AES_QUEUE: 'q', AES_INTERFACE: 'X', AES_SERVICE_URL: 'http://erp.test/' };
+const EXTERNAL = {
+  endpoints: { a: { env: INBOUND } },
+  broker: {
+    existingSecret: 'rabbit',
+    external: { url: 'stomp://one:61613,stomp://two:61613', env: { AES_QUEUE_TYPE: 'quorum' } },
+  },
+  supervisor: { existingSecret: 'admin', existingTokensSecret: 'tokens' },
+  networkPolicy: { enabled: true },
+  podDisruptionBudget: { enabled: true },
+};
+
+const one = (endpoint) => ({ endpoints: { a: { ...endpoint, env: { ...INBOUND, ...endpoint.env } } } });
+const secret = (name, data) => ({
+  kind: 'Secret',
+  metadata: { name },
+  data: Object.fromEntries(Object.entries(data).map(([key, text]) => [key, btoa(text)])),
+});
+
+for (const major of [3, 4]) {
+  describe.skipIf(lacksHelm(major))(`under Helm ${major}`, () => {
+    test.each([
+      ['no values', '{}'],
+      ['every option', EVERYTHING],
+      ['an external broker', JSON.stringify(EXTERNAL)],
+    ])('the chart lints, and its manifests fit the Kubernetes schemas, with %s', async (_, values) => {
+      expect(await helm(major, ['lint', '--strict', CHART, '--values', '-'], values)).toContain('0 chart(s) failed');
+      const manifests = await render(values, { major });
+      expect(manifests.flatMap(problemsOf)).toEqual([]);
+      expect(named(manifests, 'StatefulSet', 'aes-supervisor')).toBeDefined();
+    });
+
+    test("users' text stays text, in variables and in files", async () => {
+      const text = '$$.a & $(AES_NAME) & $$$(x) {{ fail "x" }} <no value> "\\n" é😀\t\r\n---\nkind: Pod\n\n';
+      const files = { 'a b/ü.txt': text, 'a_b/ü.txt': 'other', yes: '' };
+      const env = {
+        AES_PUT_REQUEST: text,
+        AES_SERVICE_USER: '007',
+        AES_CALL_TIMEOUT: 20000000,
+        AES_WSS_TIMESTAMP: false,
+      };
+      const manifests = await render(one({ env, files }), { major });
+      const pod = podOf(manifests, 'aes-ep-a');
+      expect(environmentOf(manifests, pod)).toMatchObject({
+        ...env,
+        AES_CALL_TIMEOUT: '20000000',
+        AES_WSS_TIMESTAMP: 'false',
+      });
+      expect(Object.entries(filesOf(manifests, pod, 'files')).map(([path, file]) => [path, String(file)])).toEqual(
+        Object.entries(files),
+      );
+    });
+
+    test.each([
+      [{ endpoint: {} }, /endpoint/],
+      [{ broker: { storage: { sise: '1Gi' } } }, /sise/],
+      [one({ replica: 2 }), /replica/],
+      [one({ files: { '../x': '' } }), /schema/],
+      [one({ env: { AES_SERVICE_USER: 1.1 } }), /AES_SERVICE_USER/],
+      [{ endpoints: { 'a,b': { env: INBOUND } } }, /schema/],
+      [{ endpoints: { a: {} } }, /endpoints.a.env: AES_DIRECTION is missing/],
+      [one({ replicas: 2 }), /gives up order/],
+      [one({ replicas: 2, env: { AES_DIRECTION: 'outbound', AES_EXCLUSIVE: false } }), /gives up order/],
+      [one({ env: { AES_SERVICE_PASSWORD: 'x' } }), /AES_SERVICE_PASSWORD is a secret/],
+      [one({ secretEnv: { AES_ADMIN_TOKEN: { name: 'aes-admin' } } }), /sets AES_ADMIN_TOKEN itself/],
+      [one({ env: { AES_DRAIN_TIMEOUT: 'long' } }), /must be a duration/],
+      [{ ingress: { enabled: true } }, /ingress.host is missing/],
+    ])('bad values are refused: %j', async (values, problem) => {
+      const failure = await render(values, { major }).catch((error) => error.message.split('ended with 1:')[1]);
+      expect(failure).toMatch(problem);
+    });
+  });
+}
+
+describe.skipIf(lacksHelm())('the manifests', () => {
+  let all;
+  let erp;
+  const envOf = (name) => environmentOf(all, podOf(all, name));
+  beforeAll(async () => {
+    all = [...(await render(EVERYTHING)), secret('erp', { password: 'pw', 'client.p12': 'key' })];
+    erp = podsOf(all).find(({ name }) => name.startsWith('aes-ep-ob-orders-'));
+  });
+
+  test('the schema check covers every kind, and catches an unknown field and a wrong type in each', () => {
+    expect(new Set(all.map(({ kind }) => kind))).toEqual(new Set(Object.keys(MODELS)));
+    for (const kind of Object.keys(MODELS)) {
+      const manifest = structuredClone(ofKind(all, kind)[0]);
+      (manifest.spec ?? manifest).misspelt = 1;
+      manifest.metadata.namespace = 7;
+      expect(problemsOf(manifest).join(), kind).toMatch(/namespace must be string.*unknown field .*\/misspelt/);
+    }
+    const deep = structuredClone(erp.owner);
+    deep.spec.template.spec.containers[0].securityContext.readOnlyRootFileSystem = true;
+    expect(problemsOf(deep)).toEqual([expect.stringMatching(/unknown field .*readOnlyRootFileSystem$/)]);
+  });
+
+  test('every pod is confined, limited and scheduled as asked', () => {
+    expect(podsOf(all)).toHaveLength(9);
+    for (const { spec, container, labels } of podsOf(all)) {
+      expect(spec).toMatchObject({
+        automountServiceAccountToken: false,
+        enableServiceLinks: false,
+        securityContext: { runAsNonRoot: true, runAsUser: 1000, seccompProfile: { type: 'RuntimeDefault' } },
+        imagePullSecrets: [{ name: 'pull' }],
+        nodeSelector: { disk: 'ssd' },
+        priorityClassName: 'links',
+      });
+      expect(container).toMatchObject({
+        image: 'example.test/aes:1.10',
+        securityContext: {
+          allowPrivilegeEscalation: false,
+          readOnlyRootFilesystem: true,
+          capabilities: { drop: ['ALL'] },
+        },
+        resources: { requests: { cpu: expect.any(String) }, limits: { memory: expect.any(String) } },
+      });
+      expect(labels).toMatchObject({ team: '7', 'app.kubernetes.io/instance': 'aes' });
+    }
+    expect(podsOf(all).filter(({ spec }) => spec.nodeSelector.zone)).toEqual([erp]);
+  });
+
+  test("each part accepts its pod's variables, and listens where the probes ask", () => {
+    const schemas = { broker: brokerSchema, supervisor: supervisorSchema, endpoint: endpointSchema, demo: demoSchema };
+    for (const pod of podsOf(all).filter(({ container }) => container.args)) {
+      const { args, ports, startupProbe, livenessProbe, readinessProbe } = pod.container;
+      const { AES_HTTP_PORT } = readSettings(schemas[args[0]], fromEnvironment(environmentOf(all, pod)));
+      for (const { httpGet } of [startupProbe, livenessProbe, readinessProbe])
+        expect(ports.find(({ name }) => name === httpGet.port).containerPort).toBe(AES_HTTP_PORT);
+    }
+  });
+
+  test('each Service and budget selects one workload, its own', () => {
+    for (const { metadata, spec } of ofKind(all, 'Service', 'PodDisruptionBudget')) {
+      const selected = podsOf(all).filter((pod) => selects(spec.selector.matchLabels ?? spec.selector, pod));
+      expect(selected.map(({ name }) => name)).toEqual([metadata.name]);
+    }
+    expect(ofKind(all, 'PodDisruptionBudget').map(({ metadata }) => metadata.name)).toEqual([
+      'aes-broker',
+      'aes-ep-shared',
+    ]);
+  });
+
+  test('an endpoint gets its folder, its memory and more time than its drain', () => {
+    expect(filesOf(all, erp, 'files')).toEqual({
+      'certs/client.p12': Buffer.from('key'),
+      'hooks.mjs': Buffer.from('export {};\n'),
+      'types.xsd': Buffer.from([0xff, 0xfe, 0x3c, 0]),
+      'wsdl/erp.wsdl': Buffer.from('<definitions/>'),
+    });
+    expect(envOf(erp.name)).toMatchObject({ AES_NAME: 'OB_Orders', AES_SERVICE_PASSWORD: 'pw' });
+    const other = podOf(all, 'aes-ep-orders-in');
+    const limits = ({ spec, container }) => [spec.terminationGracePeriodSeconds, container.resources.limits.memory];
+    expect([erp, other].map(limits)).toEqual([
+      [100, '512Mi'],
+      [20, '1Gi'],
+    ]);
+    expect(erp.owner.spec).toMatchObject({ replicas: 1, strategy: { type: 'Recreate' } });
+    expect(erp.container.readinessProbe.httpGet.path).toBe('/healthz');
+  });
+
+  test('the supervisor can find every replica, and does not look for a disabled endpoint', () => {
+    const { AES_ENDPOINTS } = readSettings(supervisorSchema, fromEnvironment(envOf('aes-supervisor')));
+    expect([...AES_ENDPOINTS.keys()]).toEqual(['OB_Orders', 'orders-in', 'orders-out', 'shared']);
+    for (const { hostname } of AES_ENDPOINTS.values())
+      expect(named(all, 'Service', hostname).spec).toMatchObject({ clusterIP: 'None', publishNotReadyAddresses: true });
+    expect(['shared', 'disabled'].map((name) => podOf(all, `aes-ep-${name}`).owner.spec.replicas)).toEqual([3, 0]);
+  });
+
+  test('each endpoint has a token of its own, which the supervisor knows', () => {
+    const known = filesOf(all, podOf(all, 'aes-supervisor'), 'tokens');
+    const endpoints = ofKind(all, 'Deployment').map(({ metadata }) => envOf(metadata.name));
+    for (const env of endpoints) expect(env.AES_ADMIN_TOKEN).toBe(String(known[env.AES_NAME]));
+    const admin = envOf('aes-supervisor').AES_ADMIN_TOKEN;
+    expect(new Set([admin, ...endpoints.map((env) => env.AES_ADMIN_TOKEN)]).size).toBe(6);
+    expect(envOf('aes-broker').AES_ADMIN_TOKEN).toBe(admin);
+  });
+
+  test('the network policies admit the calls that the parts make, and no endpoint to an API', () => {
+    const pods = Object.fromEntries(podsOf(all).map((pod) => [pod.container.name, pod]));
+    const admits = (from, to, port) =>
+      ofKind(all, 'NetworkPolicy')
+        .filter(({ spec }) => selects(spec.podSelector.matchLabels, to))
+        .flatMap(({ spec }) => spec.ingress)
+        .filter((rule) => rule.ports?.some((allowed) => allowed.port === port) ?? true)
+        .some(
+          (rule) =>
+            !rule.from?.length ||
+            rule.from.some(({ podSelector }) => podSelector && selects(podSelector.matchLabels, from)),
+        );
+    const open = Object.entries(pods).flatMap(([source, from]) =>
+      Object.entries(pods).flatMap(([target, to]) =>
+        (to.container.ports ?? [])
+          .filter(({ name }) => admits(from, to, name))
+          .map(({ name }) => `${source} ${target}:${name}`),
+      ),
+    );
+    expect(open.sort()).toEqual([
+      'endpoint broker:stomp',
+      'endpoint demo:http',
+      'supervisor broker:http',
+      'supervisor endpoint:http',
+      'test broker:http',
+      'test supervisor:http',
+    ]);
+  });
+
+  test("the rules are the rule file's, and the operator's label does not displace ours", () => {
+    expect(named(all, 'PrometheusRule', 'aes').spec).toEqual(
+      parse(readFileSync(join(CHART, 'files/alerts.yml'), 'utf8')),
+    );
+    const [scrape] = named(all, 'ServiceMonitor', 'aes').spec.endpoints;
+    expect(scrape.relabelings).toContainEqual({ action: 'labeldrop', regex: 'endpoint' });
+  });
+
+  test("the demo's endpoints are those of the demo site, and the versions are the package's", () => {
+    for (const name of ['orders-in', 'orders-out']) {
+      const written = readEnvFile(join(root, 'services/demo/site/endpoints', name, 'endpoint.env'));
+      expect(envOf(`aes-ep-${name}`)).toMatchObject(
+        Object.fromEntries([...written].map(([key, { value }]) => [key, value])),
+      );
+    }
+    const { version } = JSON.parse(readFileSync(join(root, 'package.json'), 'utf8'));
+    expect(parse(readFileSync(join(CHART, 'Chart.yaml'), 'utf8'))).toMatchObject({ version, appVersion: version });
+  });
+
+  test('names that Kubernetes would refuse become valid ones, and stay apart', async () => {
+    const names = ['OB_Orders', 'ob-orders', 'ob_orders', 'a.', '007', `${'x'.repeat(62)}1`, `${'x'.repeat(62)}2`];
+    const endpoints = Object.fromEntries(names.map((name) => [name, { env: INBOUND }]));
+    const manifests = await render({ endpoints }, { release: `1.${'r'.repeat(51)}` });
+    expect(manifests.flatMap(problemsOf)).toEqual([]);
+    const pods = podsOf(ofKind(manifests, 'Deployment'));
+    expect(new Set(pods.map(({ name }) => name)).size).toBe(names.length);
+    expect(pods.map((pod) => environmentOf(manifests, pod).AES_NAME).sort()).toEqual(names.sort());
+  });
+
+  test('a change of a variable or a file rolls that endpoint and no other pod', async () => {
+    const changed = async (...args) => {
+      const template = ({ owner }) => JSON.stringify(owner.spec.template);
+      const pods = podsOf(await render(EVERYTHING, { args }));
+      return pods.filter((pod) => template(pod) !== template(podOf(all, pod.name))).map(({ name }) => name);
+    };
+    expect(await changed()).toEqual([]);
+    expect(await changed('--set', 'endpoints.shared.env.AES_QUEUE=other')).toEqual(['aes-ep-shared']);
+    expect(await changed('--set', 'endpoints.OB_Orders.files.hooks\\.mjs=new')).toEqual([erp.name]);
+  });
+
+  test('with an external broker and existing Secrets, there is no broker and nothing is generated', async () => {
+    const manifests = await render(EXTERNAL);
+    expect(manifests.filter(({ kind, metadata }) => kind === 'Secret' || metadata.name === 'aes-broker')).toEqual([]);
+    const login = { AES_BROKER_USER: 'u', AES_BROKER_PASSWORD: 'p' };
+    manifests.push(secret('rabbit', login), secret('admin', { AES_ADMIN_TOKEN: 't' }), secret('tokens', { a: 'own' }));
+    for (const [name, token] of Object.entries({ 'aes-supervisor': 't', 'aes-ep-a': 'own' })) {
+      const env = environmentOf(manifests, podOf(manifests, name));
+      expect(env).toMatchObject({ ...login, AES_ADMIN_TOKEN: token, AES_QUEUE_TYPE: 'quorum' });
+      expect([env.AES_BROKER_URL, env.AES_BROKER_API]).toEqual([EXTERNAL.broker.external.url, undefined]);
+    }
+  });
+});

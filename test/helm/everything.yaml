@@ -1,0 +1,45 @@
+# Values that use every option of the chart, with the built-in broker.
+image: { repository: example.test/aes, tag: "1.10", pullSecrets: [pull] }
+endpoints:
+  OB_Orders:
+    env: { AES_DIRECTION: outbound, AES_QUEUE: erp, AES_DRAIN_TIMEOUT: 1.5m, AES_MEMORY_LIMIT: 512MiB }
+    secretEnv:
+      AES_SERVICE_PASSWORD: { name: erp, key: password }
+    files: { wsdl/erp.wsdl: <definitions/>, hooks.mjs: "export {};\n" }
+    binaryFiles: { types.xsd: //48AA== }
+    secretFiles:
+      certs/client.p12: { name: erp }
+    nodeSelector: { zone: erp }
+  shared:
+    env: { AES_DIRECTION: inbound, AES_QUEUE: erp, AES_EXCLUSIVE: false }
+    replicas: 3
+    readinessPath: /readyz
+  disabled:
+    env: { AES_DIRECTION: inbound, AES_QUEUE: erp, AES_ENABLED: false }
+defaults:
+  env: { AES_INTERFACE: Orders, AES_SERVICE_URL: http://erp.test/ }
+pods:
+  nodeSelector: { disk: ssd }
+  tolerations: [{ key: links, operator: Exists }]
+  affinity:
+    nodeAffinity:
+      requiredDuringSchedulingIgnoredDuringExecution:
+        nodeSelectorTerms: [{ matchExpressions: [{ key: arch, operator: Exists }] }]
+  topologySpreadConstraints: [{ maxSkew: 1, topologyKey: zone, whenUnsatisfiable: ScheduleAnyway }]
+  priorityClassName: links
+  podLabels: { team: "7" }
+  podAnnotations: { note: "yes" }
+broker:
+  env: { AES_MAX_QUEUE_LENGTH: 20000000 }
+  files: { ca.pem: text }
+  storage: { size: 50Gi, className: fast }
+  service: { type: LoadBalancer, annotations: { internal: "true" }, extraPorts: [{ name: stomp-tls, port: 61612 }] }
+demo: { enabled: true }
+ingress: { enabled: true, host: aes.example.test, className: web, annotations: { a: b }, tlsSecret: web }
+networkPolicy:
+  enabled: true
+  metricsFrom: [{ namespaceSelector: { matchLabels: { name: monitoring } } }]
+  brokerFrom: [{ ipBlock: { cidr: 192.0.2.0/24 } }]
+podDisruptionBudget: { enabled: true }
+serviceMonitor: { enabled: true, labels: { release: prometheus } }
+prometheusRule: { enabled: true, labels: { release: prometheus } }
