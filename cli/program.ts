@@ -3,6 +3,7 @@ import { EXIT_BAD_SETTINGS, FatalError } from '../common/lifecycle.ts';
 import { version } from '../common/package.ts';
 import { SettingsError } from '../common/settings/variables.ts';
 import { command, lazy } from './command.ts';
+import { addDeployCommands } from './deploy-commands.ts';
 import { addOperateCommands } from './operate-commands.ts';
 
 function program(): Command {
@@ -16,6 +17,7 @@ function program(): Command {
     lazy(() => import('./commands/up.ts')),
   );
 
+  addDeployCommands(aes);
   addOperateCommands(aes);
 
   aes.commandsGroup('Run one part, configured by its environment:');

@@ -1,0 +1,97 @@
+import { existsSync } from 'node:fs';
+import { basename, join } from 'node:path';
+import { brokerSchema } from '../../common/settings/broker.ts';
+import type { Declarations } from '../../common/settings/declaration.ts';
+import { demoSchema } from '../../common/settings/demo.ts';
+import { endpointFolders, endpointSettings, endpointVariables } from '../../common/settings/endpoint-folder.ts';
+import { readEnvFile } from '../../common/settings/env-file.ts';
+import { secretPath } from '../../common/settings/read.ts';
+import { readSiteSettings } from '../../common/settings/site.ts';
+import { supervisorSchema } from '../../common/settings/supervisor.ts';
+import {
+  only,
+  overlay,
+  SettingsError,
+  settingName,
+  type Variables,
+  variablesOf,
+} from '../../common/settings/variables.ts';
+import { Layer, namedFile, textOf } from './layer.ts';
+import type { SecretStore } from './secret-store.ts';
+
+const LOGIN = ['AES_BROKER_USER', 'AES_BROKER_PASSWORD'];
+
+/** These describe the machine that the site ran on, and the chart has its own. */
+const LEFT_TO_CHART =
+  /^AES_(NAME|HOST|HTTP_PORT|STOMP_(PORT|SOCKET)|SITE|(DATA|SECRETS|ENDPOINT_TOKENS)_DIR|RUNTIME|IMAGE|DOCKER_SOCKET|ENDPOINTS|BROKER_API|ADMIN_TOKEN)$/;
+
+/** The chart's values for a site, which is only read. Throws a SettingsError with the problems of all its parts. */
+export function siteValues(site: string, store: SecretStore): object {
+  const folders = endpointFolders(site);
+  const file = join(site, 'aes.env');
+  const written: Variables = existsSync(file) ? readEnvFile(file) : new Map();
+  // The chart generates a login where the site would.
+  const generated = variablesOf(Object.fromEntries(LOGIN.map((name) => [name, 'generated'])));
+  const given = new Map([...written].filter(([, { value, flaw }]) => value || flaw));
+  const { broker, demo } = readSiteSettings(overlay(generated, given, variablesOf({ AES_SITE: site })));
+
+  const secretOf = (owner: string, names: string[]): string | undefined => {
+    const found = [...only(given, (name) => names.includes(name))];
+    if (found.length < names.length) return undefined;
+    return found.map(([name, variable]) => store.put(owner, settingName(name), textOf(name, variable)))[0]?.name;
+  };
+  const login = secretOf('site-login', LOGIN);
+  const loginIsApart = login !== undefined || broker !== undefined;
+  const shared = only(
+    given,
+    (name) => !LEFT_TO_CHART.test(name) && name !== 'AES_BROKER_URL' && !(loginIsApart && LOGIN.includes(name)),
+  );
+  const layerOf = (owner: string, declared: Declarations): object =>
+    new Layer(owner, site, store).addVariables(only(shared, (name) => name in declared)).values();
+
+  const defaults: Variables = new Map();
+  const endpoints = new Map<string, object>();
+  const problems = new Set<string>();
+  for (const folder of folders) {
+    try {
+      const all = endpointVariables(folder, given);
+      endpointSettings(folder, all);
+      const own: Variables = new Map();
+      for (const [name, variable] of only(all, (name) => !LEFT_TO_CHART.test(name))) {
+        const inherited = given.get(name) === variable;
+        if (inherited && !shared.has(name)) continue;
+        // An inherited path starts at each endpoint's own folder.
+        (inherited && namedFile(name, variable) === undefined ? defaults : own).set(name, variable);
+      }
+      const layer = new Layer(`site-ep-${basename(folder)}`, folder, store).addVariables(own);
+      endpoints.set(basename(folder), layer.addFolder(secretFiles(given, all)).values());
+    } catch (error) {
+      if (!(error instanceof SettingsError)) throw error;
+      for (const problem of error.problems) problems.add(problem);
+    }
+  }
+  if (problems.size > 0) throw new SettingsError([...problems]);
+
+  const sections = {
+    demo: demo && { enabled: true, endpoints: false, ...layerOf('site-demo', demoSchema.settings) },
+    broker: {
+      ...(login && { existingSecret: login }),
+      ...(broker
+        ? layerOf('site-broker', brokerSchema.settings)
+        : { external: { url: given.get('AES_BROKER_URL')?.value } }),
+    },
+    supervisor: {
+      existingSecret: secretOf('site-admin', ['AES_ADMIN_TOKEN']),
+      ...layerOf('site-supervisor', supervisorSchema.settings),
+    },
+    defaults: new Layer('site-defaults', site, store).addVariables(defaults).values(),
+  };
+  const filled = Object.entries(sections).filter(([, section]) => Object.values(section ?? {}).some(Boolean));
+  return { ...Object.fromEntries(filled), endpoints };
+}
+
+/** What `_FILE` settings name. Their content travels as variables. */
+function secretFiles(...layers: Variables[]): Set<string> {
+  const pointers = layers.flatMap((layer) => [...layer]).filter(([name]) => name !== settingName(name));
+  return new Set(pointers.map(([, variable]) => secretPath(variable)));
+}
