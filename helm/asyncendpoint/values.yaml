@@ -78,6 +78,8 @@ broker:
   resources:
     requests: { cpu: 100m, memory: 256Mi }
     limits: { memory: 1Gi }
+  # Keeps the pod and its volume but stops the broker, so that a backup can be restored.
+  maintenance: false
   # Kubernetes lets no upgrade change these. Use block storage: SQLite is not safe on NFS.
   storage:
     size: 10Gi

@@ -1,8 +1,10 @@
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { lacksHelm, ofKind, render } from '../helm/chart.ts';
 import { environmentOf, podOf } from '../helm/kubelet.ts';
 import { shellAt } from '../support/parts.ts';
-import { cleanups } from '../support/programs.ts';
+import { cleanups, output, root, tempFolder } from '../support/programs.ts';
 import { buildImage, docker, IMAGE, lacksDocker } from './engine.ts';
 import { dockerCluster } from './pods.ts';
 
@@ -56,6 +58,9 @@ describe.skipIf(lacksDocker() || lacksHelm())("the chart's pods under Docker", (
     await expect.poll(states).toEqual(RUNNING);
     const page = await fetch(supervisor().url);
     expect([page.status, page.headers.get('content-type')]).toEqual([200, expect.stringContaining('text/html')]);
+    expect(await docker('exec', cluster.replicas('aes-supervisor')[0].id, 'aes', 'status')).toMatch(
+      /orders-in +running/,
+    );
     const endpointToken = environmentOf(manifests, podOf(manifests, 'aes-ep-audit')).AES_ADMIN_TOKEN;
     expect(await shellAt(supervisor().url, endpointToken).probe('/api/v1/status')).toBe(401);
   });
@@ -100,10 +105,33 @@ describe.skipIf(lacksDocker() || lacksHelm())("the chart's pods under Docker", (
     expect(numbers).toEqual(taken.filter((order) => order % 20 !== 11));
   });
 
-  test('helm test fails, and names the endpoint, when a pod is missing', async () => {
+  test("a backup is restored with the manual's commands", async () => {
+    const cwd = tempFolder();
+    const inBroker = (command) =>
+      output('sh', ['-c', `docker exec -i ${cluster.replicas('aes-broker')[0].id} ${command}`], { cwd });
+    const oldest = async () => (await shell('aes-broker').api('/queues/orders/messages?limit=1')).messages[0]?.key;
+    await supervisor().post('/endpoints/orders-in/pause');
+    await expect.poll(queued).toBeGreaterThan(4);
+    const saved = await oldest();
+    await inBroker('aes backup - > queues.db');
+    await supervisor().post('/endpoints/orders-in/resume');
+    await expect.poll(oldest).not.toBe(saved);
     await cluster.remove('aes-ep-orders-in');
-    await expect.poll(states).toMatchObject({ 'orders-in': 'down' });
+
+    await cluster.remove('aes-broker');
+    await cluster.start('aes-broker', await render({ ...VALUES, broker: { maintenance: true } }));
+    await inBroker(
+      /^kubectl exec -i aes-broker-0 -- (sh .*)$/m.exec(readFileSync(join(root, 'docs/deployment.md'), 'utf8'))[1],
+    );
+    expect(await cluster.remove('aes-broker')).toEqual([0]);
+    await cluster.start('aes-broker');
+    expect(await oldest()).toBe(saved);
+  });
+
+  test('helm test fails, and names the endpoint, when a pod is missing', async () => {
+    await cluster.remove('aes-ep-orders-out');
+    await expect.poll(states).toMatchObject({ 'orders-out': 'down' });
     const { code, stdout } = await cluster.runToEnd('aes-test', { PATIENCE_SECONDS: 0 });
-    expect([code, stdout]).toEqual([1, expect.stringContaining('orders-in is down')]);
+    expect([code, stdout]).toEqual([1, expect.stringContaining('orders-out is down')]);
   });
 });

@@ -74,7 +74,7 @@ export async function dockerCluster(manifests, cleanup) {
     cleanup(() => run('docker', ['rm', '--force', id]));
     const { Ports } = (await inspect(id)).NetworkSettings;
     const urlOf = (port) => `http://127.0.0.1:${Ports[`${portOf(pod, port)}/tcp`][0].HostPort}`;
-    for (const probe of ['startupProbe', 'livenessProbe', 'readinessProbe']) {
+    for (const probe of ['startupProbe', 'livenessProbe', 'readinessProbe'].filter((name) => name in pod.container)) {
       const { path, port } = pod.container[probe].httpGet;
       const passes = async () => (await fetch(urlOf(port) + path).catch(() => undefined))?.ok;
       await until(passes, 90_000).catch(async () => {
@@ -88,9 +88,9 @@ export async function dockerCluster(manifests, cleanup) {
   return {
     replicas: (name) => running.get(name),
 
-    /** Resolves once every replica has passed its three probes. */
-    async start(name) {
-      const pod = podOf(manifests, name);
+    /** Resolves once every replica has passed its probes. */
+    async start(name, upgraded = manifests) {
+      const pod = podOf(upgraded, name);
       running.set(name, await Promise.all(Array.from({ length: pod.owner.spec.replicas }, () => startReplica(pod))));
     },
 

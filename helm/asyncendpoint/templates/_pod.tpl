@@ -67,6 +67,8 @@ containers:
       {{- range . }}
       - { name: {{ quote .name }}, containerPort: {{ int .port }}, protocol: {{ .protocol | default "TCP" }} }
       {{- end }}
+    {{- end }}
+    {{- if not .command }}
     startupProbe:
       httpGet: { path: /healthz, port: http }
       periodSeconds: 2
@@ -78,7 +80,7 @@ containers:
       timeoutSeconds: 5
       failureThreshold: 3
     readinessProbe:
-      httpGet: { path: {{ $.options.readinessPath | default "/readyz" }}, port: http }
+      httpGet: { path: {{ .options.readinessPath | default "/readyz" }}, port: http }
       periodSeconds: 5
       timeoutSeconds: 5
       failureThreshold: 3

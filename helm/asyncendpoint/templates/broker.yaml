@@ -5,5 +5,8 @@
 {{- include "aes.login" (list . $login) }}
 {{- $token := dict "secretEnv" (dict "AES_ADMIN_TOKEN" (dict "name" (include "aes.adminSecret" .))) }}
 {{- include "aes.overlay" (list $part .Values.pods .Values.broker $login $token) }}
+{{- if .Values.broker.maintenance }}
+  {{- $_ := set $part "command" (list "node" "--eval" "process.on('SIGTERM', () => process.exit()); setInterval(() => {}, 1e9)") }}
+{{- end }}
 {{- include "aes.stateful" $part }}
 {{- end }}
