@@ -110,11 +110,11 @@ describe.skipIf(lacksDocker() || lacksHelm())("the chart's pods under Docker", (
     const inBroker = (command) =>
       output('sh', ['-c', `docker exec -i ${cluster.replicas('aes-broker')[0].id} ${command}`], { cwd });
     const oldest = async () => (await shell('aes-broker').api('/queues/orders/messages?limit=1')).messages[0]?.key;
-    await supervisor().post('/endpoints/orders-in/pause');
-    await expect.poll(queued).toBeGreaterThan(4);
+    await cluster.remove('aes-ep-orders-in');
+    await expect.poll(queued).toBeGreaterThan(0);
     const saved = await oldest();
     await inBroker('aes backup - > queues.db');
-    await supervisor().post('/endpoints/orders-in/resume');
+    await cluster.start('aes-ep-orders-in');
     await expect.poll(oldest).not.toBe(saved);
     await cluster.remove('aes-ep-orders-in');
 

@@ -39,6 +39,7 @@ for (const major of [3, 4]) {
     test.each([
       ['no values', '{}'],
       ['every option', EVERYTHING],
+      ['the broker in maintenance', 'broker: { maintenance: true }'],
       ['an external broker', JSON.stringify(EXTERNAL)],
     ])('the chart lints, and its manifests fit the Kubernetes schemas, with %s', async (_, values) => {
       expect(await helm(major, ['lint', '--strict', CHART, '--values', '-'], values)).toContain('0 chart(s) failed');
@@ -238,6 +239,12 @@ describe.skipIf(lacksHelm())('the manifests', () => {
     }
     const { version } = JSON.parse(readFileSync(join(root, 'package.json'), 'utf8'));
     expect(parse(readFileSync(join(CHART, 'Chart.yaml'), 'utf8'))).toMatchObject({ version, appVersion: version });
+  });
+
+  test("the manual's examples render", async () => {
+    const examples = [...readFileSync(join(root, 'docs/deployment.md'), 'utf8').matchAll(/```yaml\n(.*?)```/gs)];
+    expect(examples).not.toEqual([]);
+    for (const [, values] of examples) expect((await render(values)).flatMap(problemsOf)).toEqual([]);
   });
 
   test('names that Kubernetes would refuse become valid ones, and stay apart', async () => {
