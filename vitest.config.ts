@@ -6,7 +6,15 @@ export default defineConfig({
   test: {
     maxWorkers: 3,
     projects: [
-      { test: { name: 'node', include: ['test/**/*.test.ts'], exclude: ['test/containers/**'], ...waits } },
+      {
+        test: {
+          name: 'node',
+          include: ['test/**/*.test.ts'],
+          exclude: ['test/containers/**', 'test/chaos/**'],
+          ...waits,
+        },
+      },
+      { test: { name: 'chaos', include: ['test/chaos/*.test.ts'], ...waits } },
       {
         test: {
           name: 'containers',

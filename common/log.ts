@@ -34,11 +34,28 @@ export function formatEntry(entry: LogEntry, colour: boolean): string {
   return `${paint(2, time)} ${paint(36, name)} ${paint(COLOURS[entry.level], level + printable(entry.msg))}\n${stack}`;
 }
 
-/** Each part adds its own name with `child`. Lines are written at once, so a crash loses none; `keep` gets them as JSON. */
+/** The lines of one turn of the event loop leave in one write, at its end or when the process exits. */
+function standardOutput(): DestinationStream {
+  const stream = destination({ sync: true });
+  let lines = '';
+  const flush = (): void => {
+    if (lines !== '') stream.write(lines);
+    lines = '';
+  };
+  process.on('exit', flush);
+  return {
+    write(line): void {
+      if (lines === '') setImmediate(flush);
+      lines += line;
+    },
+  };
+}
+
+/** Each part adds its own name with `child`. `keep` gets every line as JSON. */
 export function createLog(
   settings: Pick<PartSettings, 'AES_LOG_LEVEL' | 'AES_LOG_FORMAT'>,
   terminal: Terminal,
-  output: DestinationStream = destination({ sync: true }),
+  output: DestinationStream = standardOutput(),
   keep?: (line: string) => void,
 ): Log {
   const asText = settings.AES_LOG_FORMAT === 'auto' ? terminal.attached : settings.AES_LOG_FORMAT === 'text';

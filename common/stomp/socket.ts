@@ -24,7 +24,7 @@ export async function openWire(url: URL, socket: Socket, events: WireEvents): Pr
       // Frames of one turn leave together, so that the broker can store them with one commit.
       if (!socket.writableCorked) {
         socket.cork();
-        process.nextTick(() => socket.uncork());
+        setImmediate(() => socket.uncork());
       }
       for (const piece of pieces) socket.write(piece);
     };

@@ -4,6 +4,7 @@ import { inbound, outbound } from '../support/parts.ts';
 import { until } from '../support/programs.ts';
 import { business, numbered } from '../support/services.ts';
 import { Client, unescaped } from '../support/stomp-client.ts';
+import { tcpProxy } from '../support/tcp-proxy.ts';
 
 export const AWKWARD = [
   '{"name":"Café Zürich 😀","markup":"<a href=\\"x\\">&amp; ]]> </a>","path":"C:\\\\new\\\\table"}',
@@ -137,6 +138,16 @@ export function flowSuite(broker, protocol, { settings = {}, queueHeaders = {} }
     await start();
     await expect.poll(() => target.received).toEqual(documents);
     await expect.poll(() => source.marked).toEqual([...source.documents.keys()]);
+  });
+
+  test('an acknowledgement is never sent on another connection than its own', async () => {
+    const proxy = await tcpProxy(Number(new URL(broker().env.AES_BROKER_URL).port));
+    const url = Object.assign(new URL(broker().env.AES_BROKER_URL), { port: proxy.port });
+    const { source, target, start } = await link({ in: { AES_BROKER_URL: url.href } });
+    const documents = source.enqueue(numbered(12));
+    target.on.put = () => void (target.count('put') % 3 === 0 && proxy.cut());
+    await start();
+    await expect.poll(() => [...new Set(target.received)]).toEqual(documents);
   });
 
   test('a broker that is killed in mid-flow, and is down for a start, loses nothing', {

@@ -122,6 +122,14 @@ test('an id with line breaks does not become a header', async () => {
   await expect.poll(() => target.keys).toEqual(['%C3%A9%0D%0AX-Evil:%201']);
 });
 
+test("a parked message keeps its sender's headers, backslashes and all", async () => {
+  const { client, env } = await setUp([]);
+  await client.send('orders', 'poison', { path: 'C\\c\\\\new\\\\cat' });
+  await inbound(env);
+  await client.subscribe('orders.dead');
+  expect((await client.next()).headers.path).toBe('C\\c\\\\new\\\\cat');
+});
+
 test('Retry-After lengthens the wait, and the delay doubles up to its limit', async () => {
   const { target, env } = await setUp(['x']);
   target.on.put = () => ({ status: 429, headers: target.count('put') === 6 ? { 'retry-after': '600' } : {} });

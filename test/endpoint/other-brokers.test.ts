@@ -1,5 +1,6 @@
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { brokerProcess, lacksActiveMq, lacksRabbitMq } from '../support/brokers.ts';
+import { inbound } from '../support/parts.ts';
 import { aes, cleanups, envFile, until } from '../support/programs.ts';
 import { business } from '../support/services.ts';
 import { siteOf, siteUp } from '../support/site.ts';
@@ -17,6 +18,14 @@ for (const [kind, missing, queueTypes] of [
       broker = await brokerProcess(kind, cleanup);
     });
     afterAll(cleanup.run);
+
+    test('a wrong login blocks the endpoint, and on RabbitMQ so does a wrong virtual host', async () => {
+      const shared = { ...broker.env, ...(await business()).env };
+      await (await inbound({ ...shared, AES_BROKER_PASSWORD: 'not-this' })).reaches('blocked', /refused the login/);
+      await (await inbound({ ...shared, AES_BROKER_VHOST: 'elsewhere' })).reaches(
+        ...(kind === 'rabbitmq' ? ['blocked', /elsewhere/] : ['running']),
+      );
+    });
 
     describe.for(queueTypes)('queue type %s', (type) => {
       const settings = type ? { AES_QUEUE_TYPE: type } : {};
