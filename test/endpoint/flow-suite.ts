@@ -1,4 +1,5 @@
 import { randomUUID } from 'node:crypto';
+import { setTimeout } from 'node:timers/promises';
 import { expect, test } from 'vitest';
 import { inbound, outbound } from '../support/parts.ts';
 import { until } from '../support/programs.ts';
@@ -161,8 +162,10 @@ export function flowSuite(broker, protocol, { settings = {}, queueHeaders = {} }
     running.source.on.pop = () => running.source.marked.length >= 40 && { status: 503 };
     const [out] = await running.start();
     await until(() => running.source.marked.length === 40 && running.target.received.length === 10);
-    running.source.on.pop = undefined;
+    // RabbitMQ 3.10 writes its register of quorum queues on a timer, and forgets a queue that is killed before that.
+    if (settings.AES_QUEUE_TYPE === 'quorum') await setTimeout(6000);
     await broker().kill();
+    running.source.on.pop = undefined;
     running.target.on.put = undefined;
 
     const [lateOut, lateIn] = await late.start();
