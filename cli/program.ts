@@ -5,6 +5,7 @@ import { SettingsError } from '../common/settings/variables.ts';
 import { command, lazy } from './command.ts';
 import { addDeployCommands } from './deploy-commands.ts';
 import { addOperateCommands } from './operate-commands.ts';
+import { addSiteCommands } from './site-commands.ts';
 
 function program(): Command {
   const aes = new Command('aes')
@@ -17,6 +18,7 @@ function program(): Command {
     lazy(() => import('./commands/up.ts')),
   );
 
+  addSiteCommands(aes);
   addDeployCommands(aes);
   addOperateCommands(aes);
 

@@ -6,7 +6,7 @@ import { catalogue } from './catalogue.ts';
 import { PROXY_VARIABLE, SettingsError, type Variable, type Variables } from './variables.ts';
 
 const ASSIGNMENT = /^(?:export\s+)?([A-Za-z_]\w*)\s*=(.*)$/s;
-const QUOTED = /^\s*(["'])(.*?)\1(?:\s+#.*)?$/s;
+const QUOTED = /^\s*(["'])(.*?)\1(\s+#.*)?$/s;
 const COMMENT = /\s#/;
 
 /** Reads a small text file that a person wrote. */
@@ -41,7 +41,8 @@ export function parseEnvFile(text: string, file: string): Variables {
     const variable = { ...parseValue(name, rest), origin };
     const earlier = variables.get(name);
     if (!earlier) variables.set(name, variable);
-    else if (earlier.value !== variable.value) {
+    else if (variable.flaw) flawed(variable.flaw);
+    else if (!earlier.flaw && earlier.value !== variable.value) {
       flawed(`${name} has another value on line ${earlier.origin?.line}. Remove one of the two.`);
     }
   }
@@ -49,8 +50,17 @@ export function parseEnvFile(text: string, file: string): Variables {
 }
 
 function parseValue(name: string, text: string): Variable {
-  const quoted = QUOTED.exec(text);
-  if (quoted) return { value: quoted[2] ?? '' };
+  const [, quote, inside = '', after = ''] = QUOTED.exec(text) ?? [];
+  if (quote) {
+    const remedy = 'Put the value in the other kind of quotes';
+    if (inside.includes(`\\${quote}`)) {
+      return { value: '', flaw: `${name} has \\${quote} in it, but a backslash escapes nothing here. ${remedy}.` };
+    }
+    if (after.endsWith(quote) && after.split(quote).length % 2 === 0) {
+      return { value: '', flaw: `${name} could end at either of two quotes. ${remedy}, or remove the comment.` };
+    }
+    return { value: inside };
+  }
   if (/^\s*["']/.test(text)) {
     return { value: '', flaw: `the value of ${name} starts with a quote but does not end with it. Close the quote.` };
   }
@@ -62,4 +72,19 @@ function parseValue(name: string, text: string): Variable {
     return { value: '', flaw: `the # in ${name} could be part of it or start a comment. Put the secret in quotes.` };
   }
   return { value: (comment < 0 ? text : text.slice(0, comment)).trim() };
+}
+
+/** The line that reads back as exactly this value. Throws a SettingsError if there is none. */
+export function envLine(name: string, value: string): string {
+  const quotes = value.includes("'") ? ['"', "'"] : ["'", '"'];
+  const line = [...(/^[\w@%+=:,./?-]*$/.test(value) ? [''] : []), ...quotes]
+    .map((quote) => `${name}=${quote}${value}${quote}`)
+    .find((candidate) => {
+      const read = parseEnvFile(candidate, '').get(name);
+      return read?.value === value && !read.flaw;
+    });
+  if (line) return line;
+  throw new SettingsError([
+    `the value of ${name} cannot stand in an env file, because of its line breaks or quotes. Keep it in a file of its own.`,
+  ]);
 }

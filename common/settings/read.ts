@@ -83,7 +83,7 @@ function readValue(name: string, setting: Setting, variables: Variables, folder:
   let written: string | undefined = variable.value;
   if (variable === pointer) written = readNamedFile(`${name}_FILE`, secretPath(variable), reportHere);
   else if (setting.mapping && written.startsWith('@')) {
-    written = readNamedFile(name, resolve(folder, written.slice(1).trim()), reportHere);
+    written = readNamedFile(name, resolve(folder, written.slice(1).trim()), reportHere)?.replace(/\r\n?/g, '\n');
   }
   if (written === undefined) return undefined;
 

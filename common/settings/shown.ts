@@ -14,10 +14,13 @@ export function shownSettings(declarations: Declarations, values: Record<string,
   return shown;
 }
 
+/** A URL without the keys that its query may hold. */
+export function maskedHref(url: URL): string {
+  return url.href.replace(/([?&][^=&]*(?:key|token|secret|pass|sig|code)[^=&]*)=[^&]*/gi, `$1=${MASKED}`);
+}
+
 function plain(value: unknown): Shown[string] {
-  // A query may hold a key.
-  if (value instanceof URL)
-    return value.href.replace(/([?&][^=&]*(?:key|token|secret|pass|sig|code)[^=&]*)=[^&]*/gi, `$1=${MASKED}`);
+  if (value instanceof URL) return maskedHref(value);
   if (value instanceof Map) return [...value].map(([from, to]) => `${from}=${to.protocol === 'tcp:' ? to.host : to}`);
   if (Array.isArray(value)) return value.map((item) => String(plain(item)));
   return value === Number.POSITIVE_INFINITY ? true : (value as Shown[string]);

@@ -1,0 +1,119 @@
+import { existsSync, statSync } from 'node:fs';
+import { basename, dirname, join, resolve } from 'node:path';
+import { createLog } from '../../common/log.ts';
+import { isKnown } from '../../common/settings/catalogue.ts';
+import { type EndpointSettings, endpointSchema } from '../../common/settings/endpoint.ts';
+import { ENDPOINT_FILE, endpointFolders, endpointVariables } from '../../common/settings/endpoint-folder.ts';
+import { readEnvFile } from '../../common/settings/env-file.ts';
+import { readSettings } from '../../common/settings/read.ts';
+import type { SiteSettings } from '../../common/settings/site.ts';
+import { overlay, SettingsError, type Variables, variablesOf } from '../../common/settings/variables.ts';
+import { trusted } from '../../common/trust.ts';
+import { createConnector } from '../../services/adapter/connector.ts';
+import { Mask } from '../../services/adapter/masking.ts';
+import { usageError } from '../report.ts';
+import { plannedParts, siteAround, writtenVariables } from '../site/site-view.ts';
+import { terminal } from '../terminal.ts';
+import { fileWarnings, queueWarnings } from './warnings.ts';
+
+export interface InspectedEndpoint {
+  name: string;
+  file: string;
+  variables: Variables;
+  /** Absent if they cannot be read. */
+  settings?: EndpointSettings;
+}
+
+/** All that can be known without the network. */
+export class Inspection {
+  readonly problems = new Set<string>();
+  readonly warnings = new Set<string>();
+  readonly endpoints: InspectedEndpoint[] = [];
+  site?: { folder: string; variables: Variables; parts?: SiteSettings };
+  /** Whether it is about one endpoint, not a site. */
+  single = false;
+
+  /** `path` is a site, an endpoint's folder or an env file. Nothing is written. */
+  static async of(path: string): Promise<Inspection> {
+    if (!existsSync(path))
+      throw usageError(`${path} does not exist. Name a site, an endpoint's folder or an env file.`);
+    const inspection = new Inspection();
+    if (!statSync(path).isDirectory()) await inspection.#loneFile(path);
+    else if (existsSync(join(path, ENDPOINT_FILE)) || (siteAround(path) && !existsSync(join(path, 'aes.env')))) {
+      inspection.single = true;
+      await inspection.#endpointFolder(path, await inspection.#site(siteAround(path)));
+    } else await inspection.#wholeSite(path);
+    return inspection;
+  }
+
+  async #wholeSite(site: string): Promise<void> {
+    const folders = endpointFolders(site);
+    const inherited = await this.#site(site);
+    for (const folder of folders) await this.#endpointFolder(folder, inherited);
+    if (folders.length === 0) this.warnings.add('the site has no endpoints. "aes new" makes one.');
+    for (const warning of queueWarnings(this.endpoints)) this.warnings.add(warning);
+  }
+
+  async #site(folder: string | undefined, alone?: Variables): Promise<Variables> {
+    const variables: Variables = alone ?? (await this.#attempt(() => writtenVariables(folder))) ?? new Map();
+    if (folder !== undefined)
+      this.site = { folder, variables, parts: await this.#attempt(() => plannedParts(variables)) };
+    this.#warnOfStrangers(variables);
+    return variables;
+  }
+
+  async #loneFile(file: string): Promise<void> {
+    const variables = await this.#attempt(() => readEnvFile(file));
+    if (!variables) return;
+    const folder = dirname(file);
+    if (basename(file) === 'aes.env') await this.#site(folder, overlay(variables, variablesOf({ AES_SITE: folder })));
+    else {
+      this.single = true;
+      await this.#endpoint({ name: file, file, variables });
+    }
+  }
+
+  async #endpointFolder(folder: string, inherited: Variables): Promise<void> {
+    const variables = await this.#attempt(() => endpointVariables(folder, inherited));
+    const endpoint = { name: basename(resolve(folder)), file: join(folder, ENDPOINT_FILE) };
+    if (variables) await this.#endpoint({ ...endpoint, variables });
+    else this.endpoints.push({ ...endpoint, variables: new Map() });
+    for (const warning of fileWarnings(this.endpoints.at(-1))) this.warnings.add(warning);
+  }
+
+  async #endpoint(endpoint: InspectedEndpoint): Promise<void> {
+    this.endpoints.push(endpoint);
+    this.#warnOfStrangers(endpoint.variables);
+    const settings = await this.#attempt(() => settingsOf(endpoint));
+    endpoint.settings = settings;
+    if (!settings) return;
+    const log = createLog({ AES_LOG_LEVEL: 'silent', AES_LOG_FORMAT: 'text' }, terminal);
+    const options = { folder: dirname(endpoint.file), log, mask: new Mask(settings) };
+    await this.#attempt(() => trusted('AES_BROKER_CA', settings.AES_BROKER_CA), `${endpoint.file}: `);
+    await this.#attempt(async () => (await createConnector(settings, options)).close(), `${endpoint.file}: `);
+  }
+
+  #warnOfStrangers(variables: Variables): void {
+    for (const [name, { origin, flaw }] of variables) {
+      if (!origin || flaw || name.startsWith('AES_') || isKnown(name) || isKnown(`AES_${name.toUpperCase()}`)) continue;
+      this.warnings.add(`${origin.file}:${origin.line}: ${name} is no setting, and is ignored.`);
+    }
+  }
+
+  /** Keeps the problems of a step that fails. */
+  async #attempt<T>(step: () => T | Promise<T>, place = ''): Promise<T | undefined> {
+    try {
+      return await step();
+    } catch (error) {
+      if (!(error instanceof SettingsError)) throw error;
+      for (const problem of error.problems)
+        this.problems.add(/^[^:]*hooks\.mjs: /.test(problem) ? problem : place + problem);
+      return undefined;
+    }
+  }
+}
+
+/** A lone file need not have a name, which a site would supply. */
+export function settingsOf({ file, variables }: InspectedEndpoint, defaults: Variables = new Map()): EndpointSettings {
+  return readSettings(endpointSchema, overlay(variablesOf({ AES_NAME: 'unnamed' }), defaults, variables), { file });
+}

@@ -1,0 +1,43 @@
+import { dirname, isAbsolute, relative, sep } from 'node:path';
+import type { Setting } from '../../common/settings/declaration.ts';
+import { type EndpointSettings, endpointSchema } from '../../common/settings/endpoint.ts';
+import { DEAD_SUFFIX, queueName } from '../../common/stomp/conventions.ts';
+import type { InspectedEndpoint } from './inspection.ts';
+
+/** Queues that lack one of their two ends. An endpoint with a problem counts as far as its queue can be read. */
+export function queueWarnings(endpoints: InspectedEndpoint[]): string[] {
+  const { AES_DIRECTION, AES_QUEUE, AES_ENABLED } = endpointSchema.settings;
+  const queues = new Map<string, Record<'outbound' | 'inbound', string[]>>();
+  for (const { name, variables } of endpoints) {
+    const read = <T>(key: string, { type }: Setting<T>): T | undefined =>
+      type.safeParse(variables.get(key)?.value).data;
+    const direction = read('AES_DIRECTION', AES_DIRECTION);
+    if (!direction || read('AES_ENABLED', AES_ENABLED) === false) continue;
+    for (const queue of read('AES_QUEUE', AES_QUEUE) ?? []) {
+      const ends = queues.get(queue) ?? { outbound: [], inbound: [] };
+      ends[direction].push(name);
+      queues.set(queue, ends);
+    }
+  }
+  return [...queues].flatMap(([queue, { outbound, inbound }]) => {
+    const name = queueName(queue);
+    if (inbound.length === 0) {
+      return `nobody reads the queue ${name}, which ${outbound.join(', ')} fills. Add or enable an inbound endpoint, unless its reader is elsewhere.`;
+    }
+    if (outbound.length > 0 || queue.endsWith(DEAD_SUFFIX)) return [];
+    return `nobody fills the queue ${name}, which ${inbound.join(', ')} reads. Add or enable an outbound endpoint, unless its sender is elsewhere.`;
+  });
+}
+
+/** Files that work with `aes up`, but that an endpoint's container cannot see. */
+export function fileWarnings(endpoint: InspectedEndpoint | undefined): string[] {
+  if (!endpoint?.settings) return [];
+  const { file, settings, variables } = endpoint;
+  return Object.entries<Setting>(endpointSchema.settings).flatMap(([name, setting]) => {
+    const written = variables.get(name)?.value ?? '';
+    const isFile = setting.file && typeof settings[name as keyof EndpointSettings] === 'string';
+    const path = isFile ? written : setting.mapping && written.startsWith('@') ? written.slice(1).trim() : '';
+    if (!path || !(isAbsolute(path) || relative('.', path).startsWith(`..${sep}`))) return [];
+    return `${file}: a container will not find ${path} (${name}). For Docker, keep it in ${dirname(file)} and use a relative path.`;
+  });
+}

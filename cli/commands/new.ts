@@ -1,0 +1,79 @@
+import { existsSync, mkdtempSync, renameSync, rmSync } from 'node:fs';
+import { basename, dirname, join } from 'node:path';
+import { buffer } from 'node:stream/consumers';
+import { fileFailure } from '../../common/errors.ts';
+import { FatalError } from '../../common/lifecycle.ts';
+import { ENDPOINT_NAME, ENDPOINT_NAME_RULE } from '../../common/settings/endpoint.ts';
+import { endpointFolders, endpointSettings, endpointVariables } from '../../common/settings/endpoint-folder.ts';
+import { matching } from '../../common/settings/types.ts';
+import { overlay, SettingsError, type Variables, variablesOf } from '../../common/settings/variables.ts';
+import { decodeSaved } from '../../common/text.ts';
+import { type Flags, Interview } from '../new/interview.ts';
+import { asker } from '../new/questions.ts';
+import { endpointFiles } from '../new/template.ts';
+import { shellWord, usageError } from '../report.ts';
+import { readSetOptions } from '../set-option.ts';
+import { withDemo } from '../site/demo-access.ts';
+import { createFiles, createFolder, type Files } from '../site/files.ts';
+import { chosenSite, plannedParts, writtenVariables } from '../site/site-view.ts';
+import { terminal } from '../terminal.ts';
+import { type OperationView, wsdlOperations } from '../wsdl-operations.ts';
+
+interface Options extends Flags {
+  site?: string;
+  set?: string[];
+  input: boolean;
+  passwordStdin?: boolean;
+}
+
+export default async function newEndpoint(given: string | undefined, options: Options): Promise<void> {
+  const site = chosenSite(options.site);
+  endpointFolders(site);
+  const inherited = writtenVariables(site);
+  const more = readSetOptions(options.set);
+  const ask = asker(options.input && !options.passwordStdin && terminal.attached && Boolean(process.stdin.isTTY));
+
+  const type = matching(ENDPOINT_NAME, ENDPOINT_NAME_RULE);
+  const name = (await ask({ flag: 'the name', given, message: 'What is the endpoint called?', type })).trim();
+  const folder = join(site, 'endpoints', name);
+  if (existsSync(folder)) throw usageError(`${folder} exists already. Choose another name, or edit its files.`);
+
+  const password = options.passwordStdin ? await pipedPassword() : options.password;
+  const load = (wsdl: string): Promise<OperationView[]> =>
+    withDemo(wsdl.startsWith('http://demo:') ? plannedParts(inherited).demo : undefined, (defaults) =>
+      wsdlOperations(wsdl, overlay(defaults, inherited, variablesOf(more))),
+    );
+  const answers = await new Interview({ ...options, password }, ask, load).run(name);
+  const files = endpointFiles(answers, more);
+  install(folder, files, inherited);
+
+  for (const file of files.keys()) console.log(`created ${join(folder, file)}`);
+  const trial = `aes try ${shellWord(site === '.' ? name : folder)}${answers.direction === 'inbound' ? ' MESSAGE-FILE' : ''}`;
+  const review = answers.operations.some(({ view }) => view) ? '  read the mappings, which are first guesses\n' : '';
+  console.log(`\nNext:\n${review}  aes check --connect ${shellWord(folder)}\n  ${trial}`);
+}
+
+async function pipedPassword(): Promise<string> {
+  const password = decodeSaved(await buffer(process.stdin)).replace(/[\r\n]+$/, '');
+  if (password === '') throw usageError('--password-stdin found nothing on standard input. Pipe the password in.');
+  return password;
+}
+
+/** The folder appears whole and valid or not at all, since a running supervisor starts it at once. */
+function install(folder: string, files: Files, inherited: Variables): void {
+  createFolder(dirname(folder));
+  let hidden: string | undefined;
+  try {
+    hidden = mkdtempSync(join(dirname(folder), '.new-'));
+    const draft = join(hidden, basename(folder));
+    createFiles(draft, files);
+    endpointSettings(draft, endpointVariables(draft, inherited));
+    renameSync(draft, folder);
+  } catch (error) {
+    if (!(error instanceof SettingsError)) throw new FatalError(`cannot create ${folder}: ${fileFailure(error)}.`);
+    const problems = error.problems.map((problem) => problem.replace(/^.*?\.new-.*?endpoint\.env(:\d+)?: /, ''));
+    throw new SettingsError([...problems, 'Nothing was written.']);
+  } finally {
+    if (hidden) rmSync(hidden, { recursive: true, force: true });
+  }
+}

@@ -1,0 +1,54 @@
+import { existsSync } from 'node:fs';
+import { basename, join, resolve } from 'node:path';
+import { HOOKS_FILE } from '../../common/settings/endpoint.ts';
+import {
+  ENDPOINT_FILE,
+  endpointFolders,
+  endpointSettings,
+  endpointVariables,
+} from '../../common/settings/endpoint-folder.ts';
+import { overlay } from '../../common/settings/variables.ts';
+import { loadHooks } from '../../services/adapter/hooks/load.ts';
+import { usageError } from '../report.ts';
+import { withDemo } from '../site/demo-access.ts';
+import { chosenSite, plannedParts, siteAround, writtenVariables } from '../site/site-view.ts';
+import { readMessage } from '../try/message-file.ts';
+import { Trial } from '../try/trial.ts';
+
+export default async function tryEndpoint(
+  name: string,
+  file: string | undefined,
+  { site, send = false, raw = false }: { site?: string; send?: boolean; raw?: boolean },
+): Promise<void> {
+  const folder = findEndpoint(name, chosenSite(site));
+  const written = writtenVariables(siteAround(folder));
+  const variables = endpointVariables(folder, written);
+  const inbound = endpointSettings(folder, variables).AES_DIRECTION === 'inbound';
+  if (!inbound && (file !== undefined || send || raw)) {
+    throw usageError(
+      `${name} is outbound, and takes its message from the source. Leave out the file, --send and --raw.`,
+    );
+  }
+  const body = inbound ? await readMessage(file, raw) : undefined;
+
+  await withDemo(plannedParts(written).demo, async (defaults) => {
+    const settings = endpointSettings(folder, overlay(defaults, variables));
+    const home = resolve(folder);
+    // Hooks find their files as they do under a supervisor.
+    process.chdir(home);
+    if (body && !send && (await loadHooks(join(home, HOOKS_FILE))).put) {
+      throw usageError(`${name} has a put hook, which may reach the target in its own way. Add --send to run it.`);
+    }
+    const trial = new Trial(settings, home);
+    await (body ? trial.inbound(body, send) : trial.outbound());
+  });
+}
+
+/** By its name in the site, or by its folder. */
+function findEndpoint(name: string, site: string): string {
+  const found = [join(site, 'endpoints', name), name].find((folder) => existsSync(join(folder, ENDPOINT_FILE)));
+  if (found) return found;
+  const known = endpointFolders(site).map((folder) => basename(folder));
+  const remedy = known.length > 0 ? `The site has ${known.join(', ')}.` : '"aes new" makes one.';
+  throw usageError(`there is no ${join(site, 'endpoints', name, ENDPOINT_FILE)}. ${remedy}`);
+}

@@ -1,0 +1,219 @@
+import { FatalError } from '../../common/lifecycle.ts';
+import { type CallName, callsOf, classicOperation, HTTP_OPERATION } from '../../common/settings/calls.ts';
+import { endpointSchema } from '../../common/settings/endpoint.ts';
+import { matching } from '../../common/settings/types.ts';
+import { note, usageError } from '../report.ts';
+import type { OperationView } from '../wsdl-operations.ts';
+import type { Ask } from './questions.ts';
+
+export type Flags = Partial<
+  Record<
+    | 'direction'
+    | 'queue'
+    | 'wsdl'
+    | 'url'
+    | 'protocol'
+    | 'interface'
+    | 'phases'
+    | 'user'
+    | 'password'
+    | Lowercase<CallName>,
+    string
+  >
+>;
+
+type Direction = 'outbound' | 'inbound';
+
+interface Calls {
+  interface?: string;
+  phases: number;
+  /** The calls that are not classic, with what the WSDL says of them. */
+  operations: { call: CallName; name: string; view?: OperationView }[];
+}
+
+export interface Answers extends Calls {
+  direction: Direction;
+  queue: string;
+  protocol: string;
+  wsdl?: URL | string;
+  url?: string;
+  user: string;
+  password: string;
+}
+
+const { settings } = endpointSchema;
+const lower = (call: CallName): Lowercase<CallName> => call.toLowerCase() as Lowercase<CallName>;
+
+const PURPOSES: Record<CallName, string> = {
+  POP: 'returns the oldest pending record',
+  GET: "returns a record's document",
+  MARK: 'marks a record as done',
+  PUT: 'takes a message',
+};
+const KINDS = [
+  { value: 'wsdl', label: 'SOAP, with a WSDL' },
+  { value: 'soap', label: 'SOAP, without a WSDL' },
+  { value: 'http', label: 'JSON over HTTP' },
+];
+const OTHER = '(other operations)';
+
+/** Finds out what a new endpoint is to do. */
+export class Interview {
+  readonly #flags: Flags;
+  readonly #ask: Ask;
+  readonly #load: (wsdl: string) => Promise<OperationView[]>;
+
+  constructor(flags: Flags, ask: Ask, load: (wsdl: string) => Promise<OperationView[]>) {
+    this.#flags = flags;
+    this.#ask = ask;
+    this.#load = load;
+  }
+
+  async run(name: string): Promise<Answers> {
+    const direction = await this.#direction();
+    const kind = await this.#kind();
+    const wsdl =
+      kind === 'wsdl'
+        ? await this.#question('wsdl', "What is the WSDL's URL or file?", { type: settings.AES_SERVICE_WSDL.type })
+        : undefined;
+    const views = wsdl === undefined ? undefined : await this.#operations(wsdl);
+    const location = wsdl === undefined ? undefined : settings.AES_SERVICE_WSDL.type.parse(wsdl);
+    const calls = await this.#calls(direction, kind === 'http', views);
+    const url = await this.#url(location, views);
+    const user = await this.#question('user', "Who is the service's user? (Enter for none)", { fallback: '' });
+    const password = user
+      ? await this.#question('password', 'And the password?', { fallback: '', secret: true })
+      : (this.#flags.password ?? '');
+    const queue = await this.#question('queue', `Which queue does it ${direction === 'outbound' ? 'fill' : 'read'}?`, {
+      type: settings.AES_QUEUE.type,
+      fallback: name.replace(/^[io]b[_-](?=\w)|[_-](in|out)(bound)?$/i, ''),
+    });
+    return {
+      direction,
+      queue,
+      protocol: kind === 'http' ? 'http' : 'soap',
+      wsdl: location,
+      url,
+      user,
+      password,
+      ...calls,
+    };
+  }
+
+  #question(flag: keyof Flags, message: string, more: Partial<Parameters<Ask>[0]> = {}): Promise<string> {
+    return this.#ask({ flag: `--${flag}`, given: this.#flags[flag], message, ...more });
+  }
+
+  async #direction(): Promise<Direction> {
+    const { type } = settings.AES_DIRECTION;
+    const choices = [
+      { value: 'outbound', hint: 'polls a source and fills a queue' },
+      { value: 'inbound', hint: 'reads a queue and calls a target' },
+    ];
+    const direction = type.parse(await this.#question('direction', 'Which way does the data go?', { type, choices }));
+    const foreign = direction === 'inbound' ? (['pop', 'get', 'mark'] as const) : (['put'] as const);
+    const unfit = foreign.find((flag) => this.#flags[flag] !== undefined);
+    if (unfit) throw usageError(`an ${direction} endpoint makes no ${unfit} call. Leave out --${unfit}.`);
+    return direction;
+  }
+
+  async #kind(): Promise<string> {
+    const { protocol, wsdl, url } = this.#flags;
+    if (protocol !== undefined && !/^(soap|http|rest)$/i.test(protocol))
+      throw usageError('--protocol must be soap or http.');
+    if (protocol && !/soap/i.test(protocol)) {
+      if (wsdl) throw usageError('--wsdl describes a SOAP service. Leave out either it or --protocol.');
+      return 'http';
+    }
+    if (wsdl || url) return wsdl ? 'wsdl' : 'soap';
+    return this.#question('protocol', 'What kind of service is it?', {
+      given: undefined,
+      choices: KINDS,
+      fallback: 'wsdl',
+    });
+  }
+
+  /** A WSDL that is out of reach now is no obstacle if the flags name the operations. */
+  async #operations(wsdl: string): Promise<OperationView[] | undefined> {
+    try {
+      return await this.#load(wsdl);
+    } catch (error) {
+      if (!(error instanceof FatalError)) throw error;
+      if (this.#flags.interface ?? this.#flags.put ?? this.#flags.pop) {
+        note(`warning: the operations were not checked: ${error.message}`);
+        return undefined;
+      }
+      throw new FatalError(`${error.message} To go on without the WSDL, add --interface or name the operations.`);
+    }
+  }
+
+  async #calls(direction: Direction, overHttp: boolean, views: OperationView[] | undefined): Promise<Calls> {
+    const usable = views?.filter(({ problem }) => !problem);
+    const names = usable && [...new Set(usable.map(({ name }) => name))];
+    const classic = overHttp ? undefined : await this.#interface(direction, names);
+    const hasGet = this.#flags.get !== undefined || (classic && names?.includes(classicOperation('GET', classic)));
+    const phases = direction === 'inbound' ? 1 : await this.#phases(hasGet ? '2' : '1');
+
+    const operations: Calls['operations'] = [];
+    for (const call of callsOf(direction, phases)) {
+      const usual = classic && classicOperation(call, classic);
+      if (usual && this.#flags[lower(call)] === undefined && (names?.includes(usual) ?? true)) continue;
+      const name = await this.#question(
+        lower(call),
+        `Which ${overHttp ? 'method and path' : 'operation'} ${PURPOSES[call]}?`,
+        overHttp
+          ? {
+              type: matching(HTTP_OPERATION, 'a method and a path, such as POST /outbox/{fifo_id}/done'),
+              fallback: call === 'PUT' ? 'POST' : call === 'POP' ? 'GET' : undefined,
+            }
+          : { choices: names?.map((value) => ({ value })) },
+      );
+      operations.push({ call, name, view: usable?.find((view) => view.name === name) });
+    }
+    return { interface: classic, phases, operations };
+  }
+
+  /** The X of the classic operations, if those are to be used. */
+  async #interface(direction: Direction, names: string[] | undefined): Promise<string | undefined> {
+    const { type } = settings.AES_INTERFACE;
+    const message = `What is the X in ${direction === 'inbound' ? 'putX' : 'popXFIFO'}?`;
+    if (this.#flags.interface === undefined && (this.#flags.put ?? this.#flags.pop)) return undefined;
+    if (!names) return this.#question('interface', message, { type });
+
+    const pattern = direction === 'inbound' ? /^put(.+)$/ : /^pop(?!ped)(.+)FIFO$/;
+    const found = names.flatMap((name) => pattern.exec(name)?.[1] ?? []);
+    const { interface: given } = this.#flags;
+    if (given !== undefined && !found.includes(given)) {
+      const wanted = classicOperation(direction === 'inbound' ? 'PUT' : 'POP', given);
+      throw usageError(`the WSDL has no operation ${wanted}. It has these: ${names.join(', ')}.`);
+    }
+    if (found.length === 0) return undefined;
+    const chosen = await this.#question('interface', 'The WSDL has classic operations. Which interface is it?', {
+      choices: [...found, OTHER].map((value) => ({ value })),
+      fallback: found.length === 1 ? found[0] : undefined,
+    });
+    return chosen === OTHER ? undefined : chosen;
+  }
+
+  async #phases(fallback: string): Promise<number> {
+    const choices = [
+      { value: '1', hint: 'pop returns the message itself' },
+      { value: '2', hint: 'pop returns an id, and get fetches the document' },
+    ];
+    const phases = Number(await this.#question('phases', 'How many phases?', { choices, fallback }));
+    if (phases === 1 && this.#flags.get !== undefined)
+      throw usageError('--get is the second phase. Leave out --phases 1.');
+    return phases;
+  }
+
+  /** A download must not decide where the password goes, so another origin has to be confirmed. */
+  async #url(wsdl: URL | string | undefined, views: OperationView[] | undefined): Promise<string | undefined> {
+    const base = wsdl instanceof URL ? wsdl : undefined;
+    const written = views?.[0]?.address;
+    const address = written && URL.canParse(written, base?.href) ? new URL(written, base) : undefined;
+    const fits = address && /^https?:$/.test(address.protocol) && address.origin === (base ?? address).origin;
+    if (this.#flags.url === undefined && wsdl && (fits || !views)) return undefined;
+    const why = address ? ` The WSDL points to another origin, ${address.href}.` : '';
+    return this.#question('url', `To which URL do the calls go?${why}`, { type: settings.AES_SERVICE_URL.type });
+  }
+}

@@ -1,0 +1,68 @@
+import { FatalError } from '../common/lifecycle.ts';
+import { endpointSchema } from '../common/settings/endpoint.ts';
+import { readSettings } from '../common/settings/read.ts';
+import { only, overlay, type Variables, variablesOf } from '../common/settings/variables.ts';
+import { printable } from '../common/text.ts';
+import { Failure, Obstacle } from '../services/adapter/failures.ts';
+import { HttpClient } from '../services/adapter/http/client.ts';
+import type { Json } from '../services/adapter/json.ts';
+import { Mask } from '../services/adapter/masking.ts';
+import { loadDocuments } from '../services/adapter/wsdl/documents.ts';
+import { sample } from '../services/adapter/wsdl/sample.ts';
+import { type Port, Wsdl } from '../services/adapter/wsdl/wsdl.ts';
+import { usageError } from './report.ts';
+import { limited } from './time-limit.ts';
+
+export interface OperationView {
+  name: string;
+  service: string;
+  port: string;
+  soap: string;
+  address?: string;
+  /** Samples, in the shape that a mapping builds and reads. A one-way operation has no answer. */
+  arguments?: Json;
+  answer?: Json;
+  /** Why it cannot be called. */
+  problem?: string;
+}
+
+/** The settings that bear on a download. */
+const FOR_DOWNLOAD = /_PROXY$|^AES_(SERVICE|BASIC|BEARER|OAUTH|KEY|CONNECT|CALL|LOCAL|USER|MAX_REPLY)_/;
+
+/** Every operation of every SOAP port. Rejects with a SettingsError for a bad file, and a FatalError for a failed download. */
+export async function wsdlOperations(location: string, variables: Variables): Promise<OperationView[]> {
+  const anyEndpoint = { AES_NAME: 'wsdl', AES_DIRECTION: 'inbound', AES_QUEUE: 'wsdl', AES_INTERFACE: 'wsdl' };
+  const given = only(variables, (name) => FOR_DOWNLOAD.test(name));
+  if (location.trim() === '') throw usageError('the WSDL is missing. Name its URL or its file.');
+  const settings = readSettings(
+    endpointSchema,
+    overlay(given, variablesOf({ ...anyEndpoint, AES_SERVICE_WSDL: location })),
+  );
+  const mask = new Mask(settings);
+  const http = new HttpClient(settings, mask);
+  try {
+    const documents = await limited(settings, (signal) =>
+      loadDocuments(settings.AES_SERVICE_WSDL ?? location, http, signal),
+    );
+    const views = new Wsdl(documents).ports.flatMap((port) => port.operations.map((name) => viewOf(port, name, mask)));
+    if (views.length > 0) return views;
+    throw [...documents.missing.values()][0] ?? new Obstacle('the WSDL has no SOAP operation');
+  } catch (error) {
+    if (!(error instanceof Failure)) throw error;
+    const problem = `${mask.describe(error)}.`;
+    throw error instanceof Obstacle ? usageError(problem) : new FatalError(printable(problem));
+  } finally {
+    await http.transport.close();
+  }
+}
+
+function viewOf(port: Port, name: string, mask: Mask): OperationView {
+  const view = { name, service: port.service, port: port.name, soap: port.version, address: port.address };
+  try {
+    const { input, output } = port.binding(name);
+    return { ...view, arguments: sample(input), answer: output && sample(output) };
+  } catch (error) {
+    if (!(error instanceof Failure)) throw error;
+    return { ...view, problem: mask.describe(error) };
+  }
+}
