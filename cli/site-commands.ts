@@ -10,6 +10,7 @@ const SET = [
 
 /** The commands that make a site and test it before it runs. */
 export function addSiteCommands(aes: Command): void {
+  aes.addHelpText('after', '\nExample:\n  aes init --demo my-site && aes up my-site');
   aes.commandsGroup('Build a site:');
   command(aes, 'init [dir]', 'create a site (also: aescreate)', 'aes init my-site', 'aes init --demo demo-site')
     .option('--demo', 'include a shop, a warehouse and the endpoints that link them')

@@ -1,7 +1,7 @@
 import { dirname } from 'node:path';
 import { authority } from '../../common/listen.ts';
 import { overlay, type Variables, variablesOf } from '../../common/settings/variables.ts';
-import { withDemo } from '../site/demo-access.ts';
+import { namesDemo, withDemo } from '../site/demo-access.ts';
 import { generatedLogin } from '../site/site-view.ts';
 import { type InspectedEndpoint, type Inspection, settingsOf } from './inspection.ts';
 import { type Probe, probeBroker, ServiceProbe } from './probes.ts';
@@ -10,7 +10,8 @@ const skipped = (detail: string): Probe[] => [{ step: 'broker login', outcome: '
 
 /** Tries the service and the broker of every endpoint that has readable settings, all at once. */
 export function tryConnections({ site, endpoints }: Inspection): Promise<[name: string, probes: Probe[]][]> {
-  return withDemo(site?.parts?.demo, (defaults) =>
+  const demo = namesDemo(...endpoints.map(({ variables }) => variables)) ? site?.parts?.demo : undefined;
+  return withDemo(demo, (defaults) =>
     Promise.all(
       endpoints
         .filter(({ settings }) => settings)

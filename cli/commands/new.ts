@@ -13,7 +13,7 @@ import { asker } from '../new/questions.ts';
 import { endpointFiles } from '../new/template.ts';
 import { shellWord, usageError } from '../report.ts';
 import { readSetOptions } from '../set-option.ts';
-import { withDemo } from '../site/demo-access.ts';
+import { namesDemo, withDemo } from '../site/demo-access.ts';
 import { createFiles, createFolder, type Files } from '../site/files.ts';
 import { chosenSite, plannedParts, writtenVariables } from '../site/site-view.ts';
 import { terminal } from '../terminal.ts';
@@ -40,7 +40,7 @@ export default async function newEndpoint(given: string | undefined, options: Op
 
   const password = options.passwordStdin ? await pipedPassword() : options.password;
   const load = (wsdl: string): Promise<OperationView[]> =>
-    withDemo(wsdl.startsWith('http://demo:') ? plannedParts(inherited).demo : undefined, (defaults) =>
+    withDemo(namesDemo(variablesOf({ wsdl })) ? plannedParts(inherited).demo : undefined, (defaults) =>
       wsdlOperations(wsdl, overlay(defaults, inherited, variablesOf(more))),
     );
   const answers = await new Interview({ ...options, password }, ask, load).run(name);

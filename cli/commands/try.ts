@@ -10,7 +10,7 @@ import {
 import { overlay } from '../../common/settings/variables.ts';
 import { loadHooks } from '../../services/adapter/hooks/load.ts';
 import { usageError } from '../report.ts';
-import { withDemo } from '../site/demo-access.ts';
+import { namesDemo, withDemo } from '../site/demo-access.ts';
 import { chosenSite, plannedParts, siteAround, writtenVariables } from '../site/site-view.ts';
 import { readMessage } from '../try/message-file.ts';
 import { Trial } from '../try/trial.ts';
@@ -31,7 +31,7 @@ export default async function tryEndpoint(
   }
   const body = inbound ? await readMessage(file, raw) : undefined;
 
-  await withDemo(plannedParts(written).demo, async (defaults) => {
+  await withDemo(namesDemo(variables) ? plannedParts(written).demo : undefined, async (defaults) => {
     const settings = endpointSettings(folder, overlay(defaults, variables));
     const home = resolve(folder);
     // Hooks find their files as they do under a supervisor.

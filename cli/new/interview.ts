@@ -150,7 +150,7 @@ export class Interview {
   async #calls(direction: Direction, overHttp: boolean, views: OperationView[] | undefined): Promise<Calls> {
     const usable = views?.filter(({ problem }) => !problem);
     const names = usable && [...new Set(usable.map(({ name }) => name))];
-    const classic = overHttp ? undefined : await this.#interface(direction, names);
+    const classic = overHttp ? undefined : await this.#interface(direction, usable);
     const hasGet = this.#flags.get !== undefined || (classic && names?.includes(classicOperation('GET', classic)));
     const phases = direction === 'inbound' ? 1 : await this.#phases(hasGet ? '2' : '1');
 
@@ -174,19 +174,20 @@ export class Interview {
   }
 
   /** The X of the classic operations, if those are to be used. */
-  async #interface(direction: Direction, names: string[] | undefined): Promise<string | undefined> {
-    const { type } = settings.AES_INTERFACE;
-    const message = `What is the X in ${direction === 'inbound' ? 'putX' : 'popXFIFO'}?`;
-    if (this.#flags.interface === undefined && (this.#flags.put ?? this.#flags.pop)) return undefined;
-    if (!names) return this.#question('interface', message, { type });
-
-    const pattern = direction === 'inbound' ? /^put(.+)$/ : /^pop(?!ped)(.+)FIFO$/;
-    const found = names.flatMap((name) => pattern.exec(name)?.[1] ?? []);
-    const { interface: given } = this.#flags;
-    if (given !== undefined && !found.includes(given)) {
-      const wanted = classicOperation(direction === 'inbound' ? 'PUT' : 'POP', given);
-      throw usageError(`the WSDL has no operation ${wanted}. It has these: ${names.join(', ')}.`);
+  async #interface(direction: Direction, views: OperationView[] | undefined): Promise<string | undefined> {
+    const { interface: given, put, pop } = this.#flags;
+    const call = direction === 'inbound' ? 'PUT' : 'POP';
+    if (given === undefined && (put ?? pop)) return undefined;
+    if (!views || given !== undefined) {
+      const message = `What is the X in ${classicOperation(call, 'X')}?`;
+      const chosen = await this.#question('interface', message, { type: settings.AES_INTERFACE.type });
+      const names = views && new Set(views.map(({ name }) => name));
+      if (!names || names.has(put ?? pop ?? classicOperation(call, chosen))) return chosen;
+      throw usageError(
+        `the WSDL has no operation ${put ?? pop ?? classicOperation(call, chosen)}. It has these: ${[...names].join(', ')}.`,
+      );
     }
+    const found = [...new Set(views.flatMap((view) => classicInterface(call, view) ?? []))];
     if (found.length === 0) return undefined;
     const chosen = await this.#question('interface', 'The WSDL has classic operations. Which interface is it?', {
       choices: [...found, OTHER].map((value) => ({ value })),
@@ -216,4 +217,12 @@ export class Interview {
     const why = address ? ` The WSDL points to another origin, ${address.href}.` : '';
     return this.#question('url', `To which URL do the calls go?${why}`, { type: settings.AES_SERVICE_URL.type });
   }
+}
+
+/** The X, if the operation has a classic name and the classic number of simple arguments. */
+function classicInterface(call: 'POP' | 'PUT', { name, arguments: args }: OperationView): string | undefined {
+  const [pattern, count] = call === 'PUT' ? [/^put(.+)$/, 3] : [/^pop(?!ped)(.+)FIFO$/, 2];
+  const values = Object.values(args ?? {});
+  const fits = values.length === count && values.every((value) => typeof value !== 'object');
+  return fits ? pattern.exec(name)?.[1] : undefined;
 }

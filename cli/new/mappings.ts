@@ -13,10 +13,10 @@ const step = (name: string): string =>
 export function requestMapping(call: CallName, sample: Json | undefined): string {
   if (!isObject(sample)) return call === 'POP' ? '{}' : '$';
   const fields = Object.keys(sample);
-  const isOnly = fields.filter((name) => !USER.test(name) && !PASSWORD.test(name)).length === 1;
+  const isOnly = fields.filter((name) => !loginSource(name, sample[name])).length === 1;
   const source = (name: string): string => {
-    if (USER.test(name)) return '$user';
-    if (PASSWORD.test(name)) return '$password';
+    const login = loginSource(name, sample[name]);
+    if (login) return login;
     if (call === 'POP') return JSON.stringify(sample[name]);
     if (call === 'GET') return `$params.${step(name)}`;
     if (call === 'MARK') return isOnly || /id$/i.test(name) ? 'fifo_id' : `$params.${step(name)}`;
@@ -27,6 +27,17 @@ export function requestMapping(call: CallName, sample: Json | undefined): string
   const subject = { POP: '', GET: ' $ is the record.', MARK: ' $ is the record.', PUT: ' $ is the message.' }[call];
   const lines = fields.map((name) => `  ${JSON.stringify(name)}: ${source(name)}`);
   return `/* Left, the operation's arguments; right, where each comes from.${subject} */\n{\n${lines.join(',\n')}\n}`;
+}
+
+/** The login may be two arguments, or one that holds both. */
+function loginSource(name: string, sample: Json | undefined): string | undefined {
+  if (!isObject(sample)) return USER.test(name) ? '$user' : PASSWORD.test(name) ? '$password' : undefined;
+  if (!/credential|auth|login|security/i.test(name) || !Object.keys(sample).some((key) => PASSWORD.test(key)))
+    return undefined;
+  const members = Object.entries(sample).map(
+    ([key, value]) => `${JSON.stringify(key)}: ${loginSource(key, value) ?? JSON.stringify(value)}`,
+  );
+  return `{${members.join(', ')}}`;
 }
 
 /** A first `_RESULT`, where the answer's shape suggests one. Success is never assumed. */

@@ -11,6 +11,11 @@ import { terminal } from '../terminal.ts';
 
 const HOST = '127.0.0.1';
 
+/** Whether one of these settings' values is an address at the demo. */
+export function namesDemo(...layers: Variables[]): boolean {
+  return layers.some((variables) => [...variables.values()].some(({ value }) => /^http:\/\/demo:8081\b/i.test(value)));
+}
+
 /**
  * Runs `work` with the defaults that lead `demo:8081` to a site's demo. While the site is not
  * running, a temporary demo with one pending order stands in.
