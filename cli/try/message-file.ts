@@ -4,6 +4,7 @@ import { fileFailure } from '../../common/errors.ts';
 import { MAX_MESSAGE_SIZE } from '../../common/stomp/conventions.ts';
 import { decode, markedEncoding } from '../../common/text.ts';
 import { formatSize } from '../../common/units.ts';
+import { parseJson } from '../../services/adapter/json.ts';
 import { note, usageError } from '../report.ts';
 
 const DECLARED_ENCODING = /^(\s*<\?xml[^>]*?encoding\s*=\s*["'])([\w.-]+)/;
@@ -25,6 +26,9 @@ export async function readMessage(file: string | undefined, raw: boolean): Promi
     }
     const body = raw ? Buffer.concat(chunks) : asUtf8(Buffer.concat(chunks), source);
     if (body.length === 0) throw new Error('it is empty. Name a file with a message, or pipe one in');
+    if (/^\s*([[{]|```|\/[/*])/.test(body.toString('utf8', 0, 256)) && parseJson(body.toString()) === undefined) {
+      note(`warning: ${source} is not valid JSON, so a mapping sees it as text with no fields.`);
+    }
     return body;
   } catch (error) {
     throw usageError(`cannot read a message from ${source}: ${fileFailure(error)}.`);

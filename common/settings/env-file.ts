@@ -1,6 +1,7 @@
+import { isUtf8 } from 'node:buffer';
 import { readFileSync, statSync } from 'node:fs';
 import { fileFailure } from '../errors.ts';
-import { decodeSaved } from '../text.ts';
+import { decodeSaved, markedEncoding } from '../text.ts';
 import { MiB } from '../units.ts';
 import { catalogue } from './catalogue.ts';
 import { PROXY_VARIABLE, SettingsError, type Variable, type Variables } from './variables.ts';
@@ -8,16 +9,28 @@ import { PROXY_VARIABLE, SettingsError, type Variable, type Variables } from './
 const ASSIGNMENT = /^(?:export\s+)?([A-Za-z_]\w*)\s*=(.*)$/s;
 const QUOTED = /^\s*(["'])(.*?)\1(\s+#.*)?$/s;
 const COMMENT = /\s#/;
+/** What UTF-8, or the code page of another script, looks like when it is read as Windows-1252. */
+const MISREAD = /[ÂÃ]\P{ASCII}|\P{ASCII}{4}/u;
 
 /** Reads a small text file that a person wrote. */
 export function readSavedFile(path: string): string {
+  return decodeSaved(readSmallFile(path));
+}
+
+function readSmallFile(path: string): Buffer {
   if (statSync(path).size > MiB) throw new Error('it is larger than 1 MiB');
-  return decodeSaved(readFileSync(path));
+  return readFileSync(path);
 }
 
 export function readEnvFile(file: string): Variables {
   try {
-    return parseEnvFile(readSavedFile(file), file);
+    const bytes = readSmallFile(file);
+    const variables = parseEnvFile(decodeSaved(bytes), file);
+    if (markedEncoding(bytes) || isUtf8(bytes)) return variables;
+    for (const [name, variable] of variables) {
+      if (MISREAD.test(variable.value)) variable.flaw = `the encoding of ${name} is unclear. Save the file as UTF-8.`;
+    }
+    return variables;
   } catch (error) {
     throw new SettingsError([`${file}: cannot read the file: ${fileFailure(error)}.`]);
   }

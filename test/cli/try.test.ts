@@ -107,3 +107,8 @@ test.each([
   const result = await aes(['try', ...args], { cwd: siteWith(await business(), direction) });
   expect(result).toMatchObject({ code: 2, stderr: expect.stringMatching(expected) });
 });
+
+test('a message that is almost JSON gets a warning', async () => {
+  const { stderr } = await aes(['try', 'a'], { cwd: siteWith(await business(), 'inbound'), input: '{"n":1,}' });
+  expect(stderr).toMatch(/^warning: standard input is not valid JSON/);
+});

@@ -156,3 +156,10 @@ describe('for any text', () => {
     );
   });
 });
+
+test.each([
+  ['another code page', 'AES_SERVICE_USER=\xbf\xdb\xc1\xc5'],
+  ['UTF-8 and Windows-1252 mixed', 'AES_SERVICE_USER=Zo\xc3\xab\n# caf\xe9'],
+])('a value in %s is reported, not guessed', (_, bytes) => {
+  expect(() => settingsOf(Buffer.from(bytes, 'latin1'))).toThrow(/endpoint\.env:1: the encoding of AES_SERVICE_USER/);
+});

@@ -5,8 +5,13 @@ import { catalogue } from '../../common/settings/catalogue.ts';
 import { GROUPS, settingsPage } from '../../common/settings/reference.ts';
 import { root } from '../support/programs.ts';
 
+/** The formatter aligns the tables. */
+const unpadded = (page) => page.replace(/ +/g, ' ').replace(/-{3,}/g, '---');
+
 test('docs/settings.md is what the declarations give', () => {
-  expect(readFileSync(join(root, 'docs/settings.md'), 'utf8'), 'run "npm run docs:settings"').toBe(settingsPage());
+  expect(unpadded(readFileSync(join(root, 'docs/settings.md'), 'utf8')), 'run "npm run docs:settings"').toBe(
+    unpadded(settingsPage()),
+  );
 });
 
 test('every setting has a row', () => {
