@@ -1,11 +1,13 @@
 import { brokerSchema } from './broker.ts';
 import { callSettings } from './calls.ts';
 import { catalogue } from './catalogue.ts';
+import { clientSchema } from './client.ts';
 import type { Declarations, Setting } from './declaration.ts';
 import { demoSchema } from './demo.ts';
 import { brokerClientSettings, endpointSchema, flowSettings } from './endpoint.ts';
 import { loginSettings, partSettings, siteSettings } from './part.ts';
 import { authenticationSettings, networkSettings, serviceSettings } from './service.ts';
+import { snmpSettings } from './snmp.ts';
 import { supervisorSchema, upSchema } from './supervisor.ts';
 import { tlsSettings } from './tls.ts';
 
@@ -25,7 +27,9 @@ export const GROUPS: Group[] = [
   ['Site, with `aes up`', upSchema.settings],
   ['TLS ports', tlsSettings],
   ['Broker', brokerSchema.settings],
+  ['SNMP', snmpSettings],
   ['Supervisor', supervisorSchema.settings],
+  ['Commands for a running site', { AES_URL: clientSchema.settings.AES_URL }],
   ['Demo', demoSchema.settings],
 ];
 
