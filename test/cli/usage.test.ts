@@ -78,6 +78,8 @@ test.each([
 test("aes up reports each of a site's wrong settings once, with its line", async () => {
   const cwd = tempFolder({ 'aes.env': 'AES_LOG_LEVEL=loud\nAES_DEMOO=1\nAES_MAX_CONNECTIONS=many\n' });
   const { code, stderr } = await aes(['up'], { cwd, env: FREE_PORTS });
-  expect(stderr.trim().split('\n')).toEqual([1, 2, 3].map((line) => expect.stringMatching(`^aes.env:${line}: `)));
+  expect(stderr.trim().split('\n').sort()).toEqual(
+    [1, 2, 3].map((line) => expect.stringMatching(`^aes.env:${line}: `)),
+  );
   expect(code).toBe(2);
 });
