@@ -1,23 +1,36 @@
+import { isUtf8 } from 'node:buffer';
 import { readFileSync, statSync } from 'node:fs';
 import { fileFailure } from '../errors.ts';
-import { decodeSaved } from '../text.ts';
+import { decodeSaved, markedEncoding } from '../text.ts';
 import { MiB } from '../units.ts';
 import { catalogue } from './catalogue.ts';
 import { PROXY_VARIABLE, SettingsError, type Variable, type Variables } from './variables.ts';
 
 const ASSIGNMENT = /^(?:export\s+)?([A-Za-z_]\w*)\s*=(.*)$/s;
-const QUOTED = /^\s*(["'])(.*?)\1(?:\s+#.*)?$/s;
+const QUOTED = /^\s*(["'])(.*?)\1(\s+#.*)?$/s;
 const COMMENT = /\s#/;
+/** What UTF-8, or the code page of another script, looks like when it is read as Windows-1252. */
+const MISREAD = /[ÂÃ]\P{ASCII}|\P{ASCII}{4}/u;
 
 /** Reads a small text file that a person wrote. */
 export function readSavedFile(path: string): string {
+  return decodeSaved(readSmallFile(path));
+}
+
+function readSmallFile(path: string): Buffer {
   if (statSync(path).size > MiB) throw new Error('it is larger than 1 MiB');
-  return decodeSaved(readFileSync(path));
+  return readFileSync(path);
 }
 
 export function readEnvFile(file: string): Variables {
   try {
-    return parseEnvFile(readSavedFile(file), file);
+    const bytes = readSmallFile(file);
+    const variables = parseEnvFile(decodeSaved(bytes), file);
+    if (markedEncoding(bytes) || isUtf8(bytes)) return variables;
+    for (const [name, variable] of variables) {
+      if (MISREAD.test(variable.value)) variable.flaw = `the encoding of ${name} is unclear. Save the file as UTF-8.`;
+    }
+    return variables;
   } catch (error) {
     throw new SettingsError([`${file}: cannot read the file: ${fileFailure(error)}.`]);
   }
@@ -41,7 +54,8 @@ export function parseEnvFile(text: string, file: string): Variables {
     const variable = { ...parseValue(name, rest), origin };
     const earlier = variables.get(name);
     if (!earlier) variables.set(name, variable);
-    else if (earlier.value !== variable.value) {
+    else if (variable.flaw) flawed(variable.flaw);
+    else if (!earlier.flaw && earlier.value !== variable.value) {
       flawed(`${name} has another value on line ${earlier.origin?.line}. Remove one of the two.`);
     }
   }
@@ -49,8 +63,17 @@ export function parseEnvFile(text: string, file: string): Variables {
 }
 
 function parseValue(name: string, text: string): Variable {
-  const quoted = QUOTED.exec(text);
-  if (quoted) return { value: quoted[2] ?? '' };
+  const [, quote, inside = '', after = ''] = QUOTED.exec(text) ?? [];
+  if (quote) {
+    const remedy = 'Put the value in the other kind of quotes';
+    if (inside.includes(`\\${quote}`)) {
+      return { value: '', flaw: `${name} has \\${quote} in it, but a backslash escapes nothing here. ${remedy}.` };
+    }
+    if (after.endsWith(quote) && after.split(quote).length % 2 === 0) {
+      return { value: '', flaw: `${name} could end at either of two quotes. ${remedy}, or remove the comment.` };
+    }
+    return { value: inside };
+  }
   if (/^\s*["']/.test(text)) {
     return { value: '', flaw: `the value of ${name} starts with a quote but does not end with it. Close the quote.` };
   }
@@ -62,4 +85,19 @@ function parseValue(name: string, text: string): Variable {
     return { value: '', flaw: `the # in ${name} could be part of it or start a comment. Put the secret in quotes.` };
   }
   return { value: (comment < 0 ? text : text.slice(0, comment)).trim() };
+}
+
+/** The line that reads back as exactly this value. Throws a SettingsError if there is none. */
+export function envLine(name: string, value: string): string {
+  const quotes = value.includes("'") ? ['"', "'"] : ["'", '"'];
+  const line = [...(/^[\w@%+=:,./?-]*$/.test(value) ? [''] : []), ...quotes]
+    .map((quote) => `${name}=${quote}${value}${quote}`)
+    .find((candidate) => {
+      const read = parseEnvFile(candidate, '').get(name);
+      return read?.value === value && !read.flaw;
+    });
+  if (line) return line;
+  throw new SettingsError([
+    `the value of ${name} cannot stand in an env file, because of its line breaks or quotes. Keep it in a file of its own.`,
+  ]);
 }
