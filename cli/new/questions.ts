@@ -1,5 +1,5 @@
-import type { ZodType } from 'zod';
 import { FatalError } from '../../common/lifecycle.ts';
+import type { SettingType } from '../../common/settings/declaration.ts';
 import { printable } from '../../common/text.ts';
 import { usageError } from '../report.ts';
 
@@ -8,7 +8,7 @@ export interface Question {
   flag: string;
   given: string | undefined;
   message: string;
-  type?: ZodType;
+  type?: SettingType<unknown>;
   /** The answer if none is given. Blank makes the question optional. */
   fallback?: string;
   choices?: { value: string; label?: string; hint?: string }[];

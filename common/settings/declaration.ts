@@ -1,9 +1,12 @@
-import type { ZodType } from 'zod';
+import type { ZodType, ZodTypeDef } from 'zod/v3';
+
+/** Reads a setting's text. It is from zod's older interface, which loads in a fifth of the time. */
+export type SettingType<T> = ZodType<T, ZodTypeDef, string>;
 
 /** One setting. Validation, masking and the reference page all come from this. */
 export interface Setting<T = unknown> {
   /** Turns the text into the value. Its error completes the sentence "NAME must be …". */
-  type: ZodType<T>;
+  type: SettingType<T>;
   help: string;
   default?: string;
   required?: boolean;
@@ -41,15 +44,15 @@ export function schema<D extends Declarations>(settings: D, rules?: Schema<D>['r
   return { settings, rules };
 }
 
-export function setting<T>(type: ZodType<T>, fallback: string, help: string): Setting<T> {
+export function setting<T>(type: SettingType<T>, fallback: string, help: string): Setting<T> {
   return { type, help, default: fallback };
 }
 
-export function required<T>(type: ZodType<T>, help: string): Setting<T> {
+export function required<T>(type: SettingType<T>, help: string): Setting<T> {
   return { type, help, required: true };
 }
 
-export function optional<T>(type: ZodType<T>, help: string): Setting<T | undefined> {
+export function optional<T>(type: SettingType<T>, help: string): Setting<T | undefined> {
   return { type, help };
 }
 

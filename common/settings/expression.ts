@@ -1,6 +1,7 @@
 import { createRequire } from 'node:module';
 import type jsonata from 'jsonata';
-import { NEVER, string, type ZodType } from 'zod';
+import { NEVER, string } from 'zod/v3';
+import type { SettingType } from './declaration.ts';
 
 /** JSONata, which is loaded only where an expression is set. */
 export function loadJsonata(): typeof jsonata {
@@ -8,7 +9,7 @@ export function loadJsonata(): typeof jsonata {
 }
 
 /** The text of a JSONata expression that compiles. */
-export const expression: ZodType<string> = string().transform((written, context) => {
+export const expression: SettingType<string> = string().transform((written, context) => {
   try {
     loadJsonata()(written);
     return written.trim();
