@@ -24,7 +24,9 @@ services:
     <<: *part
     build: .
     command: [broker]
-    environment: *site
+    environment:
+      <<: *site
+      AES_STOMP_PORT: 61613
     ports:
       - 127.0.0.1:${AES_STOMP_PORT:-61613}:61613
       - 127.0.0.1:${AES_BROKER_HTTP_PORT:-61614}:61614
@@ -46,6 +48,7 @@ services:
     cap_add: [DAC_OVERRIDE]
     environment:
       <<: *site
+      AES_HTTP_PORT: 8080
       AES_RUNTIME: docker
       AES_BROKER_API: http://broker:61614
     ports:

@@ -1,9 +1,9 @@
-import { chmodSync } from 'node:fs';
+import { chmodSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { runtimeSuite } from '../site/runtime-suite.ts';
 import { shellAt } from '../support/parts.ts';
-import { cleanups, freePort, output, tempFolder, until } from '../support/programs.ts';
+import { cleanups, freePort, output, tempFolder, until, writeFiles } from '../support/programs.ts';
 import { demoSite } from '../support/site.ts';
 import { buildImage, containers, docker, IMAGE, inspect, lacksDocker } from './engine.ts';
 
@@ -106,6 +106,25 @@ describe.skipIf(lacksDocker())('docker compose up', () => {
       `delivered orders-out:${order}:`,
     ])
       expect(log).toContain(words);
+  });
+
+  test('a backlog of 16 MiB messages arrives within the memory limits, with no restart', async () => {
+    const service = `AES_QUEUE=large\nAES_INTERFACE=Large\nAES_SERVICE_URL=http://${PROJECT}-endpoint-systems:9000/\n`;
+    writeFiles(join(site.folder, 'endpoints'), {
+      'systems/hooks.mjs': readFileSync(new URL('large-systems.mjs', import.meta.url)),
+      'systems/endpoint.env': 'AES_DIRECTION=inbound\nAES_QUEUE=unused\nAES_PROTOCOL=hooks',
+      'large-out/endpoint.env': `${service}AES_DIRECTION=outbound\nAES_PHASES=2`,
+    });
+    const depth = async () => (await site.broker.status()).queues.find(({ name }) => name === 'large')?.depth;
+    await expect.poll(depth, { timeout: 120_000, interval: 250 }).toBe(5);
+    writeFiles(join(site.folder, 'endpoints'), { 'large-in/endpoint.env': `${service}AES_DIRECTION=inbound` });
+    await expect.poll(depth, { timeout: 120_000, interval: 250 }).toBe(0);
+    const { endpoints } = await site.supervisor.status();
+    const restarts = { exited: 0, hung: 0 };
+    expect(endpoints.filter(({ name }) => name.startsWith('large'))).toMatchObject([
+      { restarts, counts: { delivered: 5 } },
+      { restarts },
+    ]);
   });
 
   test('with the supervisor dead, down --remove-orphans still leaves no container', async () => {

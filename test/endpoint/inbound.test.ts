@@ -130,6 +130,16 @@ test("a parked message keeps its sender's headers, backslashes and all", async (
   expect((await client.next()).headers.path).toBe('C\\c\\\\new\\\\cat');
 });
 
+test.for(['{"order":7', '<order><id>7</id>'])(
+  'the broken document %s is parked, not mapped to an empty request',
+  async (body) => {
+    const { target, queue, env } = await setUp([body]);
+    const into = await inbound({ ...env, AES_PUT_REQUEST: '{"user":$user,"pass":$password,"data":order}' });
+    await expect.poll(() => queue.depth('orders.dead')).toBe(1);
+    expect([target.calls, into.text()]).toEqual([[], expect.stringContaining('is not well-formed')]);
+  },
+);
+
 test('Retry-After lengthens the wait, and the delay doubles up to its limit', async () => {
   const { target, env } = await setUp(['x']);
   target.on.put = () => ({ status: 429, headers: target.count('put') === 6 ? { 'retry-after': '600' } : {} });

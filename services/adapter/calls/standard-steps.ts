@@ -131,7 +131,20 @@ export class StandardSteps {
   }
 
   async #arguments(request: Expression, scope: Scope): Promise<Json> {
-    const built = await request.evaluate(scope.subject(), scope.variables);
+    const subject = scope.subject();
+    // As plain text it has no fields, and the request would go out without them.
+    if (
+      typeof subject === 'string' &&
+      /^\s*[[{<]/.test(subject) &&
+      !isDocument(subject) &&
+      !request.uses('text') &&
+      !request.uses('base64')
+    ) {
+      throw new Refusal(
+        `the message starts like JSON or XML but is not well-formed, so ${request.setting} cannot read it`,
+      );
+    }
+    const built = await request.evaluate(subject, scope.variables);
     // An empty request would pass for the message's delivery.
     if (built === undefined || built === null) throw new Refusal(`${request.setting} gives nothing here`);
     return built;
