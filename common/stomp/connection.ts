@@ -85,8 +85,8 @@ export class Connection {
     setMaxListeners(0, this.lost);
   }
 
-  /** Whether a send that the broker refuses also stops all those that were sent after it. */
-  get stopsAtError(): boolean {
+  /** The built-in broker removes repeats, and a send that it refuses also stops all those after it. */
+  get isBuiltIn(): boolean {
     return this.#server?.startsWith('AsyncEndpoint/') ?? false;
   }
 

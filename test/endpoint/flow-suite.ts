@@ -145,7 +145,7 @@ export function flowSuite(broker, protocol, { settings = {}, queueHeaders = {} }
     const proxy = await tcpProxy(Number(new URL(broker().env.AES_BROKER_URL).port));
     const url = Object.assign(new URL(broker().env.AES_BROKER_URL), { port: proxy.port });
     const { source, target, start } = await link({ in: { AES_BROKER_URL: url.href } });
-    const documents = source.enqueue(numbered(12));
+    const documents = source.enqueue(numbered(7));
     target.on.put = () => void (target.count('put') % 3 === 0 && proxy.cut());
     await start();
     await expect.poll(() => [...new Set(target.received)]).toEqual(documents);

@@ -1,5 +1,5 @@
 import { once } from 'node:events';
-import { firstOf } from '../../../common/lifecycle.ts';
+import { firstOf, sleep } from '../../../common/lifecycle.ts';
 import type { Connection, Received } from '../../../common/stomp/connection.ts';
 import { Header } from '../../../common/stomp/conventions.ts';
 import { Expression } from '../calls/expression.ts';
@@ -13,6 +13,9 @@ import { persist } from './retrier.ts';
 
 /** With concurrency, this many messages per call are fetched ahead, so that a run of one key does not idle the rest. */
 const PREFETCH_PER_CALL = 8;
+
+/** After a loss, RabbitMQ would hand later messages to a new consumer before it has taken back those of the old one. */
+const SETTLING = 3000;
 
 /** One subscription on one connection. */
 interface Session {
@@ -42,7 +45,9 @@ export class Inbound {
       const session = await persist(this.#flow, stopping, async (attempt) => {
         if (loss && attempt.number === 1) throw loss;
         await controls.released(stopping);
-        return this.#subscribe(await broker.connection(stopping));
+        const connection = await broker.connection(stopping);
+        if (attempt.number > 1 && !connection.isBuiltIn) await sleep(SETTLING, stopping);
+        return this.#subscribe(connection);
       });
       if (!session.ended.aborted) await once(session.ended, 'abort');
       // The broker will send these messages again, and two calls for one of them must not overlap.

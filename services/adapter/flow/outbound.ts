@@ -73,7 +73,7 @@ export class Outbound {
       }
       const connection = await broker.connection(cutoff);
       // Several go at once only where a refused one cannot be overtaken, and a crash cannot double them.
-      const parcels = this.#inHand.slice(0, connection.stopsAtError && settings.AES_DEDUPLICATE ? undefined : 1);
+      const parcels = this.#inHand.slice(0, connection.isBuiltIn && settings.AES_DEDUPLICATE ? undefined : 1);
       const sends = await Promise.allSettled(
         parcels.flatMap((parcel) => [...parcel.unsent].map((queue) => this.#send(connection, parcel, queue))),
       );
