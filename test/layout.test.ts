@@ -29,7 +29,8 @@ test('an endpoint loads neither Docker, SQLite nor Fastify', () => {
   const loaded = new Set(['dist/cli/aes.js', 'dist/cli/commands/endpoint.js']);
   for (const name of loaded) {
     if (name.startsWith('dist/'))
-      for (const next of importsOf(join(root, name), /^(?:import|export) [^;]*?['"]([^'"]+)['"];$/gm)) loaded.add(next);
+      for (const next of importsOf(join(root, name), /^(?:import|export) (?:[^;=]* from )?['"]([^'"]+)['"];$/gm))
+        loaded.add(next);
   }
   expect(loaded).toContain('saxes');
   expect([...loaded].filter((name) => /^(dockerode|libsql|fastify|soap)$/.test(name))).toEqual([]);
