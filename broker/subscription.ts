@@ -73,7 +73,8 @@ export class Subscription implements Consumer {
     return (
       this.#unacknowledged.size < this.#prefetch &&
       this.#unacknowledgedBytes < MAX_UNACKNOWLEDGED &&
-      this.#subscriber.link.buffered < MAX_UNREAD
+      this.#subscriber.link.buffered < MAX_UNREAD &&
+      this.#subscriber.link.writable
     );
   }
 

@@ -4,6 +4,8 @@ export interface Link {
   readonly peer: string;
   /** Bytes that are written and that the system has not taken yet. */
   readonly buffered: number;
+  /** False once what is sent is dropped, which may be before `closed` is called. */
+  readonly writable: boolean;
   /** Sends one frame: the head, the body and a NUL. */
   send(head: string, body?: Buffer): void;
   beat(): void;

@@ -33,6 +33,10 @@ export class StreamLink implements Link {
     return this.#gathered + this.#socket.writableLength;
   }
 
+  get writable(): boolean {
+    return this.#socket.writable;
+  }
+
   send(head: string, body?: Buffer): void {
     if (!body) {
       this.#gather(`${head}\0`);

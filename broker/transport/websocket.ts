@@ -58,6 +58,10 @@ class WebSocketLink implements Link {
     return this.#socket.bufferedAmount;
   }
 
+  get writable(): boolean {
+    return this.#socket.readyState === this.#socket.OPEN;
+  }
+
   send(head: string, body?: Buffer): void {
     this.#answered = true;
     const frame = Buffer.concat(body ? [Buffer.from(head), body, NUL] : [Buffer.from(head), NUL]);

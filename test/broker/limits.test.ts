@@ -180,3 +180,14 @@ describe('listeners', () => {
     });
   });
 });
+
+test('a consumer with ack:auto that vanishes does not take the backlog with it', async () => {
+  const running = await broker();
+  const [producer, consumer] = [await running.connect(), await running.connect()];
+  await producer.sendAll('q', Array(100).fill(Buffer.alloc(64 * 1024, 'x')));
+  consumer.write('SUBSCRIBE', { ...Q, id: '1', ack: 'auto' });
+  consumer.socket.destroy();
+  await expect.poll(async () => (await running.status()).connections).toBe(1);
+  await producer.rest();
+  expect(await running.depth('q')).toBeGreaterThan(50);
+});
