@@ -209,3 +209,23 @@ test('a stop waits for the call in hand, and acknowledges it', async () => {
   await stopped;
   expect([target.received, await queue.depth('orders')]).toEqual([numbered(1), 2]);
 });
+
+test('a replay is not taken for the message whose acknowledgement went unconfirmed', async () => {
+  const { target, queue, env } = await setUp(['poison']);
+  const proxy = await tcpProxy(queue.port);
+  let acknowledged = false;
+  proxy.drops = (chunk, toServer) => {
+    acknowledged ||= toServer && chunk.includes('ACK\n');
+    return acknowledged && !toServer;
+  };
+  await inbound({ ...env, AES_BROKER_URL: `stomp://127.0.0.1:${proxy.port}` });
+  await expect.poll(async () => [await queue.depth('orders'), await queue.depth('orders.dead')]).toEqual([0, 1]);
+
+  // Its first delivery is lost with the connection, so it comes as redelivered.
+  const [{ key }] = (await queue.api('/queues/orders.dead/messages')).messages;
+  await queue.post('/queues/orders.dead/replay', { keys: [key] });
+  proxy.drops = () => false;
+  proxy.cut();
+  await expect.poll(() => queue.depth('orders')).toBe(0);
+  expect([target.count('put'), await queue.depth('orders.dead')]).toEqual([6, 1]);
+});

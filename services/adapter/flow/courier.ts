@@ -25,12 +25,18 @@ interface Park {
   done?: ParkDone;
 }
 
+/** A parked message that is sent again has its old id and body, and differs only in these times. */
+function isSame({ headers, body }: Message, earlier: Message | undefined): boolean {
+  const times = [Header.parkedAt, Header.replayedAt];
+  return earlier?.body.equals(body) === true && times.every((name) => earlier.headers[name] === headers[name]);
+}
+
 /** Gets one message to the target, or else to the parked ones. */
 export class Courier {
   readonly #flow: Flow;
   readonly #target: Target;
   /** Dealt with, and not known to be acknowledged. Oldest first. */
-  readonly #finished = new Map<string, Buffer>();
+  readonly #finished = new Map<string, Message>();
   #parkedInARow = 0;
 
   constructor(flow: Flow, target: Target) {
@@ -42,10 +48,10 @@ export class Courier {
   async deliver(delivery: Delivery): Promise<void> {
     const { message, ended } = delivery;
     // Only its acknowledgement was lost, so the target need not see it twice.
-    if (message.headers.redelivered === 'true' && this.#finished.get(message.id)?.equals(message.body)) return;
+    if (message.headers.redelivered === 'true' && isSame(message, this.#finished.get(message.id))) return;
     const park = await persist(this.#flow, ended, (attempt) => this.#attempt(delivery, attempt));
     if (park) await this.#park(delivery, park);
-    this.#finished.set(message.id, message.body);
+    this.#finished.set(message.id, message);
     if (this.#finished.size > this.#flow.settings.AES_CONCURRENCY)
       this.#finished.delete(this.#finished.keys().next().value as string);
   }
