@@ -216,3 +216,16 @@ test('the next address of the broker is tried when one is down', async () => {
   source.enqueue(numbered(1, 2));
   await expect.poll(() => other.depth('orders')).toBe(1);
 });
+
+test('a park that fails while the broker is down is not carried out later', async () => {
+  const { source, queue, stored, env } = await setUp();
+  const proxy = await tcpProxy(queue.port);
+  const documents = source.enqueue(numbered(1));
+  proxy.drops = () => source.count('pop') > 0 && !proxy.cut();
+  const out = await outbound({ ...env, AES_BROKER_URL: `stomp://127.0.0.1:${proxy.port}` });
+  expect(await out.reaches('waiting')).toMatchObject({ holding: '1' });
+  await expect(out.post('/park')).rejects.toMatchObject({ status: 409 });
+  proxy.drops = () => false;
+  await until(() => source.marked.length === 1);
+  expect([texts(await stored()), await queue.depth('orders.dead')]).toEqual([documents, 0]);
+});

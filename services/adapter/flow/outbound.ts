@@ -61,7 +61,10 @@ export class Outbound {
     const { settings, broker, controls, activity, stopping, cutoff } = this.#flow;
     return persist(this.#flow, stopping, async (attempt) => {
       const { record, id } = this.#inHand[0] as Parcel;
-      const parkDone = controls.claimPark(record.id, attempt.about({ id, fifoId: record.id }));
+      const failing = attempt.about({ id, fifoId: record.id });
+      const connection = await broker.connection(cutoff);
+      // Not before there is a broker, or it would be carried out long after the operator was told that it failed.
+      const parkDone = controls.claimPark(record.id, failing);
       if (parkDone) {
         this.#inHand[0] = setAside(
           settings,
@@ -71,7 +74,6 @@ export class Outbound {
           parkDone,
         );
       }
-      const connection = await broker.connection(cutoff);
       // Several go at once only where a refused one cannot be overtaken, and a crash cannot double them.
       const parcels = this.#inHand.slice(0, connection.isBuiltIn && settings.AES_DEDUPLICATE ? undefined : 1);
       const sends = await Promise.allSettled(
