@@ -46,8 +46,8 @@ export class Keeper {
   readonly #loop: Promise<void>;
   #running: Running | undefined;
   #found: string[] = [];
-  /** The plan with which the endpoint would not start, and what it said. */
-  #refused: { fingerprint: string; problems: string[] } | undefined;
+  /** Why the endpoint would not start with the latest plan, and the plan that it was running then. */
+  #refused: { problems: string[]; earlier: Plan | undefined } | undefined;
   #failures = 0;
   #restartAsked = false;
   #closed = false;
@@ -176,7 +176,14 @@ export class Keeper {
     const usable = (): boolean => this.#found.length === 0 && !this.#refused;
     if (this.#running) {
       const changed = plan !== undefined && usable() && plan.fingerprint !== this.#running.plan.fingerprint;
-      if (shouldRun && changed && runtime.controls) await this.#trial(plan);
+      if (shouldRun && changed && runtime.controls) {
+        await this.#trial(plan).catch((error) => this.#refuse(plan, [`its trial failed: ${messageOf(error)}`]));
+        // The verdict says nothing about a plan that came meanwhile.
+        if (plan !== this.plan) {
+          this.#restartAsked ||= restart;
+          return this.#converge();
+        }
+      }
       const replace = usable() && (changed || restart);
       if (shouldRun && !replace) return;
       if (shouldRun) this.restarts[restart ? 'operator' : 'changed']++;
@@ -187,14 +194,15 @@ export class Keeper {
         );
       await this.#stop(this.#running);
     }
+    const next = this.#refused ? this.#refused.earlier : plan;
     if (!this.shouldRun) this.outage = undefined;
-    else if (plan && !this.#refused) {
-      const instance = await runtime.start(plan, {
+    else if (next) {
+      const instance = await runtime.start(next, {
         paused: this.#paused,
         trial: false,
         output: log.startRun(),
       });
-      this.#running = this.#watched(plan, instance, false);
+      this.#running = this.#watched(next, instance, false);
     }
   }
 
@@ -224,6 +232,8 @@ export class Keeper {
     }
     if (ending.cause === 'exited' && ending.code === EXIT_BAD_SETTINGS && log.plainLines.length > 0) {
       await this.#stop(running).catch(() => {});
+      // The earlier plan reads the same files, so it may be broken too.
+      if (this.#refused) this.#refused.earlier = undefined;
       return this.#refuse(running.plan, log.plainLines);
     }
     if (ending.cause === 'hung') await running.remote.instance.kill().catch(() => {});
@@ -259,7 +269,7 @@ export class Keeper {
 
   #refuse({ fingerprint }: Plan, problems: string[]): void {
     if (fingerprint !== this.plan?.fingerprint) return;
-    this.#refused = { fingerprint, problems };
+    this.#refused = { problems, earlier: this.#running?.plan };
     this.#reportProblems(problems);
   }
 
