@@ -192,7 +192,12 @@ export class Keeper {
           'info',
           `${shouldRun ? 'restarting' : 'stopping'} ${this.name}${changed ? ' for its new settings' : ''}`,
         );
-      await this.#stop(this.#running);
+      const running = this.#running;
+      await this.#stop(running).catch((error) => {
+        // It may still run, and no start will come to clear it away.
+        if (!this.shouldRun) this.#running = running;
+        throw error;
+      });
     }
     const next = this.#refused ? this.#refused.earlier : plan;
     if (!this.shouldRun) this.outage = undefined;

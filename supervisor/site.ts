@@ -117,6 +117,8 @@ export class Site {
     // An endpoint that its settings enable needs no order to run.
     orders.give(name, { run: action === 'stop' ? false : keeper.plan?.settings?.AES_ENABLED === false || undefined });
     await keeper.reconsider(action === 'restart');
+    if (action === 'stop' && keeper.remote && keeper.outage)
+      throw new ApiError(502, `${name} may still run, since ${keeper.outage}. The supervisor keeps trying.`);
     if (action !== 'stop' && keeper.problems[0] && (action === 'restart' || !keeper.remote)) {
       throw new ApiError(409, `${name} has bad settings: ${keeper.problems[0]}`);
     }

@@ -72,3 +72,11 @@ test('an endpoint that dies after a broken edit runs again with its old settings
   await expect.poll(() => runs[1], { timeout: 10_000 }).toEqual({ fingerprint: 'good', alive: true });
   expect(keeper.problems).not.toEqual([]);
 });
+
+test('a stop that fails says so, and is tried again', async () => {
+  const { site, on, runs } = await setUp();
+  on.stop = () => Promise.reject(new Error('the engine is away'));
+  await expect(site.act('in', 'stop')).rejects.toThrow('the engine is away');
+  on.stop = undefined;
+  await until(() => !runs[0].alive);
+});
