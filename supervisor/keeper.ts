@@ -130,17 +130,18 @@ export class Keeper {
   /** Asks the endpoint how it is, and puts it right if it is not paused as ordered. */
   async refresh(): Promise<void> {
     const running = this.#running;
+    if (!running) return;
     try {
-      let status = await running?.remote.status();
+      let status = await running.remote.status();
       const paused = this.#paused;
-      if (status && status.paused !== paused) {
-        await running?.remote.ask(`/api/v1/${paused ? 'pause' : 'resume'}`, { method: 'POST' });
-        status = await running?.remote.status();
+      if (status.paused !== paused) {
+        await running.remote.ask(`/api/v1/${paused ? 'pause' : 'resume'}`, { method: 'POST' });
+        status = await running.remote.status();
       }
-      if (!this.#context.runtime.controls) await running?.remote.pullLogs(this.#context.log.output);
+      if (!this.#context.runtime.controls) await running.remote.pullLogs(this.#context.log.output);
       if (running !== this.#running) return;
       this.status = status;
-      if (status) this.outage = undefined;
+      this.outage = undefined;
     } catch {
       // The watchdog judges whether it is alive.
     }
@@ -245,6 +246,8 @@ export class Keeper {
     if (running.watchdog.uptime > STEADY) this.#failures = 0;
     this.restarts[ending.cause]++;
     this.#running = undefined;
+    // An answer may have come while it was being killed.
+    this.status = undefined;
     await this.#waitAfter(describe(ending), signal);
     // A runtime may keep a dead instance for the next start, and there will be none.
     if (!this.shouldRun) await running.remote.instance.stop(0).catch(() => {});

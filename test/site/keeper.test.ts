@@ -7,6 +7,7 @@ import { Keeper } from '../../supervisor/keeper.ts';
 import { Site } from '../../supervisor/site.ts';
 import { memoryLog } from '../support/parts.ts';
 import { until } from '../support/programs.ts';
+import { gate } from '../support/services.ts';
 
 const found = (fingerprint) => ({ plan: { name: 'in', folder: '', token: '', environment: {}, fingerprint } });
 
@@ -79,4 +80,16 @@ test('a stop that fails says so, and is tried again', async () => {
   await expect(site.act('in', 'stop')).rejects.toThrow('the engine is away');
   on.stop = undefined;
   await until(() => !runs[0].alive);
+});
+
+test('an endpoint is shown as stopping until it has drained', async () => {
+  const { keeper, site, on } = await setUp();
+  const drain = gate();
+  on.stop = () => drain.opened;
+  const stopped = site.act('in', 'stop');
+  await until(() => !keeper.remote);
+  const during = await site.detail('in');
+  drain.open();
+  await stopped;
+  expect([during.state, (await site.detail('in')).state]).toEqual(['stopping', 'stopped']);
 });
