@@ -41,19 +41,20 @@ export class Remote {
 
   /** Hands over the lines that were logged since the last call. */
   async pullLogs(output: Output): Promise<void> {
-    const cursors = new Map<string, string>();
     const earlier = this.#cursors;
-    for (const client of await this.#clients()) {
-      const after = earlier.get(client.url);
-      const pulled = await client
-        .json<{ lines: string[]; cursor: string }>('/api/v1/logs', { query: { after }, timeout: CHECK_TIMEOUT })
-        .catch(() => undefined);
-      // Another pull has finished meanwhile, and has had these lines.
-      if (this.#cursors !== earlier) return;
-      for (const line of pulled?.lines ?? []) output(line);
-      cursors.set(client.url, pulled?.cursor ?? after ?? '');
-    }
-    this.#cursors = cursors;
+    const pulls = await Promise.all(
+      (await this.#clients()).map(async (client) => {
+        const after = earlier.get(client.url);
+        const pulled = await client
+          .json<{ lines: string[]; cursor: string }>('/api/v1/logs', { query: { after }, timeout: CHECK_TIMEOUT })
+          .catch(() => ({ lines: [], cursor: after ?? '' }));
+        return { url: client.url, ...pulled };
+      }),
+    );
+    // Another pull has finished meanwhile, and has had these lines.
+    if (this.#cursors !== earlier) return;
+    this.#cursors = new Map(pulls.map(({ url, cursor }) => [url, cursor]));
+    for (const { lines } of pulls) for (const line of lines) output(line);
   }
 
   /** Asks every replica. Resolves to the answers, and rejects only if there is none. */

@@ -4,6 +4,7 @@ import { expect, onTestFinished, test } from 'vitest';
 import { deferred } from '../../common/lifecycle.ts';
 import { EndpointLog } from '../../supervisor/endpoint-log.ts';
 import { Keeper } from '../../supervisor/keeper.ts';
+import { Remote } from '../../supervisor/remote.ts';
 import { Site } from '../../supervisor/site.ts';
 import { memoryLog } from '../support/parts.ts';
 import { until } from '../support/programs.ts';
@@ -92,4 +93,21 @@ test('an endpoint is shown as stopping until it has drained', async () => {
   drain.open();
   await stopped;
   expect([during.state, (await site.detail('in')).state]).toEqual(['stopping', 'stopped']);
+});
+
+test("pulls that overlap hand over each replica's lines once", async () => {
+  const both = gate();
+  let asked = 0;
+  const urls = [
+    await serving(() => ({ lines: ['a'], cursor: '1' })),
+    await serving(async () => {
+      if (++asked === 2) both.open();
+      await both.opened;
+      return { lines: ['b'], cursor: '1' };
+    }),
+  ];
+  const remote = new Remote('in', { urls: async () => urls }, '');
+  const lines = [];
+  await Promise.all([1, 2].map(() => remote.pullLogs((line) => lines.push(line))));
+  expect(lines).toEqual(['a', 'b']);
 });
