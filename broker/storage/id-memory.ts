@@ -1,8 +1,8 @@
 import type { Database } from './sqlite.ts';
 
 /** A queue's ids are remembered for this long, and its newest ones for ever. */
-export const ID_LIFETIME = 24 * 3_600_000;
-export const IDS_KEPT_FOR_EVER = 1000;
+const ID_LIFETIME = 24 * 3_600_000;
+const IDS_KEPT_FOR_EVER = 1000;
 
 const SWEEP_SLICE = 2000;
 

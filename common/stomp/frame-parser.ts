@@ -4,7 +4,7 @@ import { type Frame, quoted, StompError, type Version } from './frame.ts';
 import { unescapeHeader } from './headers.ts';
 
 export const MAX_HEAD_SIZE = 64 * KiB;
-export const MAX_HEADERS = 128;
+const MAX_HEADERS = 128;
 
 const NUL = 0;
 const LF = 10;
