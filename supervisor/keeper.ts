@@ -46,8 +46,8 @@ export class Keeper {
   readonly #loop: Promise<void>;
   #running: Running | undefined;
   #found: string[] = [];
-  /** The plan with which the endpoint would not start, and what it said. */
-  #refused: { fingerprint: string; problems: string[] } | undefined;
+  /** Why the endpoint would not start with the latest plan, and the plan that it was running then. */
+  #refused: { problems: string[]; earlier: Plan | undefined } | undefined;
   #failures = 0;
   #restartAsked = false;
   #closed = false;
@@ -130,17 +130,18 @@ export class Keeper {
   /** Asks the endpoint how it is, and puts it right if it is not paused as ordered. */
   async refresh(): Promise<void> {
     const running = this.#running;
+    if (!running) return;
     try {
-      let status = await running?.remote.status();
+      let status = await running.remote.status();
       const paused = this.#paused;
-      if (status && status.paused !== paused) {
-        await running?.remote.ask(`/api/v1/${paused ? 'pause' : 'resume'}`, { method: 'POST' });
-        status = await running?.remote.status();
+      if (status.paused !== paused) {
+        await running.remote.ask(`/api/v1/${paused ? 'pause' : 'resume'}`, { method: 'POST' });
+        status = await running.remote.status();
       }
-      if (!this.#context.runtime.controls) await running?.remote.pullLogs(this.#context.log.output);
+      if (!this.#context.runtime.controls) await running.remote.pullLogs(this.#context.log.output);
       if (running !== this.#running) return;
       this.status = status;
-      if (status) this.outage = undefined;
+      this.outage = undefined;
     } catch {
       // The watchdog judges whether it is alive.
     }
@@ -176,7 +177,14 @@ export class Keeper {
     const usable = (): boolean => this.#found.length === 0 && !this.#refused;
     if (this.#running) {
       const changed = plan !== undefined && usable() && plan.fingerprint !== this.#running.plan.fingerprint;
-      if (shouldRun && changed && runtime.controls) await this.#trial(plan);
+      if (shouldRun && changed && runtime.controls) {
+        await this.#trial(plan).catch((error) => this.#refuse(plan, [`its trial failed: ${messageOf(error)}`]));
+        // The verdict says nothing about a plan that came meanwhile.
+        if (plan !== this.plan) {
+          this.#restartAsked ||= restart;
+          return this.#converge();
+        }
+      }
       const replace = usable() && (changed || restart);
       if (shouldRun && !replace) return;
       if (shouldRun) this.restarts[restart ? 'operator' : 'changed']++;
@@ -185,16 +193,22 @@ export class Keeper {
           'info',
           `${shouldRun ? 'restarting' : 'stopping'} ${this.name}${changed ? ' for its new settings' : ''}`,
         );
-      await this.#stop(this.#running);
+      const running = this.#running;
+      await this.#stop(running).catch((error) => {
+        // It may still run, and no start will come to clear it away.
+        if (!this.shouldRun) this.#running = running;
+        throw error;
+      });
     }
+    const next = this.#refused ? this.#refused.earlier : plan;
     if (!this.shouldRun) this.outage = undefined;
-    else if (plan && !this.#refused) {
-      const instance = await runtime.start(plan, {
+    else if (next) {
+      const instance = await runtime.start(next, {
         paused: this.#paused,
         trial: false,
         output: log.startRun(),
       });
-      this.#running = this.#watched(plan, instance, false);
+      this.#running = this.#watched(next, instance, false);
     }
   }
 
@@ -224,12 +238,16 @@ export class Keeper {
     }
     if (ending.cause === 'exited' && ending.code === EXIT_BAD_SETTINGS && log.plainLines.length > 0) {
       await this.#stop(running).catch(() => {});
+      // The earlier plan reads the same files, so it may be broken too.
+      if (this.#refused) this.#refused.earlier = undefined;
       return this.#refuse(running.plan, log.plainLines);
     }
     if (ending.cause === 'hung') await running.remote.instance.kill().catch(() => {});
     if (running.watchdog.uptime > STEADY) this.#failures = 0;
     this.restarts[ending.cause]++;
     this.#running = undefined;
+    // An answer may have come while it was being killed.
+    this.status = undefined;
     await this.#waitAfter(describe(ending), signal);
     // A runtime may keep a dead instance for the next start, and there will be none.
     if (!this.shouldRun) await running.remote.instance.stop(0).catch(() => {});
@@ -259,7 +277,7 @@ export class Keeper {
 
   #refuse({ fingerprint }: Plan, problems: string[]): void {
     if (fingerprint !== this.plan?.fingerprint) return;
-    this.#refused = { fingerprint, problems };
+    this.#refused = { problems, earlier: this.#running?.plan };
     this.#reportProblems(problems);
   }
 
