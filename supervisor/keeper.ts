@@ -45,6 +45,8 @@ export class Keeper {
   readonly #context: KeeperContext;
   readonly #loop: Promise<void>;
   #running: Running | undefined;
+  /** A runtime may keep it for the next start. If there is none, it must be cleared away. */
+  #dead: Instance | undefined;
   #found: string[] = [];
   /** Why the endpoint would not start with the latest plan, and the plan that it was running then. */
   #refused: { problems: string[]; earlier: Plan | undefined } | undefined;
@@ -87,7 +89,9 @@ export class Keeper {
   /** It has died or hung, and has not moved a message since. */
   get keepsFailing(): boolean {
     const moved = Object.values(this.status?.counts ?? {}).some((count) => count > 0);
-    return this.shouldRun && !moved && (this.#failures > 0 || this.outage !== undefined);
+    // By then a step that hangs would have ended it again.
+    const survived = (this.#running?.watchdog.uptime ?? 0) > (this.plan?.settings?.AES_CALL_TIMEOUT ?? 0) + 2 * STEADY;
+    return this.shouldRun && !moved && ((this.#failures > 0 && !survived) || this.outage !== undefined);
   }
 
   get #paused(): boolean {
@@ -166,7 +170,7 @@ export class Keeper {
       if (failure) await this.#waitAfter(`could not be started or stopped: ${failure}`, signal);
       else if (this.#running) await this.#watch(this.#running, signal);
       else if (!signal.aborted) await once(signal, 'abort');
-    } while (!this.#closed || this.#running || this.#settled.length > 0);
+    } while (!this.#closed || this.#running || this.#dead || this.#settled.length > 0);
   }
 
   async #converge(): Promise<void> {
@@ -210,6 +214,8 @@ export class Keeper {
       });
       this.#running = this.#watched(next, instance, false);
     }
+    if (!this.#running) await this.#dead?.stop(0);
+    this.#dead = undefined;
   }
 
   /** Starts the plan paused, beside the endpoint, since only the endpoint can judge hooks, WSDLs and keys. */
@@ -245,12 +251,11 @@ export class Keeper {
     if (ending.cause === 'hung') await running.remote.instance.kill().catch(() => {});
     if (running.watchdog.uptime > STEADY) this.#failures = 0;
     this.restarts[ending.cause]++;
+    this.#dead = running.remote.instance;
     this.#running = undefined;
     // An answer may have come while it was being killed.
     this.status = undefined;
     await this.#waitAfter(describe(ending), signal);
-    // A runtime may keep a dead instance for the next start, and there will be none.
-    if (!this.shouldRun) await running.remote.instance.stop(0).catch(() => {});
   }
 
   async #waitAfter(reason: string, signal: AbortSignal): Promise<void> {

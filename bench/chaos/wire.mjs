@@ -29,6 +29,7 @@ export async function wire(brokerPort, meet) {
       from
         .setNoDelay()
         .on('data', (chunk) => {
+          if (dead) return;
           parser.push(chunk);
           for (let frame = parser.next(); frame && !dead; frame = parser.next()) meet(frame, line);
           if (!dead) to.write(chunk);

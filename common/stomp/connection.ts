@@ -41,6 +41,8 @@ export class ConnectionLost extends Error {}
 export class LoginRefused extends ConnectionLost {}
 
 const HEART_BEAT = 5000;
+/** What the built-in broker says at the login when waiting will help. */
+const PASSING = /^(too many connections|the broker is stopping)/;
 const CONNECTED = 'connected';
 
 /** One STOMP 1.2 connection to a broker. It never reconnects: when it ends, everything that waits on it fails. */
@@ -177,7 +179,7 @@ export class Connection {
     const words = detail.includes(message) ? message || detail : `${message} ${detail}`.trim();
     const said = (password ? words.replaceAll(password, '***') : words).slice(0, 300);
     this.#end(
-      this.#server === undefined
+      this.#server === undefined && !PASSING.test(message)
         ? new LoginRefused(`${this.#peer} refused the login: ${said}`)
         : new ConnectionLost(`${this.#peer} answered with an error: ${said}`),
     );

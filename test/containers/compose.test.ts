@@ -36,7 +36,7 @@ describe.skipIf(lacksDocker())('docker compose up', () => {
     async killSupervisor() {
       const { startedAt } = await site.supervisor.status();
       // From inside, since "docker kill" tells the engine not to restart it.
-      await compose('exec', '-T', 'supervisor', 'sh', '-c', 'kill -9 -1').catch(() => {});
+      await compose('exec', '-T', 'supervisor', 'sh', '-c', 'kill -9 $(cat /proc/1/task/1/children)').catch(() => {});
       await until(
         async () => ((await site.supervisor.status().catch(() => undefined))?.startedAt ?? startedAt) !== startedAt,
       );

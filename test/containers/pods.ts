@@ -76,7 +76,8 @@ export async function dockerCluster(manifests, cleanup) {
     const urlOf = (port) => `http://127.0.0.1:${Ports[`${portOf(pod, port)}/tcp`][0].HostPort}`;
     for (const probe of ['startupProbe', 'livenessProbe', 'readinessProbe'].filter((name) => name in pod.container)) {
       const { path, port } = pod.container[probe].httpGet;
-      const passes = async () => (await fetch(urlOf(port) + path).catch(() => undefined))?.ok;
+      const passes = async () =>
+        (await fetch(urlOf(port) + path, { signal: AbortSignal.timeout(3000) }).catch(() => undefined))?.ok;
       await until(passes, 90_000).catch(async () => {
         const { stdout, stderr } = await run('docker', ['logs', id]);
         throw new Error(`the ${probe} of ${pod.name} fails:\n${stdout}${stderr}`);

@@ -206,6 +206,14 @@ test('a wrong broker login blocks the endpoint before it pops', async () => {
   expect(out.text()).not.toContain('not-the-password');
 });
 
+test('a broker with too many connections is an outage, not a wrong login', async () => {
+  const { queue, env } = await setUp({}, { AES_MAX_CONNECTIONS: '1' });
+  await queue.connect();
+  expect(await (await outbound(env)).reaches('waiting')).toMatchObject({
+    reason: expect.stringContaining('too many connections'),
+  });
+});
+
 test('the next address of the broker is tried when one is down', async () => {
   const { source, queue, env } = await setUp();
   const other = await broker();

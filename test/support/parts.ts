@@ -30,6 +30,8 @@ export function shellAt(url, token = TOKEN) {
   const request = (path, { body, method = body ? 'POST' : 'GET' } = {}) =>
     fetch(url + path, {
       method,
+      // Docker's port proxy accepts for a container that is not listening yet, and may never answer.
+      signal: AbortSignal.timeout(method === 'GET' ? 10_000 : 80_000),
       headers: { authorization: `Bearer ${token}`, ...(body && { 'content-type': 'application/json' }) },
       body: body && JSON.stringify(body),
     });
