@@ -35,8 +35,9 @@ describe.skipIf(lacksDocker())('docker compose up', () => {
     freeze: async (name) => docker('pause', await containerOf(name)),
     async killSupervisor() {
       const { startedAt } = await site.supervisor.status();
-      // From inside, since "docker kill" tells the engine not to restart it.
-      await compose('exec', '-T', 'supervisor', 'sh', '-c', 'kill -9 $(cat /proc/1/task/1/children)').catch(() => {});
+      // By its process id, since "docker kill" tells the engine not to restart it.
+      const { Pid } = (await inspect(await compose('ps', '--quiet', 'supervisor'))).State;
+      await docker('run', '--rm', '--pid=host', '--user=root', '--entrypoint=sh', IMAGE, '-c', `kill -9 ${Pid}`);
       await until(
         async () => ((await site.supervisor.status().catch(() => undefined))?.startedAt ?? startedAt) !== startedAt,
       );
