@@ -3,7 +3,7 @@ import type { EndpointStatus } from '../common/endpoint-status.ts';
 import type { Instance, Output } from './runtimes/runtime.ts';
 
 /** Shorter than the time between two checks. */
-const CHECK_TIMEOUT = 1500;
+const STATUS_TIMEOUT = 1500;
 const WORST_FIRST = ['blocked', 'waiting', 'stopping', 'starting', 'running', 'paused'];
 
 /** A running endpoint, as the supervisor reaches it over HTTP. Replicas are treated as one. */
@@ -21,15 +21,15 @@ export class Remote {
   }
 
   /** Rejects with the cause unless some replica is healthy. */
-  async check(): Promise<void> {
-    await this.ask('/healthz', { timeout: CHECK_TIMEOUT }).catch((error) => {
+  async check(timeout: number): Promise<void> {
+    await this.ask('/healthz', { timeout }).catch((error) => {
       throw error.status === 503 ? new ApiError(503, 'it has stopped making progress') : error;
     });
   }
 
   /** The replicas' counts together, with the worst of their states. `paused` is `undecided` where they differ. */
   async status(): Promise<EndpointStatus> {
-    const all = await this.ask<EndpointStatus>('/api/v1/status', { timeout: CHECK_TIMEOUT });
+    const all = await this.ask<EndpointStatus>('/api/v1/status', { timeout: STATUS_TIMEOUT });
     const [worst, ...others] = all.sort((a, b) => WORST_FIRST.indexOf(a.state) - WORST_FIRST.indexOf(b.state));
     for (const other of others) {
       for (const outcome of Object.keys(worst.counts) as (keyof typeof worst.counts)[])
@@ -46,7 +46,7 @@ export class Remote {
       (await this.#clients()).map(async (client) => {
         const after = earlier.get(client.url);
         const pulled = await client
-          .json<{ lines: string[]; cursor: string }>('/api/v1/logs', { query: { after }, timeout: CHECK_TIMEOUT })
+          .json<{ lines: string[]; cursor: string }>('/api/v1/logs', { query: { after }, timeout: STATUS_TIMEOUT })
           .catch(() => ({ lines: [], cursor: after ?? '' }));
         return { url: client.url, ...pulled };
       }),

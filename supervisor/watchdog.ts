@@ -3,6 +3,7 @@ import { firstOf, sleep } from '../common/lifecycle.ts';
 import type { Remote } from './remote.ts';
 
 const CHECK_INTERVAL = 2000;
+const CHECK_PATIENCE = 1500;
 const MISSES = 3;
 /** Until an endpoint first answers, it is asked more often and given longer. */
 const STARTING_INTERVAL = 100;
@@ -57,11 +58,17 @@ export class Watchdog {
   #check(over: AbortSignal): Promise<string | undefined> {
     return new Promise((resolve) => {
       const end = (reason?: unknown): void => {
+        clearTimeout(timer);
         over.removeEventListener('abort', end);
         resolve(reason === undefined ? undefined : messageOf(reason));
       };
       over.addEventListener('abort', end);
-      this.#remote.check().then(end, end);
+      const timer = setTimeout(end, CHECK_PATIENCE, 'it does not answer');
+      this.#remote.check(MISSES * CHECK_INTERVAL).then(() => {
+        // A late answer shows an endpoint that is busy, not one that hangs.
+        this.#misses = 0;
+        end();
+      }, end);
     });
   }
 }
