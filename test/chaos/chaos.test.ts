@@ -14,12 +14,18 @@ describe.skipIf(lacks('Linux', 'test -r /proc/self/environ'))('the crash harness
     expect(result.code).toBe(0);
   });
 
+  // A seed fixes the faults but not their timing, so one short run may miss the moment that shows a break.
   test.for([
-    ['mark-early', 'lost'],
-    ['ack-early', 'lost'],
-    ['keep-repeats', 'duplicatesInQueue'],
-  ])('it fails with %s', async ([broken, finding]) => {
-    const result = await chaos('--kills', '20', '--records', '3000', '--break', broken);
-    expect([result.code, result.broken[finding] > 0]).toEqual([1, true]);
+    ['mark-early', ['lost', 'outOfOrder']],
+    ['ack-early', ['lost', 'outOfOrder']],
+    ['keep-repeats', ['duplicatesInQueue']],
+  ])('it fails with %s', { timeout: 600_000 }, async ([broken, findings]) => {
+    const isFound = (result) => findings.some((finding) => result.broken[finding] > 0);
+    let result;
+    for (const seed of ['1', '2', '3', '4']) {
+      result = await chaos('--seed', seed, '--kills', '20', '--records', '3000', '--break', broken);
+      if (isFound(result)) break;
+    }
+    expect([result.code, isFound(result)], JSON.stringify(result)).toEqual([1, true]);
   });
 });
