@@ -99,14 +99,14 @@ describe.skipIf(lacksDocker())('docker compose up', () => {
   });
 
   test('the log lets a newcomer watch an order travel', async () => {
-    const log = await compose('logs', '--no-color');
-    const order = [...log.matchAll(/received order (\d+)/g)].at(-2)[1];
+    const log = () => compose('logs', '--no-color');
+    const [, order] = [...(await log()).matchAll(/received order (\d+)/g)].at(-1);
     for (const words of [
       `took order ${order}`,
       `published record ${order} to orders`,
       `delivered orders-out:${order}:`,
     ])
-      expect(log).toContain(words);
+      await expect.poll(log).toContain(words);
   });
 
   test('a backlog of 16 MiB messages arrives within the memory limits, with no restart', async () => {
