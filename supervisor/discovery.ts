@@ -5,7 +5,7 @@ import { fileFailure } from '../common/errors.ts';
 import { catalogue } from '../common/settings/catalogue.ts';
 import type { EndpointSettings } from '../common/settings/endpoint.ts';
 import { endpointFolders, endpointSettings, endpointVariables } from '../common/settings/endpoint-folder.ts';
-import { readSavedFile } from '../common/settings/env-file.ts';
+import { readValueFile } from '../common/settings/env-file.ts';
 import { secretPath } from '../common/settings/read.ts';
 import { SettingsError, settingName, type Variables } from '../common/settings/variables.ts';
 
@@ -81,8 +81,7 @@ function planOf(folder: string, inherited: Variables, adminToken: string, earlie
   for (const [key, variable] of variables) {
     if (!variable.value || !catalogue.has(settingName(key))) continue;
     // The endpoint cannot see the site's files.
-    environment[settingName(key)] =
-      key === settingName(key) ? variable.value : readSavedFile(secretPath(variable)).replace(/[\r\n]+$/, '');
+    environment[settingName(key)] = key === settingName(key) ? variable.value : readValueFile(secretPath(variable));
   }
   // The supervisor needs every line for the trace, and applies the level itself.
   const level = settings.AES_LOG_LEVEL === 'debug' ? 'debug' : 'info';

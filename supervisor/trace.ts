@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import { fileFailure } from '../common/errors.ts';
 import type { Log, LogEntry } from '../common/log.ts';
 import type { TracePage } from '../common/site-status.ts';
+import { originalId } from '../common/stomp/parking.ts';
 
 const SEGMENTS = 8;
 const WRITE_DELAY = 200;
@@ -49,7 +50,7 @@ export class Trace {
   /** The events of a `fifo_id`, or of a message with its edits, oldest first. */
   async find(wanted: string, offset: number, limit: number): Promise<TracePage> {
     this.flush();
-    const original = wanted.replace(/:edit-[\da-f]{8}$/, '');
+    const original = originalId(wanted);
     const fifoId = encodeURIComponent(wanted.toWellFormed());
     const matches = ({ id }: { id: string }): boolean =>
       id === original || id.startsWith(`${original}:edit-`) || id.split(':')[1] === fifoId;

@@ -4,7 +4,7 @@ import { basename, isAbsolute, join, relative, resolve, sep } from 'node:path';
 import { fileFailure } from '../../common/errors.ts';
 import { catalogue } from '../../common/settings/catalogue.ts';
 import { ENDPOINT_FILE } from '../../common/settings/endpoint-folder.ts';
-import { readSavedFile } from '../../common/settings/env-file.ts';
+import { readValueFile } from '../../common/settings/env-file.ts';
 import { secretPath } from '../../common/settings/read.ts';
 import { MASKED, shownSettings } from '../../common/settings/shown.ts';
 import { SettingsError, settingName, type Variable, type Variables } from '../../common/settings/variables.ts';
@@ -28,7 +28,7 @@ export function namedFile(name: string, { value }: Variable): string | undefined
 /** The value, also where a `_FILE` setting stands for it. */
 export function textOf(name: string, variable: Variable): string {
   if (name === settingName(name) || !variable.value) return variable.value;
-  return readFile(secretPath(variable), readSavedFile).replace(/[\r\n]+$/, '');
+  return readFile(secretPath(variable), readValueFile);
 }
 
 /** The settings and files of one part in the chart's values. Secrets go to the store, and are only named. */

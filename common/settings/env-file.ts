@@ -101,3 +101,8 @@ export function envLine(name: string, value: string): string {
     `the value of ${name} cannot stand in an env file, because of its line breaks or quotes. Keep it in a file of its own.`,
   ]);
 }
+
+/** Reads a file that holds one value. The line end that an editor adds is no part of it. */
+export function readValueFile(path: string): string {
+  return readSavedFile(path).replace(/[\r\n]+$/, '');
+}

@@ -4,7 +4,7 @@ import { fileFailure } from '../errors.ts';
 import { printable } from '../text.ts';
 import { isKnown, suggest } from './catalogue.ts';
 import type { Declarations, Schema, Setting, Values } from './declaration.ts';
-import { readSavedFile } from './env-file.ts';
+import { readValueFile } from './env-file.ts';
 import { SettingsError, type Variable, type Variables } from './variables.ts';
 
 export interface ReadOptions {
@@ -105,7 +105,7 @@ export function secretPath(pointer: Variable): string {
 
 function readNamedFile(name: string, path: string, report: (problem: string) => undefined): string | undefined {
   try {
-    return readSavedFile(path).replace(/[\r\n]+$/, '') || report(`${name} names ${path}, which is empty.`);
+    return readValueFile(path) || report(`${name} names ${path}, which is empty.`);
   } catch (error) {
     return report(`${name} names ${path}, which cannot be read: ${fileFailure(error)}.`);
   }

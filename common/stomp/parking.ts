@@ -52,11 +52,16 @@ export function parkingOf(headers: Record<string, string>): StoredMessageView['p
 export function replayHeaders(parked: Record<string, string>, id: string, edited: boolean): Record<string, string> {
   const headers = ownHeaders(parked);
   for (const name of [Header.reason, Header.parkedAt, Header.attempts, Header.parkedBy]) delete headers[name];
-  const newId = `${id.replace(/:edit-[\da-f]{8}$/, '')}:edit-${randomBytes(4).toString('hex')}`;
+  const newId = `${originalId(id)}:edit-${randomBytes(4).toString('hex')}`;
   return {
     ...headers,
     [Header.id]: edited ? newId : id,
     [Header.replayedAt]: new Date().toISOString(),
     ...(edited && { [Header.editedFrom]: id }),
   };
+}
+
+/** The id that a message had before any edit. */
+export function originalId(id: string): string {
+  return id.replace(/:edit-[\da-f]{8}$/, '');
 }

@@ -5,7 +5,7 @@ import { runtimeSuite } from '../site/runtime-suite.ts';
 import { shellAt } from '../support/parts.ts';
 import { cleanups, freePort, output, tempFolder, until, writeFiles } from '../support/programs.ts';
 import { demoSite } from '../support/site.ts';
-import { buildImage, containers, docker, IMAGE, inspect, lacksDocker } from './engine.ts';
+import { buildImage, composeEnv, containers, docker, IMAGE, inspect, lacksDocker } from './engine.ts';
 
 const PROJECT = `aes-test-${process.pid}`;
 
@@ -54,14 +54,7 @@ describe.skipIf(lacksDocker())('docker compose up', () => {
       cleanup,
     );
     port = await freePort(4);
-    const env = {
-      AES_IMAGE: IMAGE,
-      AES_DEMO_INTERVAL: '200ms',
-      AES_HTTP_PORT: port,
-      AES_BROKER_HTTP_PORT: port + 1,
-      AES_DEMO_PORT: port + 2,
-      AES_STOMP_PORT: port + 3,
-    };
+    const env = composeEnv(port);
     compose = (...args) =>
       output(
         'docker',

@@ -11,3 +11,13 @@ export async function containers(...labels) {
   const listed = await docker('ps', '--all', '--quiet', ...labels.flatMap((label) => ['--filter', `label=${label}`]));
   return listed.split('\n').filter(Boolean);
 }
+
+/** Runs a Compose file on the test image and on four ports: supervisor, broker, demo and STOMP. */
+export const composeEnv = (port) => ({
+  AES_IMAGE: IMAGE,
+  AES_DEMO_INTERVAL: '200ms',
+  AES_HTTP_PORT: port,
+  AES_BROKER_HTTP_PORT: port + 1,
+  AES_DEMO_PORT: port + 2,
+  AES_STOMP_PORT: port + 3,
+});

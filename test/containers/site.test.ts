@@ -2,7 +2,7 @@ import { chmodSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
 import { AES, freePort, output, tempFolder, writeFiles } from '../support/programs.ts';
-import { buildImage, containers, IMAGE, inspect, lacksDocker } from './engine.ts';
+import { buildImage, composeEnv, containers, inspect, lacksDocker } from './engine.ts';
 
 const PASSWORD = `a #b$HOME \${X}=c`;
 
@@ -23,14 +23,7 @@ test.skipIf(lacksDocker())('a new site runs with docker compose up', { timeout: 
   writeFiles(cwd, { 'aes.env': `AES_DEMO=true\nAES_BASIC_USER=me\nAES_BASIC_PASSWORD='${PASSWORD}'\n` });
 
   const port = await freePort(4);
-  const env = {
-    AES_IMAGE: IMAGE,
-    AES_DEMO_INTERVAL: '200ms',
-    AES_HTTP_PORT: port,
-    AES_BROKER_HTTP_PORT: port + 1,
-    AES_DEMO_PORT: port + 2,
-    AES_STOMP_PORT: port + 3,
-  };
+  const env = composeEnv(port);
   const compose = (...args) => output('docker', ['compose', ...args], { cwd, env });
   onTestFinished(() => compose('down', '--volumes', '--remove-orphans'), 120_000);
   await compose('up', '--detach');

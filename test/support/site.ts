@@ -2,7 +2,7 @@ import { cpSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { onTestFinished } from 'vitest';
 import { shellAt } from './parts.ts';
-import { root, startAes, tempFolder, writeFiles } from './programs.ts';
+import { envFile, root, startAes, tempFolder, writeFiles } from './programs.ts';
 
 export const FREE_PORTS = { AES_HTTP_PORT: '0', AES_STOMP_PORT: '0', AES_DEMO_PORT: '0' };
 
@@ -39,8 +39,7 @@ export function siteOf(endpoints, defaults = '') {
     'aes.env': `AES_POLL_INTERVAL=20ms\nAES_RETRY_DELAY=10ms\nAES_RETRY_MAX_DELAY=100ms\n${defaults}`,
   });
   for (const [name, { files, ...settings }] of Object.entries(endpoints)) {
-    const lines = Object.entries(settings).map(([key, value]) => `${key}=${value}\n`);
-    writeFiles(join(folder, 'endpoints', name), { 'endpoint.env': lines.join(''), ...files });
+    writeFiles(join(folder, 'endpoints', name), { 'endpoint.env': envFile(settings), ...files });
   }
   return folder;
 }

@@ -6,7 +6,7 @@ import { readDocument } from './document.ts';
 import { origins } from './origins.ts';
 
 const MAX_ID_LENGTH = 100;
-export const MAX_RECORDS = 10_000;
+const MAX_RECORDS = 10_000;
 
 /** An entry of a source's FIFO. */
 export class FifoRecord {

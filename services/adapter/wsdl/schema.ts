@@ -1,4 +1,4 @@
-import { isEncoding, isSchema, keyOf, type QName } from '../xml/namespaces.ts';
+import { isEncoding, isSchema, keyOf, type QName, XML } from '../xml/namespaces.ts';
 import { attribute, child, resolveName, type XmlElement } from '../xml/parse.ts';
 import type { Documents } from './documents.ts';
 import { ANY, type Attribute, builtinType, type Field, fieldOf, type Particle, type Type, typeOf } from './types.ts';
@@ -193,7 +193,7 @@ const isTrue = ({ node }: Declared, name: string): boolean => /^(true|1)$/.test(
 function reference({ node, root, namespace }: Declared, name: string): QName | undefined {
   const written = attribute(node, name);
   if (!written) return undefined;
-  if (written.startsWith('xml:')) return { ns: 'http://www.w3.org/XML/1998/namespace', name: written.slice(4) };
+  if (written.startsWith('xml:')) return { ns: XML, name: written.slice(4) };
   const resolved = resolveName(node, written);
   return resolved.ns || attribute(root, 'targetNamespace') ? resolved : { ...resolved, ns: namespace };
 }
