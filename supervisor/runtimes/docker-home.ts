@@ -5,6 +5,7 @@ import type Docker from 'dockerode';
 import { codeOf, fileFailure } from '../../common/errors.ts';
 import { FatalError } from '../../common/lifecycle.ts';
 import type { SupervisorSettings } from '../../common/settings/supervisor.ts';
+import { askEngine, EngineStalled } from './docker-call.ts';
 
 /** What the endpoints' containers take from the supervisor's own. */
 export interface Home {
@@ -52,8 +53,11 @@ async function ownContainer(
   { AES_DOCKER_SOCKET }: SupervisorSettings,
 ): Promise<Docker.ContainerInspectInfo | undefined> {
   try {
-    return await docker.getContainer(ownId()).inspect();
+    return await askEngine("describe the supervisor's container", (abortSignal) =>
+      docker.getContainer(ownId()).inspect({ abortSignal }),
+    );
   } catch (error) {
+    if (error instanceof EngineStalled) throw error;
     if (!codeOf(error)) return undefined;
     throw new FatalError(
       `cannot use the Docker socket ${AES_DOCKER_SOCKET}: ${fileFailure(error)}. Mount it, or set AES_DOCKER_SOCKET.`,

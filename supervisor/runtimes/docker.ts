@@ -6,6 +6,7 @@ import Docker from 'dockerode';
 import { within } from '../../common/lifecycle.ts';
 import type { SupervisorSettings } from '../../common/settings/supervisor.ts';
 import type { Plan } from '../discovery.ts';
+import { askEngine } from './docker-call.ts';
 import { findHome, type Home } from './docker-home.ts';
 import { containerSpec, ENDPOINT_PORT, Label } from './docker-spec.ts';
 import type { Instance, Output, Runtime, StartOptions } from './runtime.ts';
@@ -40,10 +41,10 @@ class DockerRuntime implements Runtime {
   async adopt(outputOf: (name: string) => Output): Promise<Map<string, Instance>> {
     const { site, image, network } = this.#home;
     const adopted = new Map<string, Instance>();
-    const found = await this.#docker.listContainers({
-      all: true,
-      filters: { label: [`${Label.site}=${site}`, Label.endpoint] },
-    });
+    const filters = { label: [`${Label.site}=${site}`, Label.endpoint] };
+    const found = await askEngine('list the containers', (abortSignal) =>
+      this.#docker.listContainers({ all: true, filters, abortSignal }),
+    );
     for (const { Id, Labels, State, Image, ImageID, NetworkSettings } of found) {
       const container = this.#docker.getContainer(Id);
       const name = Labels[Label.endpoint] as string;
@@ -57,7 +58,7 @@ class DockerRuntime implements Runtime {
 
   async start(plan: Plan, options: StartOptions): Promise<Instance> {
     const spec = containerSpec(plan, this.#home, options);
-    const existing = await this.#docker.getContainer(spec.name).inspect().catch(unlessMoot);
+    const existing = await inspect(this.#docker.getContainer(spec.name)).catch(unlessMoot);
     const labels = existing?.Config.Labels;
     if (existing && labels?.[Label.site] !== this.#home.site)
       throw new Error(`the name ${spec.name} is taken by a container of another site`);
@@ -65,10 +66,14 @@ class DockerRuntime implements Runtime {
     // Starting a stopped container again is quicker than making one.
     const reusable = existing && labels?.[Label.spec] === spec.Labels[Label.spec] && existing.State.Status === 'exited';
     if (existing && !reusable) await remove(this.#docker.getContainer(existing.Id), 10_000);
-    const container = reusable ? this.#docker.getContainer(existing.Id) : await this.#docker.createContainer(spec);
+    const container = reusable
+      ? this.#docker.getContainer(existing.Id)
+      : await askEngine('create the container', (abortSignal) =>
+          this.#docker.createContainer({ ...spec, abortSignal }),
+        );
     const since = Date.now();
     try {
-      await container.start();
+      await askEngine('start the container', (abortSignal) => container.start({ abortSignal }));
       return await this.#follow(container, options.output, since);
     } catch (error) {
       await remove(container, 0);
@@ -77,8 +82,10 @@ class DockerRuntime implements Runtime {
   }
 
   async #follow(container: Docker.Container, output: Output, since: number): Promise<Instance> {
-    const { Config, NetworkSettings } = await container.inspect();
-    const stream = await container.logs({ follow: true, stdout: true, stderr: true, since: since / 1000 });
+    const { Config, NetworkSettings } = await inspect(container);
+    const stream = await askEngine("open the container's log", (abortSignal) =>
+      container.logs({ follow: true, stdout: true, stderr: true, since: since / 1000, abortSignal }),
+    );
     const lines = new PassThrough();
     this.#docker.modem.demuxStream(stream, lines, lines);
     createInterface({ input: lines }).on('line', output);
@@ -93,10 +100,11 @@ class DockerRuntime implements Runtime {
       exited,
       urls: async () => (address ? [`http://${address}:${ENDPOINT_PORT}`] : []),
       stop: (grace) => remove(container, grace),
-      async kill(): Promise<void> {
-        await container.kill().catch(unlessMoot);
-        await exited;
-      },
+      kill: () =>
+        askEngine('kill the container', async (abortSignal) => {
+          await container.kill({ abortSignal }).catch(unlessMoot);
+          await exited;
+        }),
     };
   }
 }
@@ -113,7 +121,16 @@ async function exitCode(container: Docker.Container): Promise<number> {
   }
 }
 
+function inspect(container: Docker.Container): Promise<Docker.ContainerInspectInfo> {
+  return askEngine('describe the container', (abortSignal) => container.inspect({ abortSignal }));
+}
+
 async function remove(container: Docker.Container, grace: number): Promise<void> {
-  await container.stop({ t: Math.ceil(grace / 1000) }).catch(unlessMoot);
-  await container.remove({ force: true }).catch(unlessMoot);
+  const t = Math.ceil(grace / 1000);
+  await askEngine('stop the container', (abortSignal) => container.stop({ t, abortSignal }), t * 1000).catch(
+    unlessMoot,
+  );
+  await askEngine('remove the container', (abortSignal) => container.remove({ force: true, abortSignal })).catch(
+    unlessMoot,
+  );
 }
