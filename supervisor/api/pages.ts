@@ -11,6 +11,9 @@ const TYPES: Record<string, string> = {
   '.svg': 'image/svg+xml',
 };
 
+/** What the console imports from `common/`, directly or not. These cannot import anything of Node's. */
+const SHARED = ['common/bulk.js', 'common/stomp/conventions.js', 'common/units.js'];
+
 const HEADERS = {
   'content-security-policy':
     "default-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'; require-trusted-types-for 'script'",
@@ -35,7 +38,7 @@ export function addPages(app: FastifyInstance): void {
       serve(file === 'index.html' ? '/' : `/console/${file}`, join(folder, file));
     }
   }
-  serve('/common/bulk.js', join(packageRoot, 'dist/common/bulk.js'));
+  for (const file of SHARED) serve(`/${file}`, join(packageRoot, 'dist', file));
   app.register(swagger, {
     openapi: {
       info: { title: 'AsyncEndpoint supervisor', version },

@@ -1,6 +1,7 @@
 import type { EndpointAction, EndpointDetail, LogPage, SiteStatus } from '../../common/site-status.ts';
 import { get, path, post } from './api.ts';
 import { type Child, h } from './dom.ts';
+import { deadOf } from './queue-names.ts';
 import {
   action,
   badge,
@@ -94,7 +95,7 @@ function overview(end: EndpointDetail): HTMLElement {
     Queue: end.queues?.map((queue, index) => [index > 0 && ', ', queueLink(queue)]),
     Rate: rate(end.rate),
     [outbound ? 'Published' : 'Delivered']: end.counts && count(outbound ? end.counts.published : end.counts.delivered),
-    Parked: end.counts && end.queues?.[0] && queueLink(`${end.queues[0]}.dead`, count(end.counts.parked)),
+    Parked: end.counts && end.queues?.[0] && queueLink(deadOf(end.queues[0]), count(end.counts.parked)),
     'Last success': end.lastSuccessAt ? moment(end.lastSuccessAt) : 'none yet',
     'Crashes and hangs': count(end.restarts.exited + end.restarts.hung),
   });

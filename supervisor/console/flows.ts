@@ -2,6 +2,7 @@ import type { QueueStatus } from '../../common/queue-api.ts';
 import type { EndpointView, SiteStatus } from '../../common/site-status.ts';
 import { get, path } from './api.ts';
 import { type Child, h } from './dom.ts';
+import { deadOf, liveOf } from './queue-names.ts';
 import {
   age,
   badge,
@@ -74,12 +75,12 @@ export function flowsPage(): Page {
 function flowsOf({ endpoints, queues }: SiteStatus): Flow[] {
   const names = new Set([
     ...endpoints.flatMap((end) => end.queues ?? []),
-    ...queues.filter(({ depth }) => depth > 0).map(({ name }) => name.replace(/\.dead$/, '')),
+    ...queues.filter(({ depth }) => depth > 0).map(({ name }) => liveOf(name)),
   ]);
   const flows = [...names].map((name) => {
     const ends = (direction: string): EndpointView[] =>
       endpoints.filter((end) => end.direction === direction && end.queues?.includes(name));
-    const parked = queues.find((queue) => queue.name === `${name}.dead`)?.depth ?? 0;
+    const parked = queues.find((queue) => queue.name === deadOf(name))?.depth ?? 0;
     return {
       name,
       queue: queues.find((queue) => queue.name === name),
@@ -152,6 +153,6 @@ function queueCard({ name, queue, parked }: Flow, { broker }: SiteStatus): HTMLE
     h('strong', {}, queueLink(name)),
     h('span.backlog', {}, broker.builtIn && !broker.problem ? backlog : 'backlog unknown'),
     (parked > 0 || !broker.builtIn) &&
-      h('span.parked', {}, queueLink(`${name}.dead`, broker.builtIn ? `${count(parked)} parked` : 'parked')),
+      h('span.parked', {}, queueLink(deadOf(name), broker.builtIn ? `${count(parked)} parked` : 'parked')),
   );
 }

@@ -1,6 +1,7 @@
 import type { Handled, Selection, StoredMessageView } from '../../common/queue-api.ts';
 import { path, post, request } from './api.ts';
 import { h } from './dom.ts';
+import { isDeadQueue } from './queue-names.ts';
 import { confirmed, count, dialog, facts, moment, notice, plural, toast } from './widgets.ts';
 
 /** A browser's text box crawls beyond this. */
@@ -27,7 +28,7 @@ export async function openMessage(queue: string, message: StoredMessageView): Pr
   const { key, id, parked, size } = message;
   const bytes = await (await request(path`/queues/${queue}/messages/${key}/body`)).blob();
   const text = size <= MAX_SHOWN ? await textOf(bytes) : undefined;
-  const isDead = queue.endsWith('.dead');
+  const isDead = isDeadQueue(queue);
   const replayable = isDead && (parked?.replayable ?? true);
   const box = h<HTMLTextAreaElement>(
     'textarea',

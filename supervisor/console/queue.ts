@@ -4,6 +4,7 @@ import type { SiteStatus } from '../../common/site-status.ts';
 import { get, path } from './api.ts';
 import { type Child, h } from './dom.ts';
 import { handle, mayDiscard, openMessage, report, type Verb } from './message.ts';
+import { deadOf, isDeadQueue, liveOf } from './queue-names.ts';
 import {
   action,
   count,
@@ -20,8 +21,8 @@ import {
 
 /** A queue's messages, or its parked ones, without consuming any. */
 export function queuePage(queue: string): Page {
-  const isDead = queue.endsWith('.dead');
-  const live = queue.replace(/\.dead$/, '');
+  const isDead = isDeadQueue(queue);
+  const live = liveOf(queue);
   const chosen = new Set<string>();
   /** The `after` of each page up to this one. */
   const trail: string[] = [];
@@ -80,7 +81,7 @@ export function queuePage(queue: string): Page {
     h('a', { href: path`#/queue/${name}`, 'aria-current': name === queue && 'page' }, label);
   const top = (...buttons: Child[]): Child => [
     heading(live, h('div.buttons', {}, buttons)),
-    h('nav.tabs', {}, tab(live, 'Waiting'), tab(`${live}.dead`, 'Parked')),
+    h('nav.tabs', {}, tab(live, 'Waiting'), tab(deadOf(live), 'Parked')),
   ];
 
   return async () => {

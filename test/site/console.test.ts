@@ -3,7 +3,7 @@ import { readFileSync } from 'node:fs';
 import { chromium } from 'playwright-core';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { lacks } from '../support/programs.ts';
-import { business, fault, numbered } from '../support/services.ts';
+import { business, fault, httpServer, numbered } from '../support/services.ts';
 import { siteOf, siteUp } from '../support/site.ts';
 
 const MARKUP = '<img src=x onerror="document.title=1"><b>poison</b>';
@@ -21,7 +21,10 @@ describe.skipIf(lacks('Chromium', 'command -v chromium'))('the console', () => {
     onTestFinished(() => page.close());
     const mishaps = [];
     page.on('pageerror', (error) => mishaps.push(error.message));
-    page.on('request', (request) => request.url().includes(site.supervisor.url) || mishaps.push(request.url()));
+    page.on('request', (request) => {
+      const url = request.url();
+      if (new URL(url).origin !== site.supervisor.url || url.includes(site.token)) mishaps.push(url);
+    });
     await page.goto(site.supervisor.url);
     const signIn = async (token = site.token) => {
       await page.getByLabel('Admin token').fill(token);
@@ -136,6 +139,40 @@ describe.skipIf(lacks('Chromium', 'command -v chromium'))('the console', () => {
     expect(await background()).toBe('rgb(15, 19, 26)');
     await press('Light');
     expect(await background()).toBe('rgb(244, 246, 249)');
+  });
+
+  test('the token stays in its tab, and signing out forgets it', async () => {
+    const site = await siteUp(siteOf({}));
+    const { page, mishaps, signIn, shows, press } = await open(site);
+    await signIn();
+    await shows(/No endpoints yet/);
+    await page.reload();
+    await shows(/No endpoints yet/);
+    const lasting = [await page.context().storageState(), page.url(), await page.content()];
+    expect(JSON.stringify(lasting)).not.toContain(site.token);
+
+    await press('Sign out');
+    await shows(/Admin token/);
+    expect(await page.evaluate(() => JSON.stringify(sessionStorage))).not.toContain(site.token);
+    expect(mishaps).toEqual([]);
+  });
+
+  test('the browser lets the page neither make markup of text, nor reach another origin, nor be framed', async () => {
+    const site = await siteUp(siteOf({}));
+    const other = await httpServer(() => ({
+      headers: { 'content-type': 'text/html' },
+      body: `<iframe src="${site.supervisor.url}"></iframe>`,
+    }));
+    const { page, shows } = await open(site);
+    await shows(/Admin token/);
+    const attempts = await page.evaluate(async (url) => {
+      const asMarkup = async () => Object.assign(document.createElement('p'), { innerHTML: '<b>text</b>' });
+      return (await Promise.allSettled([asMarkup(), fetch(url, { mode: 'no-cors' })])).map(({ status }) => status);
+    }, other.url);
+    expect([attempts, other.requests.length]).toEqual([['rejected', 'rejected'], 0]);
+
+    await page.goto(other.url);
+    expect(await page.frames()[1].title()).not.toContain('AsyncEndpoint');
   });
 
   test('an empty site says what to do next', async () => {

@@ -139,13 +139,11 @@ test('every API route of every part refuses a missing or wrong token, and a fore
       for (const headers of [{}, { authorization: 'Bearer wrong' }, { authorization: site.token }]) {
         expect([path, (await fetch(url + path, { method, headers })).status]).toEqual([path, 401]);
       }
+      const headers = { authorization: `Bearer ${site.token}`, origin: 'http://elsewhere.example' };
+      expect([path, (await fetch(url + path, { method, headers })).status]).toEqual([path, 403]);
     }
     for (const path of ['/healthz', '/metrics']) expect(await shellAt(url, 'none').probe(path)).toBe(200);
   }
-  const foreign = await fetch(`${site.supervisor.url}/api/v1/status`, {
-    headers: { authorization: `Bearer ${site.token}`, origin: 'http://elsewhere.example' },
-  });
-  expect(foreign.status).toBe(403);
 });
 
 test('the trace stays within its size, keeps the newest, and survives a cut line', async () => {
