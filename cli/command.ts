@@ -1,5 +1,7 @@
 import type { Command } from 'commander';
 
+export const SITE_OPTION = ['--site <dir>', "the site's folder (default: AES_SITE, or this folder)"] as const;
+
 /** Each command's code is loaded only when it runs. Resolving to a number sets the exit code. */
 export function lazy<Args extends unknown[]>(
   load: () => Promise<{ default(...args: Args): Promise<number | undefined> | Promise<void> }>,

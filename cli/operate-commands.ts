@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import { command, lazy } from './command.ts';
+import { command, lazy, SITE_OPTION } from './command.ts';
 
 const ACTIONS = {
   start: 'start a stopped endpoint',
@@ -11,11 +11,11 @@ const ACTIONS = {
   park: 'park the message that holds an endpoint up',
 };
 
-const SITE = ['--site <folder>', "the site's folder (default: this one)"] as const;
+const KEY_OPTION = ['--key <key>', 'which one, where several have the id; "aes dead list" shows the keys'] as const;
 
 function remote(parent: Command, usage: string, description: string, ...examples: string[]): Command {
   return command(parent, usage, description, ...examples)
-    .option(...SITE)
+    .option(...SITE_OPTION)
     .option('--url <url>', "the supervisor's address (default: AES_URL, or the site's)")
     .option('--json', 'print JSON');
 }
@@ -57,7 +57,7 @@ export function addOperateCommands(aes: Command): void {
     'aes backup queues-monday.db',
     'docker compose exec -T broker aes backup - > queues-monday.db',
   )
-    .option(...SITE)
+    .option(...SITE_OPTION)
     .action(lazy(() => import('./operate/backup.ts')));
 }
 
@@ -68,9 +68,9 @@ function addDeadCommands(dead: Command): void {
     .option('--limit <count>', 'how many of each queue', '50')
     .option('--after <key>', 'the page that follows this key')
     .action(lazy(async () => ({ default: (await load()).list })));
-  remote(dead, 'show <queue> <id>', "print a parked message's text", `aes dead show orders ${id} > order.json`).action(
-    lazy(async () => ({ default: (await load()).show })),
-  );
+  remote(dead, 'show <queue> <id>', "print a parked message's text", `aes dead show orders ${id} > order.json`)
+    .option(...KEY_OPTION)
+    .action(lazy(async () => ({ default: (await load()).show })));
   remote(
     dead,
     'replay <queue> [id]',
@@ -79,10 +79,12 @@ function addDeadCommands(dead: Command): void {
     `aes dead replay orders ${id} --file order.json`,
   )
     .option('--all', 'all that are parked now')
+    .option(...KEY_OPTION)
     .option('--file <file>', 'the corrected text; - is standard input')
     .action(lazy(async () => ({ default: (await load()).replay })));
   remote(dead, 'discard <queue> [id]', 'delete parked messages for good', `aes dead discard orders ${id}`)
     .option('--all', 'all that are parked now')
+    .option(...KEY_OPTION)
     .option('-y, --yes', 'do not ask')
     .action(lazy(async () => ({ default: (await load()).discard })));
 }

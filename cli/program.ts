@@ -1,10 +1,12 @@
 import { Command, CommanderError } from 'commander';
+import { codeOf } from '../common/errors.ts';
 import { EXIT_BAD_SETTINGS, FatalError } from '../common/lifecycle.ts';
 import { version } from '../common/package.ts';
 import { SettingsError } from '../common/settings/variables.ts';
 import { command, lazy } from './command.ts';
 import { addDeployCommands } from './deploy-commands.ts';
 import { addOperateCommands } from './operate-commands.ts';
+import { outputFailure } from './output.ts';
 import { addSiteCommands } from './site-commands.ts';
 
 function program(): Command {
@@ -41,8 +43,12 @@ function program(): Command {
 
 /** Runs a command, and ends the process with 0, with 2 for bad settings or usage, or with 1. */
 export async function run(args: string[]): Promise<never> {
-  // A reader such as "head" may leave early.
-  process.stdout.on('error', () => process.exit());
+  process.stdout.on('error', (error) => {
+    // A reader such as "head" may leave early.
+    if (codeOf(error) === 'EPIPE') process.exit();
+    console.error(outputFailure(error).message);
+    process.exit(1);
+  });
   try {
     await program().parseAsync(args, { from: 'user' });
   } catch (error) {

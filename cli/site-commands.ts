@@ -1,7 +1,6 @@
 import type { Command } from 'commander';
-import { command, lazy } from './command.ts';
+import { command, lazy, SITE_OPTION } from './command.ts';
 
-const SITE = ['--site <dir>', "the site's folder (default: AES_SITE, or this folder)"] as const;
 const SET = [
   '--set <NAME=value>',
   'any other setting; may be repeated',
@@ -39,7 +38,7 @@ export function addSiteCommands(aes: Command): void {
     .option('--password <text>', "that user's password, which other users of this computer can see")
     .option('--password-stdin', 'read the password from standard input instead')
     .option(...SET)
-    .option(...SITE)
+    .option(...SITE_OPTION)
     .option('--no-input', 'ask nothing, even on a terminal')
     .action(lazy(() => import('./commands/new.ts')));
 
@@ -63,7 +62,7 @@ export function addSiteCommands(aes: Command): void {
   )
     .option('--send', 'inbound: really call the target')
     .option('--raw', "inbound: take the message's bytes as they are, not as text")
-    .option(...SITE)
+    .option(...SITE_OPTION)
     .action(lazy(() => import('./commands/try.ts')));
 
   command(

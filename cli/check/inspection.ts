@@ -12,6 +12,7 @@ import { trusted } from '../../common/trust.ts';
 import { createConnector } from '../../services/adapter/connector.ts';
 import { Mask } from '../../services/adapter/masking.ts';
 import { usageError } from '../report.ts';
+import { loadHooksIn } from '../site/endpoint-hooks.ts';
 import { plannedParts, siteAround, writtenVariables } from '../site/site-view.ts';
 import { terminal } from '../terminal.ts';
 import { fileWarnings, queueWarnings } from './warnings.ts';
@@ -22,6 +23,8 @@ export interface InspectedEndpoint {
   variables: Variables;
   /** Absent if they cannot be read. */
   settings?: EndpointSettings;
+  /** Whether nothing was found that keeps it from starting. */
+  sound?: boolean;
 }
 
 /** All that can be known without the network. */
@@ -87,10 +90,16 @@ export class Inspection {
     const settings = await this.#attempt(() => settingsOf(endpoint));
     endpoint.settings = settings;
     if (!settings) return;
+    const folder = dirname(endpoint.file);
     const log = createLog({ AES_LOG_LEVEL: 'silent', AES_LOG_FORMAT: 'text' }, terminal);
-    const options = { folder: dirname(endpoint.file), log, mask: new Mask(settings) };
-    await this.#attempt(() => trusted('AES_BROKER_CA', settings.AES_BROKER_CA), `${endpoint.file}: `);
-    await this.#attempt(async () => (await createConnector(settings, options)).close(), `${endpoint.file}: `);
+    const place = `${endpoint.file}: `;
+    const known = this.problems.size;
+    await this.#attempt(() => trusted('AES_BROKER_CA', settings.AES_BROKER_CA), place);
+    if (await this.#attempt(() => loadHooksIn(folder, settings))) {
+      const options = { folder, log, mask: new Mask(settings) };
+      await this.#attempt(async () => (await createConnector(settings, options)).close(), place);
+    }
+    endpoint.sound = this.problems.size === known;
   }
 
   #warnOfStrangers(variables: Variables): void {
@@ -106,8 +115,7 @@ export class Inspection {
       return await step();
     } catch (error) {
       if (!(error instanceof SettingsError)) throw error;
-      for (const problem of error.problems)
-        this.problems.add(/^[^:]*hooks\.mjs: /.test(problem) ? problem : place + problem);
+      for (const problem of error.problems) this.problems.add(place + problem);
       return undefined;
     }
   }

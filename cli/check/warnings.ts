@@ -1,7 +1,8 @@
-import { dirname, isAbsolute, relative, sep } from 'node:path';
+import { dirname, isAbsolute, normalize, sep } from 'node:path';
 import type { Setting } from '../../common/settings/declaration.ts';
-import { type EndpointSettings, endpointSchema } from '../../common/settings/endpoint.ts';
+import { endpointSchema } from '../../common/settings/endpoint.ts';
 import { DEAD_SUFFIX, queueName } from '../../common/stomp/conventions.ts';
+import { namedFile } from '../site/named-files.ts';
 import type { InspectedEndpoint } from './inspection.ts';
 
 /** Queues that lack one of their two ends. An endpoint with a problem counts as far as its queue can be read. */
@@ -32,12 +33,10 @@ export function queueWarnings(endpoints: InspectedEndpoint[]): string[] {
 /** Files that work with `aes up`, but that an endpoint's container cannot see. */
 export function fileWarnings(endpoint: InspectedEndpoint | undefined): string[] {
   if (!endpoint?.settings) return [];
-  const { file, settings, variables } = endpoint;
-  return Object.entries<Setting>(endpointSchema.settings).flatMap(([name, setting]) => {
-    const written = variables.get(name)?.value ?? '';
-    const isFile = setting.file && typeof settings[name as keyof EndpointSettings] === 'string';
-    const path = isFile ? written : setting.mapping && written.startsWith('@') ? written.slice(1).trim() : '';
-    if (!path || !(isAbsolute(path) || relative('.', path).startsWith(`..${sep}`))) return [];
+  const { file, variables } = endpoint;
+  return Object.keys(endpointSchema.settings).flatMap((name) => {
+    const path = namedFile(name, variables.get(name)?.value ?? '');
+    if (!path || !(isAbsolute(path) || normalize(path).startsWith(`..${sep}`))) return [];
     return `${file}: a container will not find ${path} (${name}). For Docker, keep it in ${dirname(file)} and use a relative path.`;
   });
 }

@@ -2,6 +2,7 @@ import { EXIT_BAD_SETTINGS } from '../../common/lifecycle.ts';
 import { printable } from '../../common/text.ts';
 import { Inspection } from '../check/inspection.ts';
 import { resolvedSettings } from '../check/resolved.ts';
+import { divertConsole, printJson, write } from '../output.ts';
 import { counted, note, paint } from '../report.ts';
 import { chosenSite } from '../site/site-view.ts';
 
@@ -11,17 +12,16 @@ export default async function check(
   path: string | undefined,
   { json, connect }: { json?: boolean; connect?: boolean },
 ): Promise<number> {
+  divertConsole();
   const inspection = await Inspection.of(chosenSite(path));
   const { problems, warnings, endpoints } = inspection;
   for (const problem of problems) note(problem);
   for (const warning of warnings) note(`warning: ${warning}`);
 
-  const say = json ? console.error : console.log;
+  const say = json ? console.error : (line: string): void => void write(`${line}\n`);
   const failures = connect ? await showConnections(inspection, say) : 0;
   if (json) {
-    console.log(
-      JSON.stringify(problems.size > 0 ? { problems: [...problems] } : resolvedSettings(inspection), null, 2),
-    );
+    printJson(problems.size > 0 ? { problems: [...problems] } : resolvedSettings(inspection));
   } else {
     const findings = [
       problems.size > 0 && paint('bad', counted(problems.size, 'problem')),

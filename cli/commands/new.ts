@@ -15,6 +15,7 @@ import { shellWord, usageError } from '../report.ts';
 import { readSetOptions } from '../set-option.ts';
 import { namesDemo, withDemo } from '../site/demo-access.ts';
 import { createFiles, createFolder, type Files } from '../site/files.ts';
+import { seenFrom } from '../site/named-files.ts';
 import { chosenSite, plannedParts, writtenVariables } from '../site/site-view.ts';
 import { terminal } from '../terminal.ts';
 import { type OperationView, wsdlOperations } from '../wsdl-operations.ts';
@@ -28,8 +29,9 @@ interface Options extends Flags {
 
 export default async function newEndpoint(given: string | undefined, options: Options): Promise<void> {
   const site = chosenSite(options.site);
+  // Refuses a folder that is no site.
   endpointFolders(site);
-  const inherited = writtenVariables(site);
+  const written = writtenVariables(site);
   const more = readSetOptions(options.set);
   const ask = asker(options.input && !options.passwordStdin && terminal.attached && Boolean(process.stdin.isTTY));
 
@@ -37,10 +39,12 @@ export default async function newEndpoint(given: string | undefined, options: Op
   const name = (await ask({ flag: 'the name', given, message: 'What is the endpoint called?', type })).trim();
   const folder = join(site, 'endpoints', name);
   if (existsSync(folder)) throw usageError(`${folder} exists already. Choose another name, or edit its files.`);
+  // The download and the draft happen elsewhere.
+  const inherited = seenFrom(folder, written);
 
   const password = options.passwordStdin ? await pipedPassword() : options.password;
   const load = (wsdl: string): Promise<OperationView[]> =>
-    withDemo(namesDemo(variablesOf({ wsdl })) ? plannedParts(inherited).demo : undefined, (defaults) =>
+    withDemo(namesDemo(variablesOf({ wsdl })) ? plannedParts(written).demo : undefined, (defaults) =>
       wsdlOperations(wsdl, overlay(defaults, inherited, variablesOf(more))),
     );
   const answers = await new Interview({ ...options, password }, ask, load).run(name);

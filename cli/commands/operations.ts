@@ -1,5 +1,6 @@
 import { fromEnvironment, overlay, variablesOf } from '../../common/settings/variables.ts';
 import { printable } from '../../common/text.ts';
+import { printJson } from '../output.ts';
 import { usageError } from '../report.ts';
 import { readSetOptions } from '../set-option.ts';
 import { type OperationView, wsdlOperations } from '../wsdl-operations.ts';
@@ -18,7 +19,8 @@ export default async function operations(
     const known = [...new Set(all.map(({ name }) => name))].join(', ');
     throw usageError(`the WSDL has no operation ${wanted}. It has these: ${known}.`);
   }
-  console.log(options.json ? JSON.stringify(views, null, 2) : listing(views).map(printable).join('\n'));
+  if (options.json) printJson(views);
+  else console.log(listing(views).map(printable).join('\n'));
 }
 
 /** Ports often repeat each other's operations, whose samples are then shown once. */

@@ -1,6 +1,5 @@
 import { existsSync } from 'node:fs';
 import { basename, join, resolve } from 'node:path';
-import { HOOKS_FILE } from '../../common/settings/endpoint.ts';
 import {
   ENDPOINT_FILE,
   endpointFolders,
@@ -8,12 +7,13 @@ import {
   endpointVariables,
 } from '../../common/settings/endpoint-folder.ts';
 import { overlay } from '../../common/settings/variables.ts';
-import { loadHooks } from '../../services/adapter/hooks/load.ts';
+import { readMessage } from '../message-file.ts';
+import { divertConsole } from '../output.ts';
 import { usageError } from '../report.ts';
 import { namesDemo, withDemo } from '../site/demo-access.ts';
+import { loadHooksIn } from '../site/endpoint-hooks.ts';
 import { chosenSite, plannedParts, siteAround, writtenVariables } from '../site/site-view.ts';
-import { readMessage } from '../try/message-file.ts';
-import { Trial } from '../try/trial.ts';
+import { Trial } from '../trial.ts';
 
 export default async function tryEndpoint(
   name: string,
@@ -29,14 +29,20 @@ export default async function tryEndpoint(
       `${name} is outbound, and takes its message from the source. Leave out the file, --send and --raw.`,
     );
   }
-  const body = inbound ? await readMessage(file, raw) : undefined;
+  if (inbound && file === undefined && process.stdin.isTTY) {
+    throw usageError('an inbound endpoint needs a message. Name a file, or pipe one in.');
+  }
+  const rawAdvice = 'Add --raw to take its bytes as they are';
+  const body = inbound ? await readMessage(file ?? '-', { raw, rawAdvice }) : undefined;
+  divertConsole();
 
   await withDemo(namesDemo(variables) ? plannedParts(written).demo : undefined, async (defaults) => {
     const settings = endpointSettings(folder, overlay(defaults, variables));
+    const hooks = await loadHooksIn(folder, settings);
     const home = resolve(folder);
     // Hooks find their files as they do under a supervisor.
     process.chdir(home);
-    if (body && !send && (await loadHooks(join(home, HOOKS_FILE))).put) {
+    if (body && !send && hooks.put) {
       throw usageError(`${name} has a put hook, which may reach the target in its own way. Add --send to run it.`);
     }
     const trial = new Trial(settings, home);

@@ -1,16 +1,18 @@
 import { createLog } from '../../common/log.ts';
 import { endpointFolders } from '../../common/settings/endpoint-folder.ts';
 import { readSiteSettings, siteVariables } from '../../common/settings/site.ts';
-import { fromEnvironment, overlay, type Variables, variablesOf } from '../../common/settings/variables.ts';
+import { overlay, type Variables, variablesOf } from '../../common/settings/variables.ts';
 import { startSupervisor } from '../../supervisor/supervisor.ts';
 import { foreground } from '../foreground.ts';
+import { chosenSite, siteEnvironment } from '../site/site-view.ts';
 import { terminal } from '../terminal.ts';
 
 /** Runs the broker, the supervisor and perhaps the demo in this process, and each endpoint in its own. */
-export default function up(site = process.env.AES_SITE || '.'): Promise<void> {
+export default function up(given: string | undefined): Promise<void> {
+  const site = chosenSite(given);
   // Before any secret is written into a folder that is no site.
   endpointFolders(site);
-  const environment = overlay(fromEnvironment(process.env), variablesOf({ AES_SITE: site, AES_RUNTIME: 'process' }));
+  const environment = overlay(siteEnvironment(site), variablesOf({ AES_RUNTIME: 'process' }));
   const settings = readSiteSettings(siteVariables(environment));
   const log = createLog(settings.supervisor, terminal);
 

@@ -6,24 +6,17 @@ import { catalogue } from '../../common/settings/catalogue.ts';
 import { ENDPOINT_FILE } from '../../common/settings/endpoint-folder.ts';
 import { readValueFile } from '../../common/settings/env-file.ts';
 import { secretPath } from '../../common/settings/read.ts';
-import { MASKED, shownSettings } from '../../common/settings/shown.ts';
+import { maskedHref } from '../../common/settings/shown.ts';
 import { SettingsError, settingName, type Variable, type Variables } from '../../common/settings/variables.ts';
 import { KiB } from '../../common/units.ts';
+import { fileValue, holdsPrivateKey, namedFile, namesPrivateKey } from '../site/named-files.ts';
 import { type SecretKey, type SecretStore, shortDigest } from './secret-store.ts';
 
 /** Any other file that no setting names might be a hook's password, and so goes into the Secret. */
 const PUBLIC_FILE = /\.([mc]?js|wsdl|xsd|jsonata)$|(^|\/)package\.json$/i;
-const KEY_SETTING = /_(KEY|PKCS12)$/;
 /** Kubernetes takes 1 MiB in one ConfigMap or Secret. */
 const MAX_FILES_SIZE = 1000 * KiB;
 const MAX_DEPTH = 8;
-
-/** The file that a setting names, as it is written. */
-export function namedFile(name: string, { value }: Variable): string | undefined {
-  const setting = catalogue.get(name);
-  if (setting?.mapping) return value.startsWith('@') ? value.slice(1).trim() : undefined;
-  return setting?.file && value && !value.includes('://') ? value.trim() : undefined;
-}
 
 /** The value, also where a `_FILE` setting stands for it. */
 export function textOf(name: string, variable: Variable): string {
@@ -56,12 +49,12 @@ export class Layer {
       const setting = catalogue.get(name);
       if (!setting) continue;
       const value = textOf(written, variable);
-      const file = namedFile(name, variable);
+      const file = namedFile(name, value);
       if (file !== undefined) {
         const path = this.#placeOf(name, file);
-        this.#addFile(path, resolve(this.#folder, file), Boolean(setting.file) && KEY_SETTING.test(name));
-        this.#env.set(name, setting.mapping ? `@${path}` : path);
-      } else if (value && (setting.secret || holdsKey(name, value))) {
+        this.#addFile(path, resolve(this.#folder, file), namesPrivateKey(name));
+        this.#env.set(name, fileValue(name, path));
+      } else if (value && (setting.secret || (!setting.mapping && hasKeyInQuery(value)))) {
         this.#secretEnv.set(name, this.#store.put(this.#owner, name, value));
       } else this.#env.set(name, value);
     }
@@ -120,18 +113,10 @@ export class Layer {
   }
 }
 
-/** Whether it is a URL with something in its query that `aes check` would mask. */
-function holdsKey(name: string, value: string): boolean {
-  const setting = catalogue.get(name);
-  return Boolean(
-    setting &&
-      URL.canParse(value) &&
-      String(shownSettings({ [name]: setting }, { [name]: new URL(value) })[name]).includes(MASKED),
-  );
-}
-
-function holdsPrivateKey(content: Buffer): boolean {
-  return content.toString('latin1').replaceAll('\0', '').includes('PRIVATE KEY-----');
+/** Whether a URL, a list of URLs or an operation's path has something in its query that is masked elsewhere. */
+export function hasKeyInQuery(value: string): boolean {
+  const url = new URL(/\?.*/s.exec(value)?.[0] ?? '', 'http://host.invalid');
+  return maskedHref(url) !== url.href;
 }
 
 function readFile<T>(path: string, read: (path: string) => T): T {

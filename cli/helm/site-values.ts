@@ -1,12 +1,9 @@
-import { existsSync } from 'node:fs';
-import { basename, join } from 'node:path';
+import { basename } from 'node:path';
 import { brokerSchema } from '../../common/settings/broker.ts';
 import type { Declarations } from '../../common/settings/declaration.ts';
 import { demoSchema } from '../../common/settings/demo.ts';
 import { endpointFolders, endpointSettings, endpointVariables } from '../../common/settings/endpoint-folder.ts';
-import { readEnvFile } from '../../common/settings/env-file.ts';
 import { secretPath } from '../../common/settings/read.ts';
-import { readSiteSettings } from '../../common/settings/site.ts';
 import { supervisorSchema } from '../../common/settings/supervisor.ts';
 import {
   only,
@@ -16,24 +13,22 @@ import {
   type Variables,
   variablesOf,
 } from '../../common/settings/variables.ts';
-import { Layer, namedFile, textOf } from './layer.ts';
+import { namedFile } from '../site/named-files.ts';
+import { plannedParts, siteFileVariables, withoutBlanks } from '../site/site-view.ts';
+import { hasKeyInQuery, Layer, textOf } from './layer.ts';
 import type { SecretStore } from './secret-store.ts';
 
 const LOGIN = ['AES_BROKER_USER', 'AES_BROKER_PASSWORD'];
 
 /** These describe the machine that the site ran on, and the chart has its own. */
 const LEFT_TO_CHART =
-  /^AES_(NAME|HOST|HTTP_PORT|STOMP_(PORT|SOCKET)|SITE|(DATA|SECRETS|ENDPOINT_TOKENS)_DIR|RUNTIME|IMAGE|DOCKER_SOCKET|ENDPOINTS|BROKER_API|ADMIN_TOKEN)$/;
+  /^AES_(NAME|((TLS|SNMP)_)?HOST|LOCAL_ADDRESS|HTTP_PORT|STOMP_(PORT|SOCKET)|SITE|(DATA|SECRETS|ENDPOINT_TOKENS)_DIR|RUNTIME|IMAGE|DOCKER_SOCKET|ENDPOINTS|BROKER_API|ADMIN_TOKEN)$/;
 
 /** The chart's values for a site, which is only read. Throws a SettingsError with the problems of all its parts. */
 export function siteValues(site: string, store: SecretStore): object {
   const folders = endpointFolders(site);
-  const file = join(site, 'aes.env');
-  const written: Variables = existsSync(file) ? readEnvFile(file) : new Map();
-  // The chart generates a login where the site would.
-  const generated = variablesOf(Object.fromEntries(LOGIN.map((name) => [name, 'generated'])));
-  const given = new Map([...written].filter(([, { value, flaw }]) => value || flaw));
-  const { broker, demo } = readSiteSettings(overlay(generated, given, variablesOf({ AES_SITE: site })));
+  const given = withoutBlanks(siteFileVariables(site));
+  const { broker, demo } = plannedParts(overlay(given, variablesOf({ AES_SITE: site })));
 
   const secretOf = (owner: string, names: string[]): string | undefined => {
     const found = [...only(given, (name) => names.includes(name))];
@@ -61,7 +56,7 @@ export function siteValues(site: string, store: SecretStore): object {
         const inherited = given.get(name) === variable;
         if (inherited && !shared.has(name)) continue;
         // An inherited path starts at each endpoint's own folder.
-        (inherited && namedFile(name, variable) === undefined ? defaults : own).set(name, variable);
+        (inherited && namedFile(name, variable.value) === undefined ? defaults : own).set(name, variable);
       }
       const layer = new Layer(`site-ep-${basename(folder)}`, folder, store).addVariables(own);
       endpoints.set(basename(folder), layer.addFolder(secretFiles(given, all)).values());
@@ -78,7 +73,7 @@ export function siteValues(site: string, store: SecretStore): object {
       ...(login && { existingSecret: login }),
       ...(broker
         ? layerOf('site-broker', brokerSchema.settings)
-        : { external: { url: given.get('AES_BROKER_URL')?.value } }),
+        : { external: externalBroker(given.get('AES_BROKER_URL')?.value ?? '', store) }),
     },
     supervisor: {
       existingSecret: secretOf('site-admin', ['AES_ADMIN_TOKEN']),
@@ -88,6 +83,13 @@ export function siteValues(site: string, store: SecretStore): object {
   };
   const filled = Object.entries(sections).filter(([, section]) => Object.values(section ?? {}).some(Boolean));
   return { ...Object.fromEntries(filled), endpoints };
+}
+
+/** The chart needs `url` to know that the broker is external, but a variable from a Secret wins over it. */
+function externalBroker(url: string, store: SecretStore): object {
+  if (!hasKeyInQuery(url)) return { url };
+  const AES_BROKER_URL = store.put('site-external', 'AES_BROKER_URL', url);
+  return { url: url.replace(/\?.*/s, ''), secretEnv: { AES_BROKER_URL } };
 }
 
 /** What `_FILE` settings name. Their content travels as variables. */

@@ -1,5 +1,6 @@
 import { existsSync, readdirSync } from 'node:fs';
 import { basename, join, resolve } from 'node:path';
+import { unescape as percentDecoded } from 'node:querystring';
 import { authority } from '../../common/listen.ts';
 import { ENDPOINT_NAME, ENDPOINT_NAME_RULE } from '../../common/settings/endpoint.ts';
 import { EndpointDraft } from '../site/endpoint-draft.ts';
@@ -99,6 +100,7 @@ function addService(
     if (found) draft.wsdl(found);
     else draft.set('AES_SERVICE_WSDL', path);
   }
-  draft.set('AES_BASIC_USER', login && decodeURIComponent(login.username));
-  draft.set('AES_BASIC_PASSWORD', login && decodeURIComponent(login.password));
+  // A % that starts no escape stands for itself.
+  draft.set('AES_BASIC_USER', login && percentDecoded(login.username));
+  draft.set('AES_BASIC_PASSWORD', login && percentDecoded(login.password));
 }

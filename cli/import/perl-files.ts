@@ -1,5 +1,8 @@
+import { isUtf8 } from 'node:buffer';
+import { readFileSync } from 'node:fs';
 import { fileFailure } from '../../common/errors.ts';
 import { readSavedFile } from '../../common/settings/env-file.ts';
+import { markedEncoding } from '../../common/text.ts';
 
 export interface Conf {
   /** By key, in lower case; under an INI section, as `section.key`. Unset ones are left out. */
@@ -22,11 +25,15 @@ function read(file: string): string {
   }
 }
 
+const hasUnknownEncoding = (bytes: Buffer): boolean => !markedEncoding(bytes) && !isUtf8(bytes);
+
 /** Reads the Perl server's `key = value` files. */
 export function readConf(file: string): Conf {
   const conf: Conf = { values: new Map(), doubts: [] };
   let section = '';
-  for (const [index, written] of read(file).split('\n').entries()) {
+  const lines = read(file).split('\n');
+  const isGuessed = hasUnknownEncoding(readFileSync(file));
+  for (const [index, written] of lines.entries()) {
     const line = written.trim();
     const doubt = (text: string): number => conf.doubts.push(`${file}:${index + 1}: ${text}`);
     if (/^($|[#;])/.test(line)) continue;
@@ -41,6 +48,10 @@ export function readConf(file: string): Conf {
       const value = quoted ?? (isPassword ? rest : rest.replace(/(^|\s+)#.*/s, ''));
       if (quoted === undefined && isPassword && /\s#/.test(rest))
         doubt(`the # in ${name} was taken as part of the password. Check it.`);
+      if (quoted === undefined && /^['"]/.test(rest))
+        doubt(`the quote in ${name} was taken as part of the value. Check it.`);
+      if (isGuessed && /\P{ASCII}/u.test(value))
+        doubt(`${name} was read as Windows-1252, since the file is not UTF-8. Check it.`);
       if ((conf.values.get(key) ?? value) !== value) doubt(`${name} is set twice, and this later value was taken.`);
       if (value === '' || value === 'specify') conf.values.delete(key);
       else conf.values.set(key, value);

@@ -7,6 +7,7 @@ import { settingName } from '../../common/settings/variables.ts';
 import { usageError } from '../report.ts';
 import { EndpointDraft } from '../site/endpoint-draft.ts';
 import { type Files, SECRET_ENDING } from '../site/files.ts';
+import { holdsPrivateKey, namedFile, namesPrivateKey } from '../site/named-files.ts';
 import type { Answers } from './interview.ts';
 import { requestMapping, resultMapping } from './mappings.ts';
 
@@ -47,39 +48,53 @@ export function endpointFiles(answers: Answers, more: Record<string, string>): F
     draft.comment('1 publishes what pop returns; 2 fetches the document with get.');
     draft.set('AES_PHASES', String(phases));
   }
-  for (const operation of operations) addOperation(draft, operation);
+  for (const operation of operations) addOperation(draft, operation, more);
   if (Object.keys(more).length > 0) draft.comment('Further settings.');
   for (const [name, value] of Object.entries(more)) addSetting(draft, name, value);
   return draft.files();
 }
 
-function addOperation(draft: EndpointDraft, { call, name, view }: Answers['operations'][number]): void {
+/** Guesses the mappings that `more` does not give. */
+function addOperation(
+  draft: EndpointDraft,
+  { call, name, view }: Answers['operations'][number],
+  more: Record<string, string>,
+): void {
+  const [request, result] = [`AES_${call}_REQUEST`, `AES_${call}_RESULT`];
   const answer = JSON.stringify(view?.answer) ?? '';
   const shortened = answer.length > MAX_SAMPLE ? `${answer.slice(0, MAX_SAMPLE)}…` : answer;
   draft.comment(
-    `The ${call.toLowerCase()} call. AES_${call}_REQUEST ${view ? 'is a first guess at' : 'can build'} its arguments.`,
-    ...(answer ? [`Its answer is like ${shortened}`, `AES_${call}_RESULT ${RESULTS[call]}.`] : []),
+    `The ${call.toLowerCase()} call. ${request} ${view && !(request in more) ? 'is a first guess at' : 'can build'} its arguments.`,
+    ...(answer ? [`Its answer is like ${shortened}`, `${result} ${RESULTS[call]}.`] : []),
   );
   draft.set(`AES_${call}_OPERATION`, name);
   if (!view) return;
-  draft.map(`AES_${call}_REQUEST`, requestMapping(call, view.arguments));
-  draft.map(`AES_${call}_RESULT`, resultMapping(call, view.answer));
+  if (!(request in more)) draft.map(request, requestMapping(call, view.arguments));
+  if (!(result in more)) draft.map(result, resultMapping(call, view.answer));
 }
 
 /** A file that the setting names is copied into the folder. */
 function addSetting(draft: EndpointDraft, name: string, value: string): void {
-  const setting = catalogue.get(name);
-  const read = (path: string): Buffer => {
-    try {
-      return readFileSync(path);
-    } catch (error) {
-      throw usageError(`${name} names ${path}, which cannot be read: ${fileFailure(error)}.`);
-    }
-  };
-  const isPrivate = name !== settingName(name) || /_(KEY|PKCS12)$/.test(name);
-  if (setting?.mapping && value.startsWith('@'))
-    draft.attach(name, basename(value.slice(1)), read(value.slice(1)), '@');
-  else if (setting?.file || (isPrivate && !setting?.mapping)) {
-    draft.attach(name, basename(value, SECRET_ENDING) + (isPrivate ? SECRET_ENDING : ''), read(value));
-  } else draft.set(name, value);
+  const earlier = draft.get(name);
+  if (earlier === value) return;
+  if (earlier !== undefined)
+    throw usageError(
+      `${name} has another value already. Leave out its --set, and use the flag that "aes new --help" shows.`,
+    );
+  const holdsSecret = name !== settingName(name);
+  const path = holdsSecret ? value : namedFile(name, value);
+  if (path) {
+    const content = readNamed(name, path);
+    const isPrivate = holdsSecret || namesPrivateKey(name) || holdsPrivateKey(content);
+    draft.attach(name, isPrivate ? basename(path, SECRET_ENDING) + SECRET_ENDING : basename(path), content);
+  } else if (catalogue.get(name)?.mapping) draft.map(name, value);
+  else draft.set(name, value);
+}
+
+function readNamed(name: string, path: string): Buffer {
+  try {
+    return readFileSync(path);
+  } catch (error) {
+    throw usageError(`${name} names ${path}, which cannot be read: ${fileFailure(error)}.`);
+  }
 }

@@ -1,6 +1,7 @@
 import type { Command } from 'commander';
 import { printable } from '../../common/text.ts';
-import { explained, type Options, printJson, supervisorOf } from './client.ts';
+import { printJson } from '../output.ts';
+import { explained, type Options, supervisorOf } from './client.ts';
 
 /** A stop waits for the drain, and a park perhaps for a restart. */
 const PATIENCE = 600_000;

@@ -1,20 +1,27 @@
-import { readFileSync } from 'node:fs';
 import { createInterface } from 'node:readline/promises';
 import { type ApiClient, ApiError } from '../../common/api-client.ts';
 import { handleAll } from '../../common/bulk.ts';
-import { fileFailure } from '../../common/errors.ts';
 import { FatalError } from '../../common/lifecycle.ts';
-import type { Handled, MessagePage, Selection, StoredMessageView } from '../../common/queue-api.ts';
-import { SettingsError } from '../../common/settings/variables.ts';
+import {
+  type Handled,
+  MAX_PAGE,
+  type MessagePage,
+  type Selection,
+  type StoredMessageView,
+} from '../../common/queue-api.ts';
 import type { SiteStatus } from '../../common/site-status.ts';
 import { DEAD_SUFFIX } from '../../common/stomp/conventions.ts';
-import { decodeSaved, printable } from '../../common/text.ts';
+import { printable } from '../../common/text.ts';
+import { readMessage } from '../message-file.ts';
+import { localTime, printableLines, printJson, printTable, write } from '../output.ts';
+import { counted, note, shellWord, usageError } from '../report.ts';
 import { terminal } from '../terminal.ts';
-import { explained, localTime, type Options, printJson, printTable, supervisorOf } from './client.ts';
+import { explained, type Options, supervisorOf } from './client.ts';
+import { deadOf, shortName } from './queue-names.ts';
 
-type HandleOptions = Options & { all?: boolean; file?: string; yes?: boolean };
+type HandleOptions = Options & { all?: boolean; key?: string; file?: string; yes?: boolean };
+type Copies = [StoredMessageView, ...StoredMessageView[]];
 
-const deadOf = (queue: string): string => queue.replace(/^\/queue\/|\.dead$/g, '') + DEAD_SUFFIX;
 const route = (queue: string, rest: string): string => `/queues/${encodeURIComponent(deadOf(queue))}/${rest}`;
 
 export const list = explained(
@@ -30,42 +37,43 @@ export const list = explained(
     const query = { limit: options.limit, after: options.after };
     const pages = await Promise.all(
       names.map(async (name) => ({
-        queue: name.slice(0, -DEAD_SUFFIX.length),
+        queue: shortName(name),
         ...(await supervisor.json<MessagePage>(route(name, 'messages'), { query })),
       })),
     );
     if (options.json) return printJson(pages);
     const rows = pages.flatMap((page) =>
-      page.messages.map(({ id, storedAt, parked }) => [
+      page.messages.map(({ id, key, storedAt, parked }) => [
         page.queue,
         id,
+        key,
         localTime(storedAt),
         parked?.attempts,
         parked?.reason,
       ]),
     );
     if (rows.length === 0) console.log('Nothing is parked.');
-    else printTable([['QUEUE', 'ID', 'PARKED', 'ATTEMPTS', 'REASON'], ...rows]);
+    else printTable([['QUEUE', 'ID', 'KEY', 'PARKED', 'ATTEMPTS', 'REASON'], ...rows]);
     for (const page of pages)
       if (page.next)
-        console.error(printable(`${page.total} in all. For more: aes dead list ${page.queue} --after ${page.next}`));
+        note(`${page.total} in all. For more: aes dead list ${shellWord(page.queue)} --after ${page.next}`);
   },
 );
 
 /** The facts go to standard error, so that the body alone can be saved to a file. */
-export const show = explained(async (queue: string, id: string, options: Options): Promise<void> => {
+export const show = explained(async (queue: string, id: string, options: Options & { key?: string }): Promise<void> => {
   const supervisor = supervisorOf(options);
-  const message = await find(supervisor, queue, id);
+  const copies = await copiesOf(supervisor, queue, id, options.key);
+  const [message] = copies;
   const body = await supervisor.bytes(route(queue, `messages/${message.key}/body`));
+  if (copies.length > 1) note(`This is the oldest. ${choice(copies)}`);
   if (options.json) return printJson({ ...message, body: body.toString() });
   const { parked } = message;
   if (parked)
-    console.error(
-      printable(
-        `Parked by ${parked.by} at ${localTime(parked.at)}, after ${parked.attempts} attempts: ${parked.reason}`,
-      ),
+    note(
+      `Parked by ${parked.by} at ${localTime(parked.at)}, after ${counted(parked.attempts, 'attempt')}: ${parked.reason}`,
     );
-  process.stdout.write(terminal.attached ? `${body.toString().split(/\r?\n/).map(printable).join('\n')}\n` : body);
+  write(terminal.attached ? `${printableLines(body.toString())}\n` : body);
 });
 
 export const replay = explained((queue: string, id: string | undefined, options: HandleOptions) =>
@@ -75,10 +83,17 @@ export const discard = explained((queue: string, id: string | undefined, options
   handle('discard', queue, id, options),
 );
 
-async function find(supervisor: ApiClient, queue: string, id: string): Promise<StoredMessageView> {
-  const { messages } = await supervisor.json<MessagePage>(route(queue, 'messages'), { query: { id } });
-  if (messages[0]) return messages[0];
-  throw new ApiError(404, `${deadOf(queue)} has no message ${id}. "aes dead list" shows the ids.`);
+/** The parked messages with this id, oldest first, or the one of them that has this key. */
+async function copiesOf(supervisor: ApiClient, queue: string, id: string, key: string | undefined): Promise<Copies> {
+  const { messages } = await supervisor.json<MessagePage>(route(queue, 'messages'), { query: { id, limit: MAX_PAGE } });
+  const [first, ...more] = messages.filter((message) => message.key === (key ?? message.key));
+  if (first) return [first, ...more];
+  const wanted = key === undefined ? id : `${id} with the key ${key}`;
+  throw new ApiError(404, `${deadOf(queue)} has no message ${wanted}. "aes dead list" shows what is parked.`);
+}
+
+function choice(copies: Copies): string {
+  return `${copies.length} parked messages have this id. Choose one with --key: ${copies.map(({ key }) => key).join(', ')}.`;
 }
 
 async function handle(
@@ -87,54 +102,45 @@ async function handle(
   id: string | undefined,
   options: HandleOptions,
 ): Promise<number> {
-  if ((id === undefined) !== Boolean(options.all)) throw new SettingsError(["name a message's id, or give --all."]);
-  if (options.file && options.all) throw new SettingsError(['--file replaces the text of one message. Name its id.']);
+  const { all = false, key, file } = options;
+  if ((id === undefined) !== all) throw usageError("name a message's id, or give --all.");
+  if (all && (file ?? key) !== undefined) throw usageError('--file and --key are for one message. Name its id.');
   const supervisor = supervisorOf(options);
-  const body = options.file === undefined ? undefined : readText(options.file);
+  const body = file === undefined ? undefined : String(await readMessage(file));
   const { builtIn } = (await supervisor.json<SiteStatus>('/status')).broker;
-  if (verb === 'discard' && !options.yes) await confirm(`Discard ${id ?? `everything in ${deadOf(queue)}`} for good?`);
+  const send = (selection: Selection): Promise<Handled> =>
+    supervisor.json(route(queue, verb), { method: 'POST', body: { ...selection, body }, timeout: 600_000 });
 
-  const handled = await handleAll(
-    {
-      builtIn,
-      page: (after) => supervisor.json(route(queue, 'messages'), { query: { after, limit: 100 } }),
-      handle: (selection: Selection) =>
-        supervisor.json<Handled>(route(queue, verb), {
-          method: 'POST',
-          body: { ...selection, body },
-          timeout: 600_000,
-        }),
-      progress(seen, total): void {
-        if (seen >= 100)
-          process.stderr.write(`${seen}${total ? ` of ${total}` : ''}${process.stderr.isTTY ? '\r' : '\n'}`);
-      },
-    },
-    id,
-  );
+  // Another broker cannot be searched, and says so if a key is given.
+  const copies =
+    id !== undefined && (builtIn || key !== undefined) ? await copiesOf(supervisor, queue, id, key) : undefined;
+  if (copies?.[1] && body !== undefined) throw usageError(`--file replaces the text of one message. ${choice(copies)}`);
+  if (verb === 'discard' && !options.yes) {
+    const what = copies?.[1] ? `all ${copies.length} copies of ${id}` : (id ?? `everything in ${deadOf(queue)}`);
+    await confirm(`Discard ${what} for good?`);
+  }
+
+  const page = (after: string | undefined): Promise<MessagePage> =>
+    supervisor.json(route(queue, 'messages'), { query: { after, limit: 100 } });
+  const handled = await (copies
+    ? send({ keys: copies.map((copy) => copy.key) })
+    : handleAll({ builtIn, page, handle: send, progress }, id));
   const { done, skipped } = handled;
   if (options.json) printJson(handled);
   else {
-    console.log(
-      printable(
-        `${verb}ed ${done.length} ${done.length === 1 ? 'message' : 'messages'}${done[0]?.newId ? `, edited, as ${done[0].newId}` : ''}`,
-      ),
-    );
-    for (const left of skipped) console.error(printable(`left ${left.id}: ${left.reason}`));
+    const edit = done[0]?.newId ? `, edited, as ${done[0].newId}` : '';
+    console.log(printable(`${verb}ed ${counted(done.length, 'message')}${edit}`));
+    for (const left of skipped) note(`left ${left.id}: ${left.reason}`);
   }
   return skipped.length > 0 || (id !== undefined && done.length === 0) ? 1 : 0;
 }
 
-function readText(file: string): string {
-  try {
-    return decodeSaved(readFileSync(file === '-' ? 0 : file));
-  } catch (error) {
-    throw new SettingsError([`cannot read ${file}: ${fileFailure(error)}.`]);
-  }
+function progress(seen: number, total: number | undefined): void {
+  if (seen >= 100) process.stderr.write(`${seen}${total ? ` of ${total}` : ''}${process.stderr.isTTY ? '\r' : '\n'}`);
 }
 
 async function confirm(question: string): Promise<void> {
-  if (!process.stdin.isTTY)
-    throw new SettingsError(['discarding cannot be undone. Without a terminal, confirm it with --yes.']);
+  if (!process.stdin.isTTY) throw usageError('discarding cannot be undone. Without a terminal, confirm it with --yes.');
   const prompt = createInterface({ input: process.stdin, output: process.stderr });
   const answer = await prompt.question(`${printable(question)} [y/N] `).catch(() => '');
   prompt.close();

@@ -1,6 +1,7 @@
 import { setTimeout } from 'node:timers/promises';
 import { formatEntry } from '../../common/log.ts';
 import type { LogPage } from '../../common/site-status.ts';
+import { printJson, write } from '../output.ts';
 import { terminal } from '../terminal.ts';
 import { explained, type Options, supervisorOf } from './client.ts';
 
@@ -12,8 +13,10 @@ export default explained(
     let query: Record<string, string | number> = { limit: options.lines };
     for (;;) {
       const { entries, next } = await supervisor.json<LogPage>('/logs', { query: { endpoint, ...query } });
-      for (const entry of entries)
-        process.stdout.write(options.json ? `${JSON.stringify(entry)}\n` : formatEntry(entry, terminal.colour));
+      for (const entry of entries) {
+        if (options.json) printJson(entry, 0);
+        else write(formatEntry(entry, terminal.colour));
+      }
       if (!options.follow) return;
       query = { after: next, limit: 1000 };
       await setTimeout(FOLLOW_INTERVAL);

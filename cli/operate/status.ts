@@ -1,7 +1,10 @@
 import type { SiteStatus } from '../../common/site-status.ts';
+import { DEAD_SUFFIX } from '../../common/stomp/conventions.ts';
 import { printable } from '../../common/text.ts';
 import { formatDuration } from '../../common/units.ts';
-import { explained, type Options, printJson, printTable, supervisorOf } from './client.ts';
+import { printJson, printTable } from '../output.ts';
+import { explained, type Options, supervisorOf } from './client.ts';
+import { liveOf } from './queue-names.ts';
 
 export default explained(async (options: Options): Promise<void> => {
   const status = await supervisorOf(options).json<SiteStatus>('/status');
@@ -22,8 +25,8 @@ export default explained(async (options: Options): Promise<void> => {
       ];
     }),
   ]);
-  const live = [...new Set(queues.map(({ name }) => name.replace(/\.dead$/, '')))].sort().map((name) => {
-    const [queue, dead] = [name, `${name}.dead`].map((wanted) => queues.find((found) => found.name === wanted));
+  const live = [...new Set(queues.map(({ name }) => liveOf(name)))].sort().map((name) => {
+    const [queue, dead] = [name, name + DEAD_SUFFIX].map((wanted) => queues.find((found) => found.name === wanted));
     return [
       name,
       queue?.depth ?? 0,

@@ -1,7 +1,8 @@
 import { FatalError } from '../../common/lifecycle.ts';
 import type { TracePage } from '../../common/site-status.ts';
 import { printable } from '../../common/text.ts';
-import { explained, localTime, type Options, printJson, printTable, supervisorOf } from './client.ts';
+import { localTime, printJson, printTable } from '../output.ts';
+import { explained, type Options, supervisorOf } from './client.ts';
 
 export default explained(async (id: string, options: Options): Promise<void> => {
   const supervisor = supervisorOf(options);

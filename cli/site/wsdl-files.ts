@@ -1,4 +1,4 @@
-import { existsSync, readFileSync } from 'node:fs';
+import { existsSync, readFileSync, statSync } from 'node:fs';
 import { dirname, relative, resolve, sep } from 'node:path';
 import { fileURLToPath, pathToFileURL } from 'node:url';
 import { decodeSaved } from '../../common/text.ts';
@@ -14,7 +14,8 @@ export function wsdlFiles(path: string): { name: string; files: Files } {
     for (const [, , location = ''] of decodeSaved(bytes).matchAll(IMPORT)) {
       if (/^$|^[/\\]|^\w+:/.test(location)) continue;
       const imported = fileURLToPath(new URL(location.replaceAll('&amp;', '&'), pathToFileURL(file)));
-      if (!found.has(imported) && existsSync(imported)) found.set(imported, readFileSync(imported));
+      const isFile = existsSync(imported) && statSync(imported).isFile();
+      if (isFile && !found.has(imported)) found.set(imported, readFileSync(imported));
     }
   }
   let top = dirname(first);

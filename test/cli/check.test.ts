@@ -67,6 +67,29 @@ test('one-ended queues, strange names and files out of reach get warnings', asyn
   expect(code).toBe(0);
 });
 
+test('a file out of reach is noticed from any folder', async () => {
+  const site = siteOf({ a: { ...IN, AES_PUT_REQUEST: '@../a/put.jsonata', files: { 'put.jsonata': '$' } } });
+  expect((await aes(['check'], { cwd: join(site, 'endpoints/a') })).stderr).toContain('container will not find');
+});
+
+test("hooks load in their endpoint's folder, and what they print stays out of the JSON", async () => {
+  const hooks = "import { readFileSync } from 'node:fs'; console.log(readFileSync('table.txt', 'utf8'));";
+  const cwd = siteOf({ a: { ...IN, files: { 'hooks.mjs': hooks, 'table.txt': 'loaded' } } });
+  const { code, stdout, stderr } = await aes(['check', '--json'], { cwd });
+  expect([code, lines(stderr)[0]]).toEqual([0, 'loaded']);
+  expect(JSON.parse(stdout).endpoints).toHaveProperty('a');
+});
+
+test('hooks that never finish loading are a problem', async () => {
+  const cwd = siteOf({
+    a: { ...IN, AES_CALL_TIMEOUT: '200ms', files: { 'hooks.mjs': 'await new Promise(() => {});' } },
+  });
+  expect(await aes(['check', '--connect'], { cwd })).toMatchObject({
+    code: 2,
+    stderr: expect.stringMatching(/^endpoints\/a\/hooks\.mjs: .*200 ms/),
+  });
+});
+
 test('a lone file needs no site, and equal settings print alike', async () => {
   const print = async (name, content) => {
     const folder = tempFolder({ [name]: content, 'erp.wsdl': erpWsdl('http://erp.example') });
@@ -186,6 +209,16 @@ describe('--connect', () => {
         b: 'ok name, ok connection, ok TLS, skipped operations, skipped broker login',
       });
       expect(stdout).toContain('unknown authority');
+    },
+  );
+
+  test.each(['AES_SERVICE_CA', 'AES_BROKER_CA'])(
+    'a bad %s does not keep other endpoints from being tried',
+    async (name) => {
+      const erp = await httpServer(() => erpWsdl(erp.url));
+      const good = { ...viaWsdl(erp.url), ...(await broker()).env };
+      const { code, steps } = await connect(siteOf({ a: { ...good, [name]: 'ca', files: { ca: 'no' } }, b: good }));
+      expect([code, steps]).toEqual([2, { b: expect.stringMatching(/ok broker login$/) }]);
     },
   );
 

@@ -44,3 +44,6 @@ ${each((name) => [name, `${name}Response`].map((id) => `<message name="${id}"><p
 <binding name="Erp" type="t:Erp"><s:binding style="document"/>
 ${each((name) => `<operation name="${name}"><s:operation soapAction="${name}"/><input><s:body use="literal"/></input><output><s:body use="literal"/></output></operation>`)}</binding>
 <service name="Erp"><port name="Main" binding="t:Erp"><s:address location="${address}"/></port></service></definitions>`;
+
+/** Variables under which a command takes its standard output for a terminal. */
+export const AS_TERMINAL = { NODE_OPTIONS: '--import=data:text/javascript,process.stdout.isTTY=true', NO_COLOR: '1' };

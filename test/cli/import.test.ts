@@ -96,6 +96,14 @@ test('phases, times, logins and another broker are carried over from a file save
   expect(stdout).toMatch(/subs: init, getOB_A, tidy.*start is set twice.*left out: colour.*not copied: Extra\.pm/s);
 });
 
+test('values that may have been misread are named, and a bare % in a login is kept', async () => {
+  const saved = Buffer.from(conf('http://web:100%@erp.example', "socpass = 'h\xfcsh'\nsocuser = 'me\n"), 'latin1');
+  const cwd = tempFolder(endpoint('A', 'IB', saved));
+  const { stdout } = await aes(['import', 'old', 'new'], { cwd });
+  expect(stdout).toMatch(/:15: socpass was read as Windows-1252.*:16: the quote in socuser/s);
+  expect(snapshot(cwd)['new/endpoints/A/basic-password.secret']).toBe('100%\n');
+});
+
 test('what cannot be converted is listed, and the rest is converted', async () => {
   const cwd = tempFolder({
     ...endpoint('Good', 'IB', conf('http://erp.example')),

@@ -1,5 +1,6 @@
 import { statSync } from 'node:fs';
 import { join } from 'node:path';
+import { rootCertificates } from 'node:tls';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { shellWord } from '../../cli/report.ts';
 import { AES, aes, freePort, lacks, output, root, run, tempFolder } from '../support/programs.ts';
@@ -76,6 +77,51 @@ test('--set adds settings, copies their files and applies to the download', asyn
   });
 });
 
+const WITH_WSDL = '--wsdl erp.wsdl --put putInvoice';
+const WITHOUT_WSDL = '--url http://erp.example --interface X';
+const newInbound = (cwd, flags, ...pairs) =>
+  aes([...`new a --direction IB ${flags}`.split(' '), ...pairs.flatMap((pair) => ['--set', pair])], { cwd });
+const ERP = { 'erp.wsdl': erpWsdl('http://erp.example') };
+
+test('copied files that share a name stay apart', async () => {
+  const cwd = emptySite({ 'ours/cert.pem': 'ours', 'theirs/cert.pem': 'theirs' });
+  const set = ['AES_SERVICE_CERT=ours/cert.pem', 'AES_SERVICE_CA=theirs/cert.pem'];
+  await newInbound(cwd, WITHOUT_WSDL, ...set);
+  const files = snapshot(join(cwd, 'endpoints/a'));
+  const named = (name) => files[new RegExp(`^${name}=(.*)`, 'm').exec(files['endpoint.env'])[1]];
+  expect(['AES_SERVICE_CERT', 'AES_SERVICE_CA'].map(named)).toEqual(['ours', 'theirs']);
+});
+
+test('a certificate file that holds its key is kept as a secret', async () => {
+  const cwd = emptySite({ 'client.pem': '-----BEGIN CERTIFICATE-----\n-----BEGIN PRIVATE KEY-----\n' });
+  await newInbound(cwd, WITHOUT_WSDL, 'AES_SERVICE_CERT=client.pem');
+  expect(statSync(join(cwd, 'endpoints/a/client.pem.secret')).mode & 0o777).toBe(0o600);
+});
+
+test('a mapping from --set takes the place of the guess', async () => {
+  const cwd = emptySite(ERP);
+  const { stderr } = await newInbound(cwd, WITH_WSDL, 'AES_PUT_REQUEST={\n"number": n }', 'AES_PUT_RESULT=true');
+  expect(stderr).toBe('');
+  expect(await resolved(cwd, 'a')).toMatchObject({ AES_PUT_REQUEST: '{\n"number": n }', AES_PUT_RESULT: 'true' });
+});
+
+test("the files that aes.env names are sought from the new endpoint's folder", async () => {
+  const cwd = emptySite({
+    ...ERP,
+    'aes.env': 'AES_SERVICE_CA=../../ca.pem\nAES_ORDER_KEY=@../key.jsonata\n',
+    'ca.pem': rootCertificates[0],
+    'endpoints/key.jsonata': 'number',
+  });
+  expect(await newInbound(cwd, WITH_WSDL)).toMatchObject({ code: 0, stderr: '' });
+  expect(await resolved(cwd, 'a')).toMatchObject({ AES_SERVICE_CA: '../../ca.pem', AES_ORDER_KEY: 'number' });
+});
+
+test('an import that is no file is passed over, as it is when the endpoint runs', async () => {
+  const unused = '<import namespace="urn:unused" location="."/>';
+  const cwd = emptySite({ 'erp.wsdl': ERP['erp.wsdl'].replace('<types>', `${unused}<types>`) });
+  expect(await newInbound(cwd, WITH_WSDL)).toMatchObject({ code: 0, stderr: '' });
+});
+
 test('a downloaded WSDL that points to another origin needs --url', async () => {
   const { url } = await httpServer(() => erpWsdl('http://other.example/erp'));
   const args = ['new', 'a', '--direction', 'IB', '--wsdl', url, '--put', 'putInvoice'];
@@ -108,6 +154,7 @@ test.each([
   ['a --direction IB --wsdl erp.wsdl', /--put is missing.*putInvoice, listPending, acknowledge/],
   ['a --direction IB --wsdl erp.wsdl --put nope', /--put must be one of putInvoice/],
   ['a --direction IB --wsdl erp.wsdl --interface Orders', /no operation putOrders/],
+  ['a --direction OB --url http://erp.example --interface X --set AES_PHASES=2', /^AES_PHASES .*Leave out its --set/],
   ['a --direction IB --pop x', /makes no pop call/],
   [
     'a --direction IB --url http://erp.example --interface X --set AES_RETRY_DELAY=soon',

@@ -2,7 +2,7 @@ import { describe, expect, test } from 'vitest';
 import { aes, writeFiles } from '../support/programs.ts';
 import { business, gate } from '../support/services.ts';
 import { siteOf } from '../support/site.ts';
-import { snapshot } from './fixtures.ts';
+import { AS_TERMINAL, snapshot } from './fixtures.ts';
 
 const siteWith = (service, direction, more = {}) =>
   siteOf({ a: { ...service.env, AES_DIRECTION: direction, AES_QUEUE: 'orders', ...more } });
@@ -70,6 +70,39 @@ test('hooks shape the request, but none reaches the target without --send', asyn
   expect(started.stdout).toContain('logIn');
   expect(replaced).toMatchObject({ code: 2, stderr: expect.stringMatching(/put hook.*--send/) });
   expect(target.requests).toEqual([]);
+});
+
+test('what hooks print stays out of the message', async () => {
+  const source = await business();
+  const [document] = source.enqueue(['{"n":1}']);
+  const files = { 'hooks.mjs': "export const filter = () => console.log('seen') ?? true;" };
+  expect(await aes(['try', 'a'], { cwd: siteWith(source, 'outbound', { files }) })).toMatchObject({
+    stdout: document,
+    stderr: expect.stringContaining('seen'),
+  });
+});
+
+test('hooks that never finish loading end the trial', async () => {
+  const more = { AES_CALL_TIMEOUT: '200ms', files: { 'hooks.mjs': 'await new Promise(() => {});' } };
+  expect(await aes(['try', 'a'], { cwd: siteWith(await business(), 'outbound', more) })).toMatchObject({
+    code: 2,
+    stderr: expect.stringMatching(/hooks\.mjs: .*200 ms/),
+  });
+});
+
+test('a message that masking has changed comes with a warning', async () => {
+  const source = await business();
+  source.enqueue(['{"note":"s3cret-pw"}']);
+  expect(await aes(['try', 'a'], { cwd: siteWith(source, 'outbound') })).toMatchObject({
+    stdout: '{"note":"***"}',
+    stderr: expect.stringMatching(/warning: .*secret/),
+  });
+});
+
+test('a message cannot write over its own line on a terminal', async () => {
+  const cwd = siteWith(await business('http'), 'inbound');
+  const { stdout } = await aes(['try', 'a'], { cwd, input: 'pay 900\rpay 1\u001b[K', env: AS_TERMINAL });
+  expect(stdout).toContain('pay 900\\u000dpay 1\\u001b[K');
 });
 
 const xml = (encoding) => `<?xml version="1.0" encoding="${encoding}"?><a>é€</a>`;

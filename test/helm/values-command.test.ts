@@ -77,6 +77,17 @@ test('values hold no secret, say how to create the Secrets, and leave the site a
   expect(readdirSync(site).sort()).toEqual(['aes.env', 'ca.pem', 'endpoints']);
 });
 
+test("the old machine's addresses are left behind", async () => {
+  const names = ['AES_HOST', 'AES_TLS_HOST', 'AES_SNMP_HOST', 'AES_LOCAL_ADDRESS'];
+  const site = tempFolder({
+    'aes.env': names.map((name) => `${name}=192.0.2.7\n`).join(''),
+    'endpoints/a/endpoint.env': envFile(INBOUND),
+  });
+  const { code, stdout } = await aes(['values', site]);
+  expect(code).toBe(0);
+  expect(stdout).not.toContain('192.0.2.7');
+});
+
 test('the problems of all endpoints are reported together, and nothing is printed', async () => {
   const site = tempFolder({
     'erp.wsdl': '',
@@ -130,6 +141,19 @@ describe.skipIf(lacksHelm())('through the chart', () => {
     const { manifests, envOf } = await deployed(site);
     expect(podOf(manifests, 'aes-broker')).toBeUndefined();
     for (const name of ['aes-ep-a', 'aes-supervisor']) expect(envOf(name)).toMatchObject(broker);
+  });
+
+  test('a key in a query reaches the pods only through a Secret, wherever it stands', async () => {
+    const AES_BROKER_URL = 'stomp://one.test:61613,wss://two.test/ws?token=hush';
+    const own = { AES_PROTOCOL: 'http', AES_PUT_OPERATION: 'POST /orders?api_key=hush' };
+    const site = tempFolder({
+      'aes.env': envFile({ AES_BROKER_URL }),
+      'endpoints/a/endpoint.env': envFile({ ...INBOUND, ...own }),
+    });
+    expect((await aes(['values', site])).stdout).not.toContain('hush');
+    const { envOf } = await deployed(site);
+    expect(envOf('aes-ep-a')).toMatchObject({ ...own, AES_BROKER_URL });
+    expect(envOf('aes-supervisor')).toMatchObject({ AES_BROKER_URL });
   });
 
   test('the demo site brings the demo', async () => {

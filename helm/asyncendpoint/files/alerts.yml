@@ -96,7 +96,7 @@ groups:
           severity: warning
         annotations:
           summary: "{{ or $labels.exported_endpoint $labels.endpoint }} has parked messages in the last hour"
-          advice: Run "aes dead list" for the reasons, then replay or discard them.
+          advice: Run "aes logs" for the reasons, then "aes dead replay QUEUE --all". The broker's own tools show and discard them.
 
       - alert: AesDiskLow
         expr: aes_broker_disk_free_bytes / aes_broker_disk_size_bytes < 0.1

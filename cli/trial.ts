@@ -1,22 +1,23 @@
 import { isUtf8 } from 'node:buffer';
 import { randomBytes } from 'node:crypto';
-import { FatalError } from '../../common/lifecycle.ts';
-import { createLog } from '../../common/log.ts';
-import type { EndpointSettings } from '../../common/settings/endpoint.ts';
-import { MASKED, maskedHref } from '../../common/settings/shown.ts';
-import { Header, queueName } from '../../common/stomp/conventions.ts';
-import { printable } from '../../common/text.ts';
-import type { RequestWatcher } from '../../services/adapter/calls/caller.ts';
-import { contentTypeOf } from '../../services/adapter/calls/document.ts';
-import { createConnector } from '../../services/adapter/connector.ts';
-import type { Connector } from '../../services/adapter/contract.ts';
-import { Obstacle, Outage, Refusal } from '../../services/adapter/failures.ts';
-import { messageId, parcelOf } from '../../services/adapter/flow/parcels.ts';
-import type { HttpRequest } from '../../services/adapter/http/client.ts';
-import { Mask } from '../../services/adapter/masking.ts';
-import { note } from '../report.ts';
-import { terminal } from '../terminal.ts';
-import { limited } from '../time-limit.ts';
+import { FatalError } from '../common/lifecycle.ts';
+import { createLog } from '../common/log.ts';
+import type { EndpointSettings } from '../common/settings/endpoint.ts';
+import { MASKED, maskedHref } from '../common/settings/shown.ts';
+import { Header, queueName } from '../common/stomp/conventions.ts';
+import { printable } from '../common/text.ts';
+import type { RequestWatcher } from '../services/adapter/calls/caller.ts';
+import { contentTypeOf } from '../services/adapter/calls/document.ts';
+import { createConnector } from '../services/adapter/connector.ts';
+import type { Connector } from '../services/adapter/contract.ts';
+import { Obstacle, Outage, Refusal } from '../services/adapter/failures.ts';
+import { messageId, parcelOf } from '../services/adapter/flow/parcels.ts';
+import type { HttpRequest } from '../services/adapter/http/client.ts';
+import { Mask } from '../services/adapter/masking.ts';
+import { printableLines, write } from './output.ts';
+import { note } from './report.ts';
+import { terminal } from './terminal.ts';
+import { limited } from './time-limit.ts';
 
 /** One pass of an endpoint's steps, with standard output in the broker's place. A failed step rejects with a FatalError. */
 export class Trial {
@@ -45,6 +46,10 @@ export class Trial {
       note(
         `${which} would be published to ${settings.AES_QUEUE.map(queueName).join(', ')} as ${id}. It was not marked.`,
       );
+      if (isUtf8(body) && this.#mask.apply(String(body)) !== String(body))
+        note(
+          `warning: the message holds a secret of this endpoint, shown as ${MASKED}. The queue would get it unchanged.`,
+        );
       this.#show(body, terminal.attached);
     });
   }
@@ -98,16 +103,16 @@ export class Trial {
       ([name, value]) => `${name}: ${value}`,
     );
     const head = [`${method} ${maskedHref(url)}`, ...fields].map((line) => printable(this.#mask.apply(line)));
-    process.stdout.write(`${head.join('\n')}\n\n`);
+    write(`${head.join('\n')}\n\n`);
     if (body) this.#show(body, true);
   }
 
-  /** A pipe gets the bytes, but for secrets. A terminal gets nothing that could steer it. */
+  /** Text is masked, and otherwise reaches a pipe as it is. A terminal gets nothing that could steer it. */
   #show(body: Buffer, endLine: boolean): void {
     if (isUtf8(body)) {
       const text = this.#mask.apply(body.toString());
-      process.stdout.write(terminal.attached ? text.replace(/[^\P{Cc}\t\r\n]/gu, printable) : text);
-    } else process.stdout.write(terminal.attached ? `(${body.length} bytes that are not text)` : body);
-    if (endLine) process.stdout.write('\n');
+      write(terminal.attached ? printableLines(text) : text);
+    } else write(terminal.attached ? `(${body.length} bytes that are not text)` : body);
+    if (endLine) write('\n');
   }
 }

@@ -1,0 +1,54 @@
+import { Console } from 'node:console';
+import { fstatSync, writeFileSync } from 'node:fs';
+import { fileFailure } from '../common/errors.ts';
+import { FatalError } from '../common/lifecycle.ts';
+import { printable } from '../common/text.ts';
+
+const STDOUT = 1;
+
+export function outputFailure(error: unknown): FatalError {
+  return new FatalError(`cannot write to standard output: ${fileFailure(error)}. What it got is incomplete.`);
+}
+
+/** Like `process.stdout.write`, which would not notice that a file on a full disk took only a part. */
+export function write(content: string | Buffer): boolean {
+  if (!fstatSync(STDOUT).isFile()) return process.stdout.write(content);
+  try {
+    writeFileSync(STDOUT, content);
+    return true;
+  } catch (error) {
+    throw outputFailure(error);
+  }
+}
+
+/** Sends `console.log` to standard error, so that what hooks print stays out of the result. */
+export function divertConsole(): void {
+  globalThis.console = new Console(process.stderr);
+}
+
+/** Text with its tabs and line ends, but nothing else that could steer a terminal. */
+export function printableLines(text: string): string {
+  return text.replace(/(?!\r\n|[\t\n])\p{Cc}/gu, printable);
+}
+
+/** JSON alone would leave some control characters as they are. */
+export function printJson(value: unknown, indent = 2): void {
+  write(`${printableLines(JSON.stringify(value, undefined, indent))}\n`);
+}
+
+/** Prints rows in columns. Their text cannot steer the terminal. */
+export function printTable(rows: (string | number | undefined)[][]): void {
+  const cells = rows.map((row) => row.map((cell) => printable(String(cell ?? '-'))));
+  const widths = cells.reduce<number[]>(
+    (most, row) => row.map((cell, column) => Math.max(cell.length, most[column] ?? 0)),
+    [],
+  );
+  for (const row of cells) {
+    const line = row.map((cell, column) => cell.padEnd(widths[column] ?? 0)).join('  ');
+    write(`${line.trimEnd()}\n`);
+  }
+}
+
+export function localTime(time: string): string {
+  return new Date(time).toLocaleString('sv');
+}
