@@ -26,8 +26,9 @@ export interface Plan {
   settings?: EndpointSettings;
 }
 
-/** What a scan found for one endpoint. */
-export type Finding = { plan: Plan; problems?: undefined } | { plan?: undefined; problems: string[] };
+/** What a scan found for one endpoint. The `token` beside its problems opens an earlier version that still runs. */
+export type Finding =
+  { plan: Plan; problems?: undefined; token?: undefined } | { plan?: undefined; problems: string[]; token?: string };
 
 export type Scan = () => Map<string, Finding>;
 
@@ -37,10 +38,14 @@ export function scanSite(site: string, siteVariables: () => Variables, adminToke
   return () => {
     const inherited = siteVariables();
     const find = (folder: string): Finding => {
+      const token = createHmac('sha256', adminToken).update(basename(folder)).digest('hex');
       try {
-        return { plan: planOf(folder, inherited, adminToken, known.get(basename(folder))?.plan) };
+        return { plan: planOf(folder, inherited, token, known.get(basename(folder))?.plan) };
       } catch (error) {
-        return { problems: error instanceof SettingsError ? error.problems : [`${folder}: ${fileFailure(error)}.`] };
+        return {
+          token,
+          problems: error instanceof SettingsError ? error.problems : [`${folder}: ${fileFailure(error)}.`],
+        };
       }
     };
     known = new Map(endpointFolders(site).map((folder) => [basename(folder), find(folder)]));
@@ -64,10 +69,9 @@ export function scanList(names: string[], tokens: string): Scan {
 const digest = (content: unknown): string =>
   createHash('sha256').update(JSON.stringify(content)).digest('hex').slice(0, 32);
 
-function planOf(folder: string, inherited: Variables, adminToken: string, earlier: Plan | undefined): Plan {
+function planOf(folder: string, inherited: Variables, token: string, earlier: Plan | undefined): Plan {
   const name = basename(folder);
   const variables = endpointVariables(folder, inherited);
-  const token = createHmac('sha256', adminToken).update(name).digest('hex');
   const files = [...loadedFiles(folder, 1), ...namedFiles(folder, variables)].map((path) => {
     const stats = statSync(path, { throwIfNoEntry: false });
     return [path, stats?.size, stats?.mtimeMs];

@@ -38,7 +38,7 @@ export class Fleet {
     for (const [name, instance] of adopted) this.#add(name, found.get(name) ?? { problems: [] }, instance);
     this.#match(found);
     const sample = (): void => {
-      for (const { throughput, status } of this.keepers.values()) throughput.sample(status?.counts);
+      for (const { throughput } of this.keepers.values()) throughput.sample();
     };
     this.#timers.push(
       setInterval(() => this.rescan(), SCAN_INTERVAL),

@@ -7,10 +7,13 @@ import { formatDuration } from '../common/units.ts';
 import type { Finding, Plan } from './discovery.ts';
 import type { EndpointLog } from './endpoint-log.ts';
 import type { Order } from './orders.ts';
+import { Plans } from './plans.ts';
 import { Remote } from './remote.ts';
 import type { Instance, Runtime } from './runtimes/runtime.ts';
 import { Throughput } from './throughput.ts';
-import { type Ending, Watchdog } from './watchdog.ts';
+import { TokenRefused } from './token-refused.ts';
+import { tryPlan } from './trial.ts';
+import { describeEnding, Watchdog } from './watchdog.ts';
 
 const FIRST_DELAY = 250;
 const MAX_DELAY = 30_000;
@@ -40,16 +43,12 @@ export class Keeper {
   status: EndpointStatus | undefined;
   /** Why it is down though it should run. */
   outage: string | undefined;
-  /** The latest plan that is not known to be bad. */
-  plan: Plan | undefined;
+  readonly #plans = new Plans();
   readonly #context: KeeperContext;
   readonly #loop: Promise<void>;
   #running: Running | undefined;
   /** A runtime may keep it for the next start. If there is none, it must be cleared away. */
   #dead: Instance | undefined;
-  #found: string[] = [];
-  /** Why the endpoint would not start with the latest plan, and the plan that it was running then. */
-  #refused: { problems: string[]; earlier: Plan | undefined } | undefined;
   #failures = 0;
   #restartAsked = false;
   #closed = false;
@@ -62,8 +61,8 @@ export class Keeper {
     this.#context = context;
     this.update(finding);
     if (adopted) {
-      const plan = { name, folder: '', token: '', environment: {}, ...finding.plan, fingerprint: adopted.fingerprint };
-      this.#running = this.#watched(plan, adopted, true);
+      const known = finding.plan ?? { name, folder: '', token: finding.token ?? '', environment: {} };
+      this.#running = this.#watched({ ...known, fingerprint: adopted.fingerprint }, adopted, true);
       context.log.note('info', `adopted ${name}, which was running`);
     }
     this.#loop = this.#keep();
@@ -73,9 +72,13 @@ export class Keeper {
     return this.#running?.remote;
   }
 
+  get plan(): Plan | undefined {
+    return this.#plans.latest;
+  }
+
   /** What is wrong with its folder. An earlier version may still be running. */
   get problems(): string[] {
-    return this.#found.length > 0 ? this.#found : (this.#refused?.problems ?? []);
+    return this.#plans.problems;
   }
 
   get shouldRun(): boolean {
@@ -94,6 +97,12 @@ export class Keeper {
     return this.shouldRun && !moved && ((this.#failures > 0 && !survived) || this.outage !== undefined);
   }
 
+  /** The latest plan, if it is not known to be bad and another one runs. */
+  get #edit(): Plan | undefined {
+    const differs = this.#running && this.#running.plan.fingerprint !== this.plan?.fingerprint;
+    return differs && this.problems.length === 0 ? this.plan : undefined;
+  }
+
   get #paused(): boolean {
     return this.#held > 0 || (this.#context.order().paused ?? false);
   }
@@ -109,16 +118,10 @@ export class Keeper {
     }
   }
 
-  update({ plan, problems = [] }: Finding): void {
-    const isNews =
-      problems.join() !== this.#found.join() ||
-      (plan !== undefined && plan !== this.plan && plan.fingerprint !== this.plan?.fingerprint);
-    if (!isNews) return;
-    this.#found = problems;
-    if (plan && plan.fingerprint !== this.plan?.fingerprint) this.#refused = undefined;
-    this.plan = plan ?? this.plan;
+  update(finding: Finding): void {
+    if (!this.#plans.update(finding)) return;
     this.#context.log.level = this.plan?.settings?.AES_LOG_LEVEL;
-    this.#reportProblems(problems);
+    this.#reportProblems(finding.problems ?? []);
     this.#changed.abort();
   }
 
@@ -126,7 +129,7 @@ export class Keeper {
   reconsider(restart = false): Promise<void> {
     this.#restartAsked ||= restart;
     this.#failures = 0;
-    if (restart || !this.#running) this.#refused = undefined;
+    if (restart || !this.#running) this.#plans.forgetRefusal();
     this.#changed.abort();
     return this.#closed ? this.#loop : new Promise((resolve) => this.#settled.push(resolve));
   }
@@ -146,8 +149,12 @@ export class Keeper {
       if (running !== this.#running) return;
       this.status = status;
       this.outage = undefined;
-    } catch {
-      // The watchdog judges whether it is alive.
+      this.throughput.note(status.moved);
+    } catch (error) {
+      // Whether it is alive is for the watchdog to judge, but its checks need no token.
+      if (!(error instanceof TokenRefused) || running !== this.#running) return;
+      this.status = undefined;
+      this.outage = error.message;
     }
   }
 
@@ -174,62 +181,54 @@ export class Keeper {
   }
 
   async #converge(): Promise<void> {
-    const { plan, shouldRun } = this;
-    const { runtime, log } = this.#context;
+    await this.#judgeEdit();
     const restart = this.#restartAsked;
     this.#restartAsked = false;
-    const usable = (): boolean => this.#found.length === 0 && !this.#refused;
-    if (this.#running) {
-      const changed = plan !== undefined && usable() && plan.fingerprint !== this.#running.plan.fingerprint;
-      if (shouldRun && changed && runtime.controls) {
-        await this.#trial(plan).catch((error) => this.#refuse(plan, [`its trial failed: ${messageOf(error)}`]));
-        // The verdict says nothing about a plan that came meanwhile.
-        if (plan !== this.plan) {
-          this.#restartAsked ||= restart;
-          return this.#converge();
-        }
-      }
-      const replace = usable() && (changed || restart);
-      if (shouldRun && !replace) return;
+    const running = this.#running;
+    if (running) {
+      const { shouldRun } = this;
+      const edited = this.#edit !== undefined;
+      if (shouldRun && !edited && !(restart && this.problems.length === 0)) return;
       if (shouldRun) this.restarts[restart ? 'operator' : 'changed']++;
-      if (!this.#closed)
-        log.note(
-          'info',
-          `${shouldRun ? 'restarting' : 'stopping'} ${this.name}${changed ? ' for its new settings' : ''}`,
-        );
-      const running = this.#running;
+      const what = shouldRun
+        ? `restarting ${this.name}${edited ? ' for its new settings' : ''}`
+        : `stopping ${this.name}`;
+      if (!this.#closed) this.log.note('info', what);
+      // An edit that comes during the drain gets a trial of its own.
+      const { next } = this.#plans;
       await this.#stop(running).catch((error) => {
         // It may still run, and no start will come to clear it away.
         if (!this.shouldRun) this.#running = running;
         throw error;
       });
+      return this.#start(next);
     }
-    const next = this.#refused ? this.#refused.earlier : plan;
+    return this.#start(this.#plans.next);
+  }
+
+  async #start(plan: Plan | undefined): Promise<void> {
+    const { runtime, log } = this.#context;
     if (!this.shouldRun) this.outage = undefined;
-    else if (next) {
-      const instance = await runtime.start(next, {
-        paused: this.#paused,
-        trial: false,
-        output: log.startRun(),
-      });
-      this.#running = this.#watched(next, instance, false);
+    else if (plan) {
+      const instance = await runtime.start(plan, { paused: this.#paused, trial: false, output: log.startRun() });
+      this.#running = this.#watched(plan, instance, false);
     }
     if (!this.#running) await this.#dead?.stop(0);
     this.#dead = undefined;
   }
 
-  /** Starts the plan paused, beside the endpoint, since only the endpoint can judge hooks, WSDLs and keys. */
-  async #trial(plan: Plan): Promise<void> {
-    const said: string[] = [];
-    const instance = await this.#context.runtime.start(plan, {
-      paused: true,
-      trial: true,
-      output: (line) => line.startsWith('{') || said.push(line),
-    });
-    const started = new AbortController();
-    const ending = await this.#watched(plan, instance, false).watchdog.watch(started.signal, () => started.abort());
-    await instance.stop(0);
-    if (ending) this.#refuse(plan, said.length > 0 ? said.slice(0, 20) : ['it does not start with them']);
+  /** Refuses an edit that fails its trial. A change of the folder or an order ends the trial, and may begin another. */
+  async #judgeEdit(): Promise<void> {
+    const { runtime } = this.#context;
+    const edit = this.#edit;
+    if (!edit || !this.shouldRun || !runtime.controls) return;
+    const { signal } = this.#changed;
+    const problems = await tryPlan(edit, runtime, signal);
+    if (signal.aborted) {
+      this.#changed = new AbortController();
+      return this.#judgeEdit();
+    }
+    if (problems.length > 0) this.#refuse(edit, problems);
   }
 
   async #watch(running: Running, signal: AbortSignal): Promise<void> {
@@ -238,14 +237,12 @@ export class Keeper {
     const { runtime, log } = this.#context;
     this.status = undefined;
     if (!runtime.controls) {
-      if (!this.outage) log.note('error', `${this.name} is down: ${describe(ending)}`);
-      this.outage = describe(ending);
+      if (!this.outage) log.note('error', `${this.name} is down: ${describeEnding(ending)}`);
+      this.outage = `it ${describeEnding(ending)}`;
       return sleep(1000, signal);
     }
     if (ending.cause === 'exited' && ending.code === EXIT_BAD_SETTINGS && log.plainLines.length > 0) {
       await this.#stop(running).catch(() => {});
-      // The earlier plan reads the same files, so it may be broken too.
-      if (this.#refused) this.#refused.earlier = undefined;
       return this.#refuse(running.plan, log.plainLines);
     }
     if (ending.cause === 'hung') await running.remote.instance.kill().catch(() => {});
@@ -255,7 +252,7 @@ export class Keeper {
     this.#running = undefined;
     // An answer may have come while it was being killed.
     this.status = undefined;
-    await this.#waitAfter(describe(ending), signal);
+    await this.#waitAfter(describeEnding(ending), signal);
   }
 
   async #waitAfter(reason: string, signal: AbortSignal): Promise<void> {
@@ -280,18 +277,12 @@ export class Keeper {
     return { plan, remote, watchdog: new Watchdog(remote, adopted || !this.#context.runtime.controls) };
   }
 
-  #refuse({ fingerprint }: Plan, problems: string[]): void {
-    if (fingerprint !== this.plan?.fingerprint) return;
-    this.#refused = { problems, earlier: this.#running?.plan };
-    this.#reportProblems(problems);
+  #refuse(plan: Plan, problems: string[]): void {
+    if (this.#plans.refuse(plan, problems, this.#running?.plan)) this.#reportProblems(problems);
   }
 
   #reportProblems(problems: string[]): void {
     const effect = this.#running ? 'keeps its old settings, since the new ones are bad' : 'has bad settings';
     for (const problem of problems) this.#context.log.note('error', `${this.name} ${effect}: ${problem}`);
   }
-}
-
-function describe(ending: Ending): string {
-  return ending.cause === 'exited' ? `ended with code ${ending.code}` : `missed three checks (${ending.reason})`;
 }

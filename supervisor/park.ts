@@ -1,6 +1,8 @@
 import { setTimeout } from 'node:timers/promises';
 import { ApiError } from '../common/api-client.ts';
+import { formatDuration } from '../common/units.ts';
 import type { Keeper } from './keeper.ts';
+import { TokenRefused } from './token-refused.ts';
 
 const START_PATIENCE = 25_000;
 
@@ -9,17 +11,9 @@ const START_PATIENCE = 25_000;
  * started paused, so that it parks the message without reading it.
  */
 export async function parkHead(keeper: Keeper, id: string | undefined): Promise<string> {
-  const park = async (wanted: string | undefined): Promise<string> => {
-    const answers = await keeper.remote?.ask<{ parked: string }>('/api/v1/park', {
-      method: 'POST',
-      query: { id: wanted },
-    });
-    if (!answers) throw new ApiError(409, `${keeper.name} is not running.`);
-    return answers[0].parked;
-  };
   await keeper.refresh();
   const { status } = keeper;
-  if (status?.holding !== undefined || status?.state === 'paused') return park(id ?? status.holding);
+  if (status?.holding !== undefined || status?.state === 'paused') return park(keeper, id ?? status.holding);
   if (!keeper.keepsFailing)
     throw new ApiError(409, `Nothing holds ${keeper.name} up. To park its next message, pause it first.`);
 
@@ -27,8 +21,29 @@ export async function parkHead(keeper: Keeper, id: string | undefined): Promise<
     await keeper.reconsider(true);
     for (const deadline = performance.now() + START_PATIENCE; performance.now() < deadline; await setTimeout(200)) {
       await keeper.refresh();
-      if (keeper.status?.paused === true) return park(id);
+      if (keeper.status?.paused === true) return park(keeper, id);
     }
-    throw new ApiError(409, `${keeper.name} does not start even when it is paused, so no message is to blame.`);
+    throw new ApiError(
+      409,
+      `Nothing was parked: even paused, ${keeper.name} did not start in ${formatDuration(START_PATIENCE)}. "aes logs ${keeper.name}" may say why.`,
+    );
   });
+}
+
+/** Paused replicas that share a queue each park a message. */
+async function park({ name, remote }: Keeper, id: string | undefined): Promise<string> {
+  if (!remote) throw new ApiError(409, `${name} is not running.`);
+  try {
+    const answers = await remote.ask<{ parked: string }>('/api/v1/park', { method: 'POST', query: { id } });
+    return answers.map(({ parked }) => parked).join(', ');
+  } catch (error) {
+    if (error instanceof TokenRefused) throw error;
+    // An endpoint also answers 409 when it stops waiting for a park that is under way.
+    const { status, message } = error as ApiError;
+    const cause = status === 409 ? 'it has no such message in hand, or the broker is slow' : message;
+    throw new ApiError(
+      504,
+      `${name} has not confirmed the park: ${cause}. The message may still be parked, so read "aes logs ${name}" before you ask again.`,
+    );
+  }
 }

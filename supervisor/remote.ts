@@ -1,10 +1,16 @@
 import { ApiClient, ApiError, type ApiRequest } from '../common/api-client.ts';
 import type { EndpointStatus } from '../common/endpoint-status.ts';
 import type { Instance, Output } from './runtimes/runtime.ts';
+import { blameToken } from './token-refused.ts';
 
 /** Shorter than the time between two checks. */
 const STATUS_TIMEOUT = 1500;
 const WORST_FIRST = ['blocked', 'waiting', 'stopping', 'starting', 'running', 'paused'];
+
+export interface JointStatus extends EndpointStatus {
+  /** The messages that each replica has published or delivered, by the time at which it started. */
+  moved: Map<string, number>;
+}
 
 /** A running endpoint, as the supervisor reaches it over HTTP. Replicas are treated as one. */
 export class Remote {
@@ -28,15 +34,17 @@ export class Remote {
   }
 
   /** The replicas' counts together, with the worst of their states. `paused` is `undecided` where they differ. */
-  async status(): Promise<EndpointStatus> {
-    const all = await this.ask<EndpointStatus>('/api/v1/status', { timeout: STATUS_TIMEOUT });
+  async status(): Promise<JointStatus> {
+    const all = await this.ask<EndpointStatus & { startedAt: string }>('/api/v1/status', { timeout: STATUS_TIMEOUT });
+    const moved = new Map(all.map(({ startedAt, counts }) => [startedAt, counts.published + counts.delivered]));
     const [worst, ...others] = all.sort((a, b) => WORST_FIRST.indexOf(a.state) - WORST_FIRST.indexOf(b.state));
     for (const other of others) {
       for (const outcome of Object.keys(worst.counts) as (keyof typeof worst.counts)[])
         worst.counts[outcome] += other.counts[outcome];
       if (other.paused !== worst.paused) worst.paused = 'undecided';
+      if ((other.lastSuccessAt ?? '') > (worst.lastSuccessAt ?? '')) worst.lastSuccessAt = other.lastSuccessAt;
     }
-    return worst;
+    return { ...worst, moved };
   }
 
   /** Hands over the lines that were logged since the last call. */
@@ -59,7 +67,9 @@ export class Remote {
 
   /** Asks every replica. Resolves to the answers, and rejects only if there is none. */
   async ask<T>(path: string, request?: ApiRequest): Promise<[T, ...T[]]> {
-    const results = await Promise.allSettled((await this.#clients()).map((client) => client.json<T>(path, request)));
+    const results = await Promise.allSettled(
+      (await this.#clients()).map((client) => client.json<T>(path, request).catch(blameToken(this.#name))),
+    );
     const answers = results.flatMap((result) => (result.status === 'fulfilled' ? [result.value] : []));
     if (answers.length > 0) return answers as [T, ...T[]];
     throw (

@@ -122,6 +122,8 @@ export class Site {
     if (action !== 'stop' && keeper.problems[0] && (action === 'restart' || !keeper.remote)) {
       throw new ApiError(409, `${name} has bad settings: ${keeper.problems[0]}`);
     }
+    if (action !== 'stop' && !keeper.remote && keeper.outage)
+      throw new ApiError(502, `${name} is down, since ${keeper.outage}. The supervisor keeps trying.`);
     return `${{ start: 'started', stop: 'stopped', restart: 'restarted' }[action]} ${name}`;
   }
 

@@ -2,6 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { join } from 'node:path';
 import { type Part, Teardown } from '../common/lifecycle.ts';
 import type { Log, LogEntry } from '../common/log.ts';
+import { brokerClientSettings } from '../common/settings/endpoint.ts';
 import type { SupervisorSettings } from '../common/settings/supervisor.ts';
 import type { Variables } from '../common/settings/variables.ts';
 import { listenTls } from '../common/tls-listener.ts';
@@ -118,5 +119,6 @@ async function queuesOf(settings: SupervisorSettings): Promise<Queues> {
     return builtInQueues(api, settings.AES_ADMIN_TOKEN, trusted('AES_BROKER_CA', settings.AES_BROKER_CA));
   }
   const { otherQueues } = await import('./queues/other.ts');
-  return otherQueues({ ...settings, AES_BROKER_URL: urls ?? [new URL('stomp://127.0.0.1:61613')] });
+  const { type, default: fallback } = brokerClientSettings.AES_BROKER_URL;
+  return otherQueues({ ...settings, AES_BROKER_URL: urls ?? type.parse(fallback) });
 }

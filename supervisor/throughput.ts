@@ -1,5 +1,3 @@
-import type { EndpointStatus } from '../common/endpoint-status.ts';
-
 export const SAMPLE_INTERVAL = 5000;
 const SAMPLES = 120;
 /** The rate is the mean of this many samples. */
@@ -8,18 +6,30 @@ const RECENT = 3;
 /** An endpoint's messages a second over the last ten minutes, oldest first. */
 export class Throughput {
   readonly samples: number[] = [];
-  #total: number | undefined;
+  #moved = new Map<string, number>();
+  #added = 0;
 
   get rate(): number {
     const recent = this.samples.slice(-RECENT);
     return recent.reduce((sum, rate) => sum + rate, 0) / (recent.length || 1);
   }
 
-  sample(counts: EndpointStatus['counts'] | undefined): void {
-    const total = counts && counts.published + counts.delivered;
-    // A restarted endpoint counts from zero again.
-    const added = total === undefined ? 0 : total - ((this.#total ?? total) > total ? 0 : (this.#total ?? total));
-    this.#total = total ?? this.#total;
-    if (this.samples.push((added * 1000) / SAMPLE_INTERVAL) > SAMPLES) this.samples.shift();
+  /** Takes each replica's count. That of a new one, or of one that was silent, is only a starting point. */
+  note(moved: Map<string, number>): void {
+    const earlier = this.#moved;
+    this.#moved = new Map();
+    for (const [replica, count] of moved) {
+      const before = earlier.get(replica) ?? count;
+      // Answers can overtake each other.
+      const now = Math.max(before, count);
+      this.#added += now - before;
+      this.#moved.set(replica, now);
+    }
+  }
+
+  /** Ends a step of the chart. */
+  sample(): void {
+    if (this.samples.push((this.#added * 1000) / SAMPLE_INTERVAL) > SAMPLES) this.samples.shift();
+    this.#added = 0;
   }
 }

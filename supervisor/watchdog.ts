@@ -11,6 +11,10 @@ const STARTING_LIMIT = 60_000;
 
 export type Ending = { cause: 'exited'; code: number } | { cause: 'hung'; reason: string };
 
+export function describeEnding(ending: Ending): string {
+  return ending.cause === 'exited' ? `ended with code ${ending.code}` : `missed three checks (${ending.reason})`;
+}
+
 /** Checks one instance until it exits or hangs. */
 export class Watchdog {
   readonly #remote: Remote;

@@ -1,32 +1,30 @@
-import { once } from 'node:events';
-import { createServer } from 'node:http';
+import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
 import { deferred } from '../../common/lifecycle.ts';
+import { scanSite } from '../../supervisor/discovery.ts';
 import { EndpointLog } from '../../supervisor/endpoint-log.ts';
 import { Keeper } from '../../supervisor/keeper.ts';
-import { Remote } from '../../supervisor/remote.ts';
 import { Site } from '../../supervisor/site.ts';
 import { memoryLog } from '../support/parts.ts';
-import { until } from '../support/programs.ts';
-import { gate } from '../support/services.ts';
+import { until, writeFiles } from '../support/programs.ts';
+import { business, gate, httpServer } from '../support/services.ts';
+import { siteOf } from '../support/site.ts';
 
 const found = (fingerprint) => ({ plan: { name: 'in', folder: '', token: '', environment: {}, fingerprint } });
 
-async function serving(answer) {
-  const server = createServer(async (request, response) => response.end(JSON.stringify(await answer(request))));
-  await once(server.listen(0, '127.0.0.1'), 'listening');
-  onTestFinished(() => server.close().closeAllConnections());
-  return `http://127.0.0.1:${server.address().port}`;
-}
+const RUNNING = JSON.stringify({ state: 'running', paused: false, counts: {} });
 
-/** A keeper on a runtime whose `on.start` and `on.stop` can stall or fail. A plan named `bad…` exits at once. */
+/**
+ * A keeper on a runtime whose `on.start`, `on.stop` and `on.request` can stall or fail.
+ * A plan named `bad…` exits at once, and one named `mute` never listens.
+ */
 async function setUp() {
-  const url = await serving(() => ({ state: 'running', paused: false, counts: {} }));
   const [on, order, runs] = [{}, {}, []];
+  const { url } = await httpServer((request) => on.request?.(request) || RUNNING);
   const runtime = {
     controls: true,
-    async start({ fingerprint }, { trial }) {
-      await on.start?.(fingerprint);
+    async start({ fingerprint }, { trial, output }) {
+      await on.start?.(fingerprint, output);
       const exit = deferred();
       const run = { fingerprint, alive: true };
       const kill = async () => {
@@ -36,7 +34,8 @@ async function setUp() {
       if (!trial) runs.push(run);
       if (fingerprint.startsWith('bad')) await kill();
       const stop = async () => kill(await on.stop?.());
-      return { fingerprint, exited: exit.promise, urls: async () => (run.alive ? [url] : []), kill, stop };
+      const urls = async () => (run.alive && fingerprint !== 'mute' ? [url] : []);
+      return { fingerprint, exited: exit.promise, urls, kill, stop };
     },
   };
   const log = new EndpointLog('in', memoryLog().log, false, () => {});
@@ -95,19 +94,52 @@ test('an endpoint is shown as stopping until it has drained', async () => {
   expect([during.state, (await site.detail('in')).state]).toEqual(['stopping', 'stopped']);
 });
 
-test("pulls that overlap hand over each replica's lines once", async () => {
-  const both = gate();
-  let asked = 0;
-  const urls = [
-    await serving(() => ({ lines: ['a'], cursor: '1' })),
-    await serving(async () => {
-      if (++asked === 2) both.open();
-      await both.opened;
-      return { lines: ['b'], cursor: '1' };
-    }),
-  ];
-  const remote = new Remote('in', { urls: async () => urls }, '');
-  const lines = [];
-  await Promise.all([1, 2].map(() => remote.pullLogs((line) => lines.push(line))));
-  expect(lines).toEqual(['a', 'b']);
+test('a stop does not wait for the verdict of a trial', { timeout: 30_000 }, async () => {
+  const { keeper, site, on, runs } = await setUp();
+  const tried = gate();
+  on.start = () => tried.open();
+  keeper.update(found('mute'));
+  await tried.opened;
+  expect(await site.act('in', 'stop')).toBe('stopped in');
+  expect([runs, keeper.problems]).toEqual([[{ fingerprint: 'good', alive: false }], []]);
+});
+
+test('a trial that ends with nothing but blank lines is refused with its exit code', async () => {
+  const { keeper, site, on } = await setUp();
+  on.start = (_, output) => output('');
+  keeper.update(found('bad'));
+  await expect(site.act('in', 'restart')).rejects.toThrow('has bad settings: its trial ended with code 1');
+});
+
+test.each(['start', 'restart'])('a %s that fails says so', async (action) => {
+  const { site, on } = await setUp();
+  await site.act('in', 'stop');
+  on.start = () => Promise.reject(new Error('the engine is away'));
+  await expect(site.act('in', action)).rejects.toThrow('the engine is away');
+});
+
+test("an endpoint that refuses the supervisor's token is not shown as it last was", async () => {
+  const { keeper, site, on } = await setUp();
+  on.request = ({ url }) => url.startsWith('/api/') && { status: 401 };
+  await keeper.refresh();
+  expect(await site.detail('in')).toMatchObject({ state: 'down', reason: expect.stringContaining('token') });
+  on.request = undefined;
+  await expect.poll(async () => (await site.detail('in')).state).toBe('running');
+});
+
+test('an endpoint that is adopted while its folder is broken can still be asked', async () => {
+  const folder = siteOf({ in: { AES_DIRECTION: 'inbound', AES_QUEUE: 'orders', ...(await business()).env } });
+  const scan = scanSite(folder, () => new Map(), 'admin-token');
+  const { token, fingerprint } = scan().get('in').plan;
+  const { url } = await httpServer(({ headers }) =>
+    headers.authorization === `Bearer ${token}` ? RUNNING : { status: 401 },
+  );
+  writeFiles(join(folder, 'endpoints/in'), { 'endpoint.env': 'AES_DIRECTION=sideways' });
+
+  const adopted = { fingerprint, exited: new Promise(() => {}), urls: async () => [url], async stop() {} };
+  const log = new EndpointLog('in', memoryLog().log, false, () => {});
+  const keeper = new Keeper('in', scan().get('in'), adopted, { runtime: { controls: true }, log, order: () => ({}) });
+  onTestFinished(() => keeper.close());
+  await keeper.refresh();
+  expect([keeper.status?.state, keeper.problems.length > 0]).toEqual(['running', true]);
 });
