@@ -1,14 +1,14 @@
 import { isUtf8 } from 'node:buffer';
 
-const MARKS: [encoding: string, mark: Buffer][] = [
-  ['utf-8', Buffer.from([0xef, 0xbb, 0xbf])],
-  ['utf-16le', Buffer.from([0xff, 0xfe])],
-  ['utf-16be', Buffer.from([0xfe, 0xff])],
+const MARKS: [encoding: string, mark: number[]][] = [
+  ['utf-8', [0xef, 0xbb, 0xbf]],
+  ['utf-16le', [0xff, 0xfe]],
+  ['utf-16be', [0xfe, 0xff]],
 ];
 
 /** The encoding that a byte-order mark announces, or that the NUL beside a first ASCII character gives away. */
 export function markedEncoding(bytes: Buffer): string | undefined {
-  const marked = MARKS.find(([, mark]) => mark.equals(bytes.subarray(0, mark.length)));
+  const marked = MARKS.find(([, mark]) => mark.every((byte, at) => bytes[at] === byte));
   if (marked) return marked[0];
   if (bytes[0] && bytes[1] === 0) return 'utf-16le';
   return bytes[0] === 0 && bytes[1] ? 'utf-16be' : undefined;

@@ -46,7 +46,7 @@ export class EndpointLog {
       ...fields
     } = entry ?? { time: new Date().toISOString(), level: 'info', msg: text };
     this.#relay?.[level as Level](fields, msg);
-    this.#keep({ ...fields, time, level, msg: msg.slice(0, MAX_LINE), name: this.#name });
+    this.#keep({ time, level, msg: msg.slice(0, MAX_LINE), name: this.#name, ...fields });
   };
 
   note(level: Level, msg: string): void {

@@ -100,7 +100,7 @@ export class Connection {
       'x-queue-type': this.#options.queueType,
       'content-length': String(body.length),
     };
-    return this.#request('SEND', { ...headers, ...own }, signal, body);
+    return this.#request('SEND', Object.assign({}, headers, own), signal, body);
   }
 
   /** At most `prefetch` messages are unacknowledged. An exclusive subscription is the queue's only active one. */
@@ -192,7 +192,8 @@ export class Connection {
     body?: Buffer,
   ): Promise<Headers> {
     const receipt = String(++this.#receipts);
-    const head = frameHead(command, { ...headers, receipt }, '1.2');
+    headers.receipt = receipt;
+    const head = frameHead(command, headers, '1.2');
     return this.#exchange(receipt, this.#options.timeout, signal, () =>
       body ? this.#write(head, body, '\0') : this.#write(`${head}\0`),
     );

@@ -171,3 +171,20 @@ test.each([
 ])('%j is a bad setting', async (code, problem) => {
   await expect(connector(ALONE, hooks(code))).rejects.toThrow(problem);
 });
+
+test('the signal that a hook keeps aborts at its own time limit, and not at that of a later step', async () => {
+  const queue = await broker();
+  const endpoint = await inbound(
+    { ...queue.env, ...ALONE, AES_CALL_TIMEOUT: '100ms' },
+    hooks(`import { once } from 'node:events';
+      const kept = [];
+      export async function put(message, { signal, log }) {
+        if (kept.push(signal) !== 2) return;
+        await once(signal, 'abort');
+        log('aborted: ' + kept.map(({ aborted }) => aborted));
+      }`),
+  );
+  const client = await queue.connect();
+  for (const body of numbered(2)) await client.send('orders', body);
+  await expect.poll(() => endpoint.text()).toContain('aborted: false,true');
+});

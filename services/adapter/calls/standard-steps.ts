@@ -126,8 +126,10 @@ export class StandardSteps {
       operation: this.#caller.operationOf(call),
       args: request ? { mapped: await this.#arguments(request, scope) } : this.#classicArguments(classic),
       accepts: (answer: Answer) => this.#accepts(call, answer, scope),
+      scope,
+      idempotencyKey,
     };
-    return this.#caller.invoke({ ...invocation, scope, idempotencyKey }, signal);
+    return this.#caller.invoke(invocation, signal);
   }
 
   async #arguments(request: Expression, scope: Scope): Promise<Json> {

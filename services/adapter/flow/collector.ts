@@ -15,8 +15,9 @@ const BATCH_TIME = 100;
 export class Collector {
   readonly #flow: Flow;
   readonly #source: Source;
-  /** The ids of the latest marks, oldest first. */
-  readonly #marked = new Set<string>();
+  /** The ids of the latest marks, and of those before them. */
+  #marked = new Set<string>();
+  #markedEarlier = new Set<string>();
   /** What is left of the last pop. */
   #records: FifoRecord[] = [];
 
@@ -51,7 +52,9 @@ export class Collector {
 
   marked({ id }: FifoRecord): void {
     if (!this.#flow.settings.AES_DEDUPLICATE) return;
-    if (this.#marked.add(id).size > MARKS_REMEMBERED) this.#marked.delete(this.#marked.values().next().value as string);
+    if (this.#marked.add(id).size < MARKS_REMEMBERED) return;
+    this.#markedEarlier = this.#marked;
+    this.#marked = new Set();
   }
 
   async #fetchBatch(firstId: string): Promise<Parcel[]> {
@@ -85,7 +88,7 @@ export class Collector {
 
   async #fetch(record: FifoRecord, id: string, repeated: boolean): Promise<Parcel> {
     const { settings, steps } = this.#flow;
-    if (repeated || this.#marked.has(record.id)) {
+    if (repeated || this.#marked.has(record.id) || this.#markedEarlier.has(record.id)) {
       throw new Obstacle(
         `the source handed out fifo_id ${record.id} again after confirming its mark. Correct its mark operation, or if it reuses ids, set AES_DEDUPLICATE=false`,
       );

@@ -21,6 +21,8 @@ export class Steps {
   readonly #signals: Signals;
   readonly #observe: (step: StepName, seconds: number) => void;
   readonly #running = new Map<AbortController, number>();
+  /** Those that no step uses now, and that never aborted. A new one costs as much as reading a reply. */
+  readonly #spare: AbortController[] = [];
   #nextTurn = 0;
 
   constructor(settings: EndpointSettings, signals: Signals, observe: (step: StepName, seconds: number) => void) {
@@ -37,7 +39,7 @@ export class Steps {
     return [...this.#running.values()].some((started) => started < overdue);
   }
 
-  /** The work must give up when its signal aborts. A step never overlaps its own next attempt. */
+  /** The work must give up when its signal aborts, and let go of it when it ends. It never overlaps its next attempt. */
   async run<T>(name: StepName, work: (signal: AbortSignal) => Promise<T>): Promise<T> {
     const { AES_CALL_TIMEOUT: limit, AES_RATE_LIMIT: spacing, AES_PHASES: phases } = this.#settings;
     const callsService = name !== 'open' && (name !== 'get' || phases > 1);
@@ -45,7 +47,7 @@ export class Steps {
       await this.#turn(spacing, name === 'mark' ? this.#signals.cutoff : this.#signals.stopping);
     this.#signals.cutoff.throwIfAborted();
 
-    const step = new AbortController();
+    const step = this.#spare.pop() ?? new AbortController();
     const started = performance.now();
     const timer = setTimeout(() => step.abort(new Outage(`${name} got no answer in ${formatDuration(limit)}`)), limit);
     this.#running.set(step, started);
@@ -54,6 +56,7 @@ export class Steps {
     } finally {
       clearTimeout(timer);
       this.#running.delete(step);
+      if (!step.signal.aborted) this.#spare.push(step);
       if (callsService) this.#observe(name, (performance.now() - started) / 1000);
     }
   }

@@ -116,11 +116,14 @@ export class HookedSteps implements Source, Target {
   /** Ends only when the hook and every call that it started have ended. */
   async #run<S, T>(name: string, occasion: Occasion<S>, hook: Hook<S, T>): Promise<T> {
     const errands = new Errands();
-    const { standard } = occasion;
-    const context = {
-      ...this.#context(occasion, errands),
-      ...(standard && { standard: () => errands.add(standard()) }),
-    };
+    const { standard, signal, idempotencyKey } = occasion;
+    // The step's signal goes on to other steps, and a hook may keep what it is given.
+    const own = new AbortController();
+    const follow = (): void => own.abort(signal.reason);
+    signal.addEventListener('abort', follow);
+    if (signal.aborted) follow();
+    const context = this.#context({ signal: own.signal, idempotencyKey }, errands);
+    if (standard) Object.assign(context, { standard: () => errands.add(standard()) });
     try {
       const result = await hook(context as Api.StepContext<S>);
       await errands.finish();
@@ -130,6 +133,8 @@ export class HookedSteps implements Source, Target {
       if (error instanceof Failure) throw error;
       const line = error instanceof Error ? /hooks\.mjs:\d+/.exec(error.stack ?? '')?.[0] : undefined;
       throw new Outage(`the ${name} hook failed${line ? ` at ${line}` : ''}`, { said: messageOf(error) });
+    } finally {
+      signal.removeEventListener('abort', follow);
     }
   }
 

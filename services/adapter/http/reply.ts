@@ -17,14 +17,16 @@ export function shownUrl(url: URL): string {
   return `${url.origin}${url.pathname}${url.search.replace(/=[^&]*/g, '=…')}`;
 }
 
-export function contentParameter(contentType: string | undefined, name: string): string | undefined {
-  const [, quoted, bare] =
-    new RegExp(`;\\s*${name}\\s*=\\s*(?:"([^"]*)"|([^;\\s]+))`, 'i').exec(contentType ?? '') ?? [];
-  return quoted ?? bare;
+/** Returns a function that reads this parameter from a content type. */
+export function contentParameter(name: string): (contentType: string | undefined) => string | undefined {
+  const pattern = new RegExp(`;\\s*${name}\\s*=\\s*(?:"([^"]*)"|([^;\\s]+))`, 'i');
+  return (contentType = '') => {
+    const found = pattern.exec(contentType);
+    return found?.[1] ?? found?.[2];
+  };
 }
 
-export const charsetOf = (contentType: string | undefined): string | undefined =>
-  contentParameter(contentType, 'charset');
+export const charsetOf = contentParameter('charset');
 
 /** Statuses that say nothing about the message, whatever their body says. */
 export const isAboutAccess = (status: number): boolean =>

@@ -15,6 +15,7 @@ import type { HttpReply } from './reply.ts';
 import { routes } from './routes.ts';
 
 const MAX_POOLS = 16;
+const NO_BODY = Buffer.alloc(0);
 
 export type Exchanged = HttpReply & { cookies: string[] };
 
@@ -52,10 +53,8 @@ export class Transport {
     };
     try {
       // Not idempotent, or undici would repeat a cut request by itself.
-      return await decompressed(
-        await this.#collect(pool, { path, method, headers, body, idempotent: false }, url, signal),
-        this.#settings,
-      );
+      const reply = await this.#collect(pool, { path, method, headers, body, idempotent: false }, url, signal);
+      return reply.headers['content-encoding'] ? await decompressed(reply, this.#settings) : reply;
     } catch (error) {
       signal.throwIfAborted();
       if (error instanceof Outage) throw error;
@@ -104,7 +103,7 @@ export class Transport {
   #collect(pool: Pool, options: Dispatcher.DispatchOptions, url: URL, signal: AbortSignal): Promise<Exchanged> {
     return new Promise((resolve, reject) => {
       const chunks: Buffer[] = [];
-      const head = { url, status: 0, headers: {} as HttpReply['headers'], cookies: [] as string[] };
+      const reply: Exchanged = { url, status: 0, headers: {}, cookies: [], body: NO_BODY };
       let size = 0;
       let running: Dispatcher.DispatchController | undefined;
       const cancel = (): void => {
@@ -118,10 +117,10 @@ export class Transport {
           if (signal.aborted) cancel();
         },
         onResponseStart: (_, status, headers) => {
-          head.status = status;
-          head.cookies = [headers['set-cookie'] ?? []].flat();
+          reply.status = status;
+          if (headers['set-cookie']) reply.cookies = [headers['set-cookie']].flat();
           for (const [name, value] of Object.entries(headers))
-            head.headers[name] = Array.isArray(value) ? value.join(', ') : value;
+            reply.headers[name] = Array.isArray(value) ? value.join(', ') : value;
         },
         onResponseData: (controller, chunk) => {
           size += chunk.length;
@@ -130,7 +129,8 @@ export class Transport {
         },
         onResponseEnd: () => {
           signal.removeEventListener('abort', cancel);
-          resolve({ ...head, body: chunks.length === 1 ? (chunks[0] as Buffer) : Buffer.concat(chunks) });
+          reply.body = chunks.length === 1 ? (chunks[0] as Buffer) : Buffer.concat(chunks);
+          resolve(reply);
         },
         onResponseError: (_, error) => {
           signal.removeEventListener('abort', cancel);

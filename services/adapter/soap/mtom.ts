@@ -2,6 +2,7 @@ import { contentParameter } from '../http/reply.ts';
 import { XmlError } from '../xml/parse.ts';
 
 const MAX_PARTS = 1000;
+const [boundaryOf, startOf] = [contentParameter('boundary'), contentParameter('start')];
 
 export interface Unpacked {
   /** The envelope, and its own content type. */
@@ -13,8 +14,8 @@ export interface Unpacked {
 /** Splits a `multipart/related` reply, and passes any other through. Throws an XmlError if it is not whole. */
 export function unpack(body: Buffer, contentType: string | undefined): Unpacked {
   if (!contentType || !/^\s*multipart\//i.test(contentType)) return { body, contentType };
-  const parts = split(body, contentParameter(contentType, 'boundary') ?? '').map(readPart);
-  const start = contentParameter(contentType, 'start')?.replace(/^<|>$/g, '');
+  const parts = split(body, boundaryOf(contentType) ?? '').map(readPart);
+  const start = startOf(contentType)?.replace(/^<|>$/g, '');
   const root = parts.find(({ id }) => id === start) ?? parts[0];
   if (!root) throw new XmlError('it has no parts');
   return { ...root, attachments: new Map(parts.map((part) => [part.id, part.body])) };

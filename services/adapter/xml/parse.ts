@@ -30,7 +30,7 @@ export class XmlError extends Error {}
 /** Decodes by byte-order mark, HTTP charset and XML declaration. Where the last two disagree, the bytes decide. */
 export function decodeXml(bytes: Buffer, charset?: string): string {
   const declared = /^\s*<\?xml[^>]*encoding\s*=\s*["']([\w.:-]+)/.exec(bytes.toString('latin1', 0, 512))?.[1];
-  const claims = [charset, declared].flatMap((claim) => claim?.toLowerCase() ?? []);
+  const claims = [charset, declared].filter((claim) => claim !== undefined).map((claim) => claim.toLowerCase());
   // Without a mark or NULs it is not UTF-16, whatever a .NET string writer has declared.
   const others = claims.filter((claim) => !claim.startsWith('utf'));
   const utf8 = others.length === 0 || (others.length < claims.length && isUtf8(bytes));
