@@ -6,14 +6,21 @@ import {
   type Selection,
   type StoredMessageView,
 } from '../common/queue-api.ts';
-import { DEAD_SUFFIX, Header, MAX_MESSAGE_SIZE } from '../common/stomp/conventions.ts';
+import { deadOf, Header, isDeadQueue, liveOf, MAX_MESSAGE_SIZE } from '../common/stomp/conventions.ts';
 import { StompError } from '../common/stomp/frame.ts';
 import { headerLine, headerLines, readLines } from '../common/stomp/headers.ts';
 import { NOT_REPLAYABLE, parkingOf, replayHeaders } from '../common/stomp/parking.ts';
 import { formatSize } from '../common/units.ts';
 import type { Core } from './commands.ts';
+import type { Writer } from './journal.ts';
 import type { Queue } from './queue.ts';
 import { type Content, type Glimpse, type Store, sizeOf } from './storage/store.ts';
+
+/** Runs before a parked message is removed, and returns its new id if it gets one. A StompError leaves it parked. */
+type Handler = (
+  message: { id: string; headers: Record<string, string>; body: Buffer },
+  writer: Writer,
+) => string | undefined;
 
 /** An operator's view of the queues: it reads without consuming, and replays or discards what is parked. */
 export class Browser {
@@ -47,42 +54,28 @@ export class Browser {
     const edited = selection.body === undefined ? undefined : Buffer.from(selection.body);
     if (edited && edited.length > MAX_MESSAGE_SIZE)
       throw new ApiError(413, `A message may be ${formatSize(MAX_MESSAGE_SIZE)}.`);
-    return this.#take(name, selection, (id, content) => {
-      const stored = readLines(content.headers);
-      if (stored[Header.kind] === 'record') return { reason: NOT_REPLAYABLE };
-      const headers = replayHeaders(stored, id, edited !== undefined && !edited.equals(content.body));
-      const destination = `/queue/${name.slice(0, -DEAD_SUFFIX.length)}`;
+    return this.#take(name, selection, ({ id, headers: stored, body }, writer) => {
+      if (stored[Header.kind] === 'record') throw new StompError(NOT_REPLAYABLE);
+      const headers = replayHeaders(stored, id, edited !== undefined && !edited.equals(body));
       const message = {
-        destination,
+        destination: `/queue/${liveOf(name)}`,
         headers: headerLines(headers),
-        body: edited ?? content.body,
+        body: edited ?? body,
         id: undefined,
         key: undefined,
       };
-      this.#core.destinations.publish(this.#writer, [message]);
-      return { newId: headers[Header.id] === id ? undefined : headers[Header.id] };
+      this.#core.destinations.publish(writer, [message]);
+      return headers[Header.id] === id ? undefined : headers[Header.id];
     });
   }
 
   discard(name: string, selection: Selection): Handled {
-    return this.#take(name, selection, () => ({}));
+    return this.#take(name, selection, () => undefined);
   }
 
-  #failure: string | undefined;
-  readonly #writer = {
-    rejected: (reason: string): void => {
-      this.#failure = reason;
-    },
-  };
-
-  /** Removes each selected message for which `handle` gives no reason against it. */
-  #take(
-    name: string,
-    { keys, id, body }: Selection,
-    handle: (id: string, content: Content) => { reason?: string; newId?: string },
-  ): Handled {
-    if (!name.endsWith(DEAD_SUFFIX))
-      throw new ApiError(400, `Only parked messages can be changed, such as those in ${name}${DEAD_SUFFIX}.`);
+  #take(name: string, { keys, id, body }: Selection, handle: Handler): Handled {
+    if (!isDeadQueue(name))
+      throw new ApiError(400, `Only parked messages can be changed, such as those in ${deadOf(name)}.`);
     const queue = this.#queue(name);
     const chosen =
       keys?.map(Number) ?? (id === undefined ? [] : this.#find(queue, 0, MAX_PAGE, id).map(({ key }) => key));
@@ -90,37 +83,37 @@ export class Browser {
     if (body !== undefined && chosen.length > 1) throw new ApiError(400, 'A new text needs exactly one message.');
 
     const handled: Handled = { done: [], skipped: [] };
-    const { journal } = this.#core;
-    journal.flush();
+    this.#core.journal.flush();
     for (const key of chosen) {
-      const content = this.#content(queue, key);
-      const shown = content ? this.#idOf(key, readLines(content.headers)) : String(key);
-      const outcome = this.#try(queue, key, content, (found) => handle(shown, found));
-      if (content && !outcome.reason) {
-        queue.withdraw(key);
-        journal.remove(this.#writer, queue, { key, size: sizeOf(content) });
-        journal.flush();
-      }
-      const reason = outcome.reason ?? this.#failure;
-      this.#failure = undefined;
-      if (reason) handled.skipped.push({ id: shown, reason });
-      else handled.done.push({ id: shown, newId: outcome.newId });
+      const outcome = this.#takeOne(queue, key, handle);
+      if ('reason' in outcome) handled.skipped.push(outcome);
+      else handled.done.push(outcome);
     }
     return handled;
   }
 
-  #try(
-    queue: Queue,
-    key: number,
-    content: Content | undefined,
-    handle: (content: Content) => { reason?: string; newId?: string },
-  ): { reason?: string; newId?: string } {
-    if (!content) return { reason: 'it is no longer there' };
-    if (queue.isOut(key)) return { reason: 'a consumer of the parked messages holds it' };
+  /** Each message has a commit of its own, so that memory holds only one body. */
+  #takeOne(queue: Queue, key: number, handle: Handler): Handled['done' | 'skipped'][number] {
+    const content = this.#content(queue, key);
+    if (!content) return { id: String(key), reason: 'it is no longer there' };
+    const headers = readLines(content.headers);
+    const id = this.#idOf(key, headers);
+    if (queue.isOut(key)) return { id, reason: 'a consumer of the parked messages holds it' };
+
+    let failure: string | undefined;
+    const writer: Writer = {
+      rejected(reason): void {
+        failure = reason;
+      },
+    };
     try {
-      return handle(content);
+      const newId = handle({ id, headers, body: content.body }, writer);
+      queue.withdraw(key);
+      this.#core.journal.remove(writer, queue, { key, size: sizeOf(content) });
+      this.#core.journal.flush();
+      return failure ? { id, reason: failure } : { id, newId };
     } catch (error) {
-      if (error instanceof StompError) return { reason: error.message };
+      if (error instanceof StompError) return { id, reason: error.message };
       throw error;
     }
   }

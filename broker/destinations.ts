@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import type { BrokerSettings } from '../common/settings/broker.ts';
-import { DEAD_SUFFIX } from '../common/stomp/conventions.ts';
+import { isDeadQueue } from '../common/stomp/conventions.ts';
 import { quoted, StompError } from '../common/stomp/frame.ts';
 import { formatSize } from '../common/units.ts';
 import { DISK_FULL, type Journal, type Writer } from './journal.ts';
@@ -89,7 +89,7 @@ export class Destinations {
       throw new StompError(`${quoted(stored.name)} is full: AES_MAX_QUEUE_SIZE is ${formatSize(maxSize)}`);
     }
     // A park makes way for acknowledgements, so it may use the reserve.
-    if (!stored.name.endsWith(DEAD_SUFFIX) && !this.#guard.admits(bytes, this.#journal.pendingBytes))
+    if (!isDeadQueue(stored.name) && !this.#guard.admits(bytes, this.#journal.pendingBytes))
       throw new StompError(DISK_FULL);
   }
 

@@ -1,4 +1,4 @@
-import { DEAD_SUFFIX, Header } from '../common/stomp/conventions.ts';
+import { Header, isDeadQueue } from '../common/stomp/conventions.ts';
 import { type Frame, quoted, requireHeader, StompError } from '../common/stomp/frame.ts';
 import { headerLine } from '../common/stomp/headers.ts';
 import type { Append } from './storage/store.ts';
@@ -42,6 +42,6 @@ export function readMessage(frame: Frame): Message {
   for (const [name, value] of frame.headers) if (!NOT_PASSED_ON.has(name)) headers += headerLine(name, value, '1.2');
   // A park, and a parked message that is sent again, are meant to be second copies.
   const mayRepeat =
-    destination.endsWith(DEAD_SUFFIX) || frame.headers.has(Header.parkedAt) || frame.headers.has(Header.replayedAt);
+    isDeadQueue(destination) || frame.headers.has(Header.parkedAt) || frame.headers.has(Header.replayedAt);
   return { destination, headers, body: frame.body, id: mayRepeat ? undefined : id, key: undefined };
 }

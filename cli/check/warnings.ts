@@ -1,7 +1,7 @@
 import { dirname, isAbsolute, normalize, sep } from 'node:path';
 import type { Setting } from '../../common/settings/declaration.ts';
 import { endpointSchema } from '../../common/settings/endpoint.ts';
-import { DEAD_SUFFIX, queueName } from '../../common/stomp/conventions.ts';
+import { isDeadQueue, queueName } from '../../common/stomp/conventions.ts';
 import { namedFile } from '../site/named-files.ts';
 import type { InspectedEndpoint } from './inspection.ts';
 
@@ -25,7 +25,7 @@ export function queueWarnings(endpoints: InspectedEndpoint[]): string[] {
     if (inbound.length === 0) {
       return `nobody reads the queue ${name}, which ${outbound.join(', ')} fills. Add or enable an inbound endpoint, unless its reader is elsewhere.`;
     }
-    if (outbound.length > 0 || queue.endsWith(DEAD_SUFFIX)) return [];
+    if (outbound.length > 0 || isDeadQueue(queue)) return [];
     return `nobody fills the queue ${name}, which ${inbound.join(', ')} reads. Add or enable an outbound endpoint, unless its sender is elsewhere.`;
   });
 }

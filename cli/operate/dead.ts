@@ -10,19 +10,21 @@ import {
   type StoredMessageView,
 } from '../../common/queue-api.ts';
 import type { SiteStatus } from '../../common/site-status.ts';
-import { DEAD_SUFFIX } from '../../common/stomp/conventions.ts';
+import { deadOf, isDeadQueue, liveOf, queueName } from '../../common/stomp/conventions.ts';
 import { printable } from '../../common/text.ts';
 import { readMessage } from '../message-file.ts';
 import { localTime, printableLines, printJson, printTable, write } from '../output.ts';
 import { counted, note, shellWord, usageError } from '../report.ts';
 import { terminal } from '../terminal.ts';
 import { explained, type Options, supervisorOf } from './client.ts';
-import { deadOf, shortName } from './queue-names.ts';
 
 type HandleOptions = Options & { all?: boolean; key?: string; file?: string; yes?: boolean };
 type Copies = [StoredMessageView, ...StoredMessageView[]];
 
-const route = (queue: string, rest: string): string => `/queues/${encodeURIComponent(deadOf(queue))}/${rest}`;
+/** The queue of parked messages that a person means by `orders`, `/queue/orders` or `orders.dead`. */
+const meant = (typed: string): string => deadOf(liveOf(typed.startsWith('/queue/') ? queueName(typed) : typed));
+const shortName = (dead: string): string => (meant(liveOf(dead)) === dead ? liveOf(dead) : dead);
+const route = (queue: string, rest: string): string => `/queues/${encodeURIComponent(meant(queue))}/${rest}`;
 
 export const list = explained(
   async (queue: string | undefined, options: Options & { limit: string; after?: string }): Promise<void> => {
@@ -31,9 +33,7 @@ export const list = explained(
     if (status.broker.problem) throw new ApiError(502, status.broker.problem);
     if (!status.broker.builtIn)
       throw new ApiError(501, 'Listing needs the built-in broker. "aes dead replay QUEUE --all" works with any.');
-    const names = queue
-      ? [deadOf(queue)]
-      : status.queues.map(({ name }) => name).filter((name) => name.endsWith(DEAD_SUFFIX));
+    const names = queue ? [meant(queue)] : status.queues.map(({ name }) => name).filter(isDeadQueue);
     const query = { limit: options.limit, after: options.after };
     const pages = await Promise.all(
       names.map(async (name) => ({
@@ -89,7 +89,7 @@ async function copiesOf(supervisor: ApiClient, queue: string, id: string, key: s
   const [first, ...more] = messages.filter((message) => message.key === (key ?? message.key));
   if (first) return [first, ...more];
   const wanted = key === undefined ? id : `${id} with the key ${key}`;
-  throw new ApiError(404, `${deadOf(queue)} has no message ${wanted}. "aes dead list" shows what is parked.`);
+  throw new ApiError(404, `${meant(queue)} has no message ${wanted}. "aes dead list" shows what is parked.`);
 }
 
 function choice(copies: Copies): string {
@@ -116,7 +116,7 @@ async function handle(
     id !== undefined && (builtIn || key !== undefined) ? await copiesOf(supervisor, queue, id, key) : undefined;
   if (copies?.[1] && body !== undefined) throw usageError(`--file replaces the text of one message. ${choice(copies)}`);
   if (verb === 'discard' && !options.yes) {
-    const what = copies?.[1] ? `all ${copies.length} copies of ${id}` : (id ?? `everything in ${deadOf(queue)}`);
+    const what = copies?.[1] ? `all ${copies.length} copies of ${id}` : (id ?? `everything in ${meant(queue)}`);
     await confirm(`Discard ${what} for good?`);
   }
 

@@ -1,10 +1,9 @@
 import type { SiteStatus } from '../../common/site-status.ts';
-import { DEAD_SUFFIX } from '../../common/stomp/conventions.ts';
+import { deadOf, liveOf } from '../../common/stomp/conventions.ts';
 import { printable } from '../../common/text.ts';
 import { formatDuration } from '../../common/units.ts';
 import { printJson, printTable } from '../output.ts';
 import { explained, type Options, supervisorOf } from './client.ts';
-import { liveOf } from './queue-names.ts';
 
 export default explained(async (options: Options): Promise<void> => {
   const status = await supervisorOf(options).json<SiteStatus>('/status');
@@ -26,7 +25,7 @@ export default explained(async (options: Options): Promise<void> => {
     }),
   ]);
   const live = [...new Set(queues.map(({ name }) => liveOf(name)))].sort().map((name) => {
-    const [queue, dead] = [name, name + DEAD_SUFFIX].map((wanted) => queues.find((found) => found.name === wanted));
+    const [queue, dead] = [name, deadOf(name)].map((wanted) => queues.find((found) => found.name === wanted));
     return [
       name,
       queue?.depth ?? 0,

@@ -6,8 +6,12 @@ export const MAX_MESSAGE_SIZE = 16 * MiB;
 /** The largest that it takes from a queue, which other programs may have filled. */
 export const MAX_RECEIVED_SIZE = 4 * MAX_MESSAGE_SIZE;
 
-/** Added to a queue's name for the queue of its parked messages. */
-export const DEAD_SUFFIX = '.dead';
+const DEAD_SUFFIX = '.dead';
+
+/** The queue that holds a queue's parked messages. These three take a name or a destination. */
+export const deadOf = (queue: string): string => queue + DEAD_SUFFIX;
+export const isDeadQueue = (queue: string): boolean => queue.endsWith(DEAD_SUFFIX);
+export const liveOf = (queue: string): string => (isDeadQueue(queue) ? queue.slice(0, -DEAD_SUFFIX.length) : queue);
 
 /** The headers that endpoints and the built-in broker agree on. */
 export const Header = {

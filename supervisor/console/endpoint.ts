@@ -1,7 +1,7 @@
 import type { EndpointAction, EndpointDetail, LogPage, SiteStatus } from '../../common/site-status.ts';
+import { deadOf } from '../../common/stomp/conventions.ts';
 import { get, path, post } from './api.ts';
 import { type Child, h } from './dom.ts';
-import { deadOf } from './queue-names.ts';
 import {
   action,
   badge,

@@ -1,8 +1,8 @@
 import type { QueueStatus } from '../../common/queue-api.ts';
 import type { EndpointView, SiteStatus } from '../../common/site-status.ts';
+import { deadOf, liveOf } from '../../common/stomp/conventions.ts';
 import { get, path } from './api.ts';
 import { type Child, h } from './dom.ts';
-import { deadOf, liveOf } from './queue-names.ts';
 import {
   age,
   badge,

@@ -1,7 +1,7 @@
 import type { Handled, Selection, StoredMessageView } from '../../common/queue-api.ts';
+import { isDeadQueue } from '../../common/stomp/conventions.ts';
 import { path, post, request } from './api.ts';
 import { h } from './dom.ts';
-import { isDeadQueue } from './queue-names.ts';
 import { confirmed, count, dialog, facts, moment, notice, plural, toast } from './widgets.ts';
 
 /** A browser's text box crawls beyond this. */

@@ -1,10 +1,10 @@
 import { handleAll } from '../../common/bulk.ts';
 import type { MessagePage, StoredMessageView } from '../../common/queue-api.ts';
 import type { SiteStatus } from '../../common/site-status.ts';
+import { deadOf, isDeadQueue, liveOf } from '../../common/stomp/conventions.ts';
 import { get, path } from './api.ts';
 import { type Child, h } from './dom.ts';
 import { handle, mayDiscard, openMessage, report, type Verb } from './message.ts';
-import { deadOf, isDeadQueue, liveOf } from './queue-names.ts';
 import {
   action,
   count,

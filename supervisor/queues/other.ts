@@ -5,7 +5,7 @@ import { type Handled, MAX_PAGE, type Selection } from '../../common/queue-api.t
 import type { BrokerClientSettings } from '../../common/settings/endpoint.ts';
 import { BrokerLink } from '../../common/stomp/broker-link.ts';
 import { type Connection, ConnectionLost, type Received } from '../../common/stomp/connection.ts';
-import { DEAD_SUFFIX, Header } from '../../common/stomp/conventions.ts';
+import { Header, isDeadQueue, liveOf } from '../../common/stomp/conventions.ts';
 import { NOT_REPLAYABLE, ownHeaders, replayHeaders } from '../../common/stomp/parking.ts';
 import type { Queues } from './queues.ts';
 
@@ -31,7 +31,7 @@ export function otherQueues(settings: BrokerClientSettings): Queues {
     discard: unable('Discarding'),
     async replay(queue, selection): Promise<Handled> {
       if (selection.keys || selection.body !== undefined) return unable('Editing')();
-      if (!/^[\w./-]+$/.test(queue) || !queue.endsWith(DEAD_SUFFIX))
+      if (!/^[\w./-]+$/.test(queue) || !isDeadQueue(queue))
         throw new ApiError(400, 'Only parked messages can be replayed.');
       const link = new BrokerLink(settings, { timeout: 30_000, connectTimeout: 10_000 });
       try {
@@ -65,12 +65,7 @@ async function replay(
     const id = headers[Header.id] || (headers['message-id'] ?? '');
     const chosen = (wanted ?? id) === id;
     if (chosen && headers[Header.kind] !== 'record') {
-      await connection.send(
-        dead.slice(0, -DEAD_SUFFIX.length),
-        { ...replayHeaders(headers, id, false), [RUN]: run },
-        body,
-        NEVER,
-      );
+      await connection.send(liveOf(dead), { ...replayHeaders(headers, id, false), [RUN]: run }, body, NEVER);
       handled.done.push({ id });
     } else {
       await connection.send(dead, { ...ownHeaders(headers), [RUN]: run }, body, NEVER);

@@ -1,5 +1,5 @@
 import type { Connection } from '../../../common/stomp/connection.ts';
-import { DEAD_SUFFIX, Header, queueName } from '../../../common/stomp/conventions.ts';
+import { deadOf, Header, queueName } from '../../../common/stomp/conventions.ts';
 import { parkHeaders } from '../../../common/stomp/parking.ts';
 import type { Message, Target } from '../contract.ts';
 import { Obstacle, Refusal } from '../failures.ts';
@@ -101,7 +101,7 @@ export class Courier {
     { reason, attempts, done }: Park,
   ): Promise<void> {
     const { settings, tally, log, cutoff } = this.#flow;
-    const queue = settings.AES_QUEUE[0] + DEAD_SUFFIX;
+    const queue = deadOf(settings.AES_QUEUE[0]);
     try {
       await connection.send(queue, parkHeaders(headers, { id, reason, attempts, by: settings.AES_NAME }), body, cutoff);
     } catch (error) {

@@ -1,5 +1,5 @@
 import type { Connection } from '../../../common/stomp/connection.ts';
-import { Header, queueName } from '../../../common/stomp/conventions.ts';
+import { deadOf, Header, queueName } from '../../../common/stomp/conventions.ts';
 import type { Source } from '../contract.ts';
 import { Collector } from './collector.ts';
 import type { Flow } from './flow.ts';
@@ -110,7 +110,7 @@ export class Outbound {
       published: `published record ${record.id} to ${queues.join(', ')} as ${id}`,
       duplicate: `record ${record.id} is a duplicate: the broker has had ${id} already`,
       filtered: `a hook filtered out record ${record.id}`,
-      parked: `set record ${record.id} aside in ${queues[0]}.dead, as an operator asked`,
+      parked: `set record ${record.id} aside in ${queueName(deadOf(settings.AES_QUEUE[0]))}, as an operator asked`,
     };
     tally.count(outcome);
     log[outcome === 'parked' ? 'warn' : 'info']({ event: outcome, id, fifoId: record.id }, words[outcome]);

@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import type { EndpointSettings } from '../../../common/settings/endpoint.ts';
-import { DEAD_SUFFIX, Header, MAX_MESSAGE_SIZE } from '../../../common/stomp/conventions.ts';
+import { deadOf, Header, MAX_MESSAGE_SIZE } from '../../../common/stomp/conventions.ts';
 import { parkHeaders } from '../../../common/stomp/parking.ts';
 import { formatSize } from '../../../common/units.ts';
 import { contentTypeOf } from '../calls/document.ts';
@@ -52,5 +52,5 @@ export function setAside(
 ): Parcel {
   const parcel = parcelOf(settings, record, id, Buffer.from(record.text));
   const headers = parkHeaders({ ...parcel.headers, [Header.kind]: 'record' }, { ...why, id, by: settings.AES_NAME });
-  return { ...parcel, headers, unsent: new Set([settings.AES_QUEUE[0] + DEAD_SUFFIX]), outcome: 'parked', parkDone };
+  return { ...parcel, headers, unsent: new Set([deadOf(settings.AES_QUEUE[0])]), outcome: 'parked', parkDone };
 }
