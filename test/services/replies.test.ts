@@ -62,6 +62,29 @@ test.each([
   expect(await pop(reply)).toEqual([['7', TEXT.replace('ë', text)]]);
 });
 
+test('a reply is judged anew if its bytes, its encoding or its status differ from the last', async () => {
+  const inEncoding = (name) => typed(`text/xml; charset=${name}`, Buffer.from(WHOLE, 'latin1'));
+  const replies = [
+    inEncoding('iso-8859-1'),
+    inEncoding('iso-8859-1'),
+    { ...inEncoding('iso-8859-1'), status: 503 },
+    inEncoding('iso-8859-7'),
+    WHOLE,
+    WHOLE.replace('Zo', 'Jo'),
+  ];
+  const link = await source(classic(await httpServer(() => replies.shift())));
+  const outcomes = [];
+  while (replies.length > 0) outcomes.push(await link.collect());
+  expect(outcomes).toEqual([
+    [['7', TEXT]],
+    [['7', TEXT]],
+    expect.stringMatching(/^Outage: .* 503/),
+    [['7', ' Zoλ <&> ']],
+    [['7', TEXT]],
+    [['7', ' Joë <&> ']],
+  ]);
+});
+
 const FALSE_SUCCESSES = Object.entries({
   'an empty 200': '',
   'a 202': { status: 202 },

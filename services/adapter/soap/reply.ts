@@ -1,28 +1,22 @@
 import type { Answer } from '../calls/service.ts';
 import { type Failure, Outage, Refusal } from '../failures.ts';
-import { charsetOf, failedReply, type HttpReply, isAboutAccess, statusFailure } from '../http/reply.ts';
+import { failedReply, type HttpReply, isAboutAccess, statusFailure } from '../http/reply.ts';
 import { type Json, stringifyJson } from '../json.ts';
 import type { Schema } from '../wsdl/schema.ts';
 import { ANY, typeOf } from '../wsdl/types.ts';
 import type { Binding } from '../wsdl/wsdl.ts';
 import { isEnvelope } from '../xml/namespaces.ts';
-import { attribute, child, decodeXml, parseXml, type XmlElement, XmlError } from '../xml/parse.ts';
+import { attribute, child, type XmlElement, XmlError } from '../xml/parse.ts';
 import { Decoder, SOAP_RPC } from './decoder.ts';
-import { unpack } from './mtom.ts';
+import type { Envelopes } from './envelopes.ts';
 
 /** Returns the answer in a whole, well-formed success. Throws an Outage or a Refusal for anything else. */
-export function readSoapReply(reply: HttpReply, binding: Binding, schema: Schema): Answer {
+export function readSoapReply(reply: HttpReply, binding: Binding, schema: Schema, envelopes: Envelopes): Answer {
   const failure = statusFailure(reply);
   const nothing: Answer = { reply, value: () => undefined, result: () => undefined, text: '', succeeded: true };
   if (!failure && !binding.output && reply.body.length < 64 && reply.body.toString().trim() === '') return nothing;
   try {
-    const { body: bytes, contentType, attachments } = unpack(reply.body, reply.headers['content-type']);
-    if (bytes.length === 0) throw new XmlError('it is empty');
-    const envelope = parseXml(decodeXml(bytes, charsetOf(contentType)));
-    const body = envelope.children.find(({ ns, name }) => name === 'Body' && ns === envelope.ns);
-    if (envelope.name !== 'Envelope' || !isEnvelope(envelope.ns) || !body)
-      throw new XmlError('it is not a SOAP envelope');
-
+    const { body, attachments } = envelopes.open(reply.body, reply.headers['content-type']);
     const decoder = new Decoder({ schema, body, attachments });
     // Some servers write the fault without its namespace.
     const fault = body.children.find(

@@ -9,6 +9,7 @@ import { loadDocuments } from '../wsdl/documents.ts';
 import { Schema } from '../wsdl/schema.ts';
 import { ANY, fieldOf } from '../wsdl/types.ts';
 import { type Binding, Wsdl } from '../wsdl/wsdl.ts';
+import { Envelopes } from './envelopes.ts';
 import { readSoapReply } from './reply.ts';
 import { soapRequest } from './request.ts';
 import { Security } from './security.ts';
@@ -34,10 +35,11 @@ export async function soapService(settings: EndpointSettings, http: HttpClient):
       const addressing =
         settings.AES_WS_ADDRESSING === 'auto' ? binding.addressing.required : settings.AES_WS_ADDRESSING === 'true';
       const plan = { binding, schema, url, addressing, security };
+      const envelopes = new Envelopes();
       return {
         request: async (args, scope) =>
           soapRequest(plan, args, await headers?.evaluate(scope.subject(), scope.variables)),
-        read: (reply) => readSoapReply(reply, binding, schema),
+        read: (reply) => readSoapReply(reply, binding, schema, envelopes),
       };
     },
   };
