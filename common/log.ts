@@ -22,6 +22,9 @@ export interface Terminal {
   colour: boolean;
 }
 
+/** Each write wakes whoever reads the log, which under load costs more than the lines themselves. */
+const WRITE_SPACING = 25;
+
 const COLOURS: Record<string, number> = { debug: 2, warn: 33, error: 31, fatal: 31 };
 
 export function formatEntry(entry: LogEntry, colour: boolean): string {
@@ -34,18 +37,24 @@ export function formatEntry(entry: LogEntry, colour: boolean): string {
   return `${paint(2, time)} ${paint(36, name)} ${paint(COLOURS[entry.level], level + printable(entry.msg))}\n${stack}`;
 }
 
-/** The lines of one turn of the event loop leave in one write, at its end or when the process exits. */
+/** Lines leave together, at the end of the event loop's turn or of WRITE_SPACING, or when the process exits. */
 function standardOutput(): DestinationStream {
   const stream = destination({ sync: true });
   let lines = '';
+  let nextWrite = 0;
   const flush = (): void => {
     if (lines !== '') stream.write(lines);
     lines = '';
+    nextWrite = performance.now() + WRITE_SPACING;
   };
   process.on('exit', flush);
   return {
     write(line): void {
-      if (lines === '') setImmediate(flush);
+      if (lines === '') {
+        const wait = nextWrite - performance.now();
+        if (wait > 0) setTimeout(flush, wait);
+        else setImmediate(flush);
+      }
       lines += line;
     },
   };
