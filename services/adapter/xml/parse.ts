@@ -1,8 +1,11 @@
 import { isUtf8 } from 'node:buffer';
-import { SaxesParser } from 'saxes';
+import { createRequire } from 'node:module';
 import { decode, markedEncoding } from '../../../common/text.ts';
 import { MAX_DEPTH } from '../json.ts';
 import { type QName, XMLNS } from './namespaces.ts';
+
+// An import would first scan the whole file for its exports, which slows the start.
+const { SaxesParser }: typeof import('saxes') = createRequire(import.meta.url)('saxes');
 
 export const MAX_ELEMENTS = 1_000_000;
 
