@@ -91,7 +91,7 @@ export function openDataFolder(folder: string): DataFolder {
       PRAGMA synchronous = FULL;
       PRAGMA fullfsync = ON;
       PRAGMA journal_size_limit = ${24 * MiB};
-      PRAGMA cache_size = -16384;`);
+      PRAGMA cache_size = -2048;`);
     return {
       file,
       database,
