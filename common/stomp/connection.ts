@@ -1,5 +1,6 @@
 import { setMaxListeners } from 'node:events';
 import type { Socket } from 'node:net';
+import { Deadlines } from '../deadlines.ts';
 import { dial, portOf } from '../dial.ts';
 import { messageOf, networkFailure } from '../errors.ts';
 import { hostOf } from '../listen.ts';
@@ -57,6 +58,7 @@ export class Connection {
   readonly #waiting = new Map<string, { resolve(headers: Headers): void; reject(reason: unknown): void }>();
   readonly #watched = new Set<AbortSignal>();
   readonly #receivers: ((message: Received) => void)[] = [];
+  readonly #receiptDeadlines: Deadlines;
   #write: Write = () => {};
   #heartBeats: HeartBeats | undefined;
   #receipts = 0;
@@ -73,7 +75,7 @@ export class Connection {
       },
     );
     const connection = new Connection(options, peer, socket);
-    await connection.#exchange(CONNECTED, timeout, signal, () =>
+    await connection.#exchange(CONNECTED, new Deadlines(timeout), signal, () =>
       connection.#logIn().catch((error) => connection.#closed(error)),
     );
     connection.#unwatch(signal);
@@ -84,6 +86,7 @@ export class Connection {
     this.#options = options;
     this.#peer = peer;
     this.#socket = socket;
+    this.#receiptDeadlines = new Deadlines(options.timeout);
     setMaxListeners(0, this.lost);
   }
 
@@ -194,21 +197,25 @@ export class Connection {
     const receipt = String(++this.#receipts);
     headers.receipt = receipt;
     const head = frameHead(command, headers, '1.2');
-    return this.#exchange(receipt, this.#options.timeout, signal, () =>
+    return this.#exchange(receipt, this.#receiptDeadlines, signal, () =>
       body ? this.#write(head, body, '\0') : this.#write(`${head}\0`),
     );
   }
 
   /** Transmits, and waits for the answer. Giving up ends the connection, whose state is then unknown. */
-  async #exchange(answer: string, timeout: number, signal: AbortSignal, transmit: () => unknown): Promise<Headers> {
+  async #exchange(
+    answer: string,
+    deadlines: Deadlines,
+    signal: AbortSignal,
+    transmit: () => unknown,
+  ): Promise<Headers> {
     if (signal.aborted) this.close();
     this.lost.throwIfAborted();
     // Listening once per signal, not once per frame, is a good part of the speed.
     if (!this.#watched.has(signal)) signal.addEventListener('abort', this.close);
     this.#watched.add(signal);
-    const timer = setTimeout(
-      () => this.#end(new ConnectionLost(`${this.#peer} did not answer in ${formatDuration(timeout)}`)),
-      timeout,
+    const inTime = deadlines.set(() =>
+      this.#end(new ConnectionLost(`${this.#peer} did not answer in ${formatDuration(deadlines.limit)}`)),
     );
     try {
       return await new Promise((resolve, reject) => {
@@ -216,7 +223,7 @@ export class Connection {
         transmit();
       });
     } finally {
-      clearTimeout(timer);
+      inTime();
       this.#waiting.delete(answer);
     }
   }

@@ -1,3 +1,4 @@
+import { Deadlines } from '../../../common/deadlines.ts';
 import { sleep } from '../../../common/lifecycle.ts';
 import type { EndpointSettings } from '../../../common/settings/endpoint.ts';
 import { formatDuration } from '../../../common/units.ts';
@@ -23,12 +24,14 @@ export class Steps {
   readonly #running = new Map<AbortController, number>();
   /** Those that no step uses now, and that never aborted. A new one costs as much as reading a reply. */
   readonly #spare: AbortController[] = [];
+  readonly #deadlines: Deadlines;
   #nextTurn = 0;
 
   constructor(settings: EndpointSettings, signals: Signals, observe: (step: StepName, seconds: number) => void) {
     this.#settings = settings;
     this.#signals = signals;
     this.#observe = observe;
+    this.#deadlines = new Deadlines(settings.AES_CALL_TIMEOUT);
     signals.cutoff.addEventListener('abort', () => {
       for (const step of this.#running.keys()) step.abort(signals.cutoff.reason);
     });
@@ -49,12 +52,14 @@ export class Steps {
 
     const step = this.#spare.pop() ?? new AbortController();
     const started = performance.now();
-    const timer = setTimeout(() => step.abort(new Outage(`${name} got no answer in ${formatDuration(limit)}`)), limit);
+    const inTime = this.#deadlines.set(() =>
+      step.abort(new Outage(`${name} got no answer in ${formatDuration(limit)}`)),
+    );
     this.#running.set(step, started);
     try {
       return await work(step.signal);
     } finally {
-      clearTimeout(timer);
+      inTime();
       this.#running.delete(step);
       if (!step.signal.aborted) this.#spare.push(step);
       if (callsService) this.#observe(name, (performance.now() - started) / 1000);
