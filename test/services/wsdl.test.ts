@@ -37,6 +37,13 @@ test('a WSDL that is down at the start is an outage, and the message goes when i
   expect(leaves(server.requests.at(-1).text)).toEqual([['id', '1']]);
 });
 
+test.each([['text'], ['<html/>'], [{ status: 405 }]])('%j at an address without ?wsdl suggests it', async (reply) => {
+  const { env, url } = await publisher({ '/shop': reply, '/shop?wsdl': reply });
+  const outcome = async (path) => (await connector({ ...env, AES_SERVICE_WSDL: url + path })).put();
+  expect(await outcome('/shop')).toMatch(/^Outage: .*lack \?wsdl/);
+  expect(await outcome('/shop?wsdl')).toMatch(/^Outage: (?!.*lack)/);
+});
+
 test.each([
   ['a login page', '/shop?wsdl', '<html><body>Sign in</body></html>', /^Outage: .*is not a WSDL: Sign in/],
   ['half a WSDL', '/shop?wsdl', SHOP.slice(0, 900), /^Outage: .*not well-formed/],

@@ -22,14 +22,12 @@ export interface Documents {
 
 /** Rejects with an Outage if the WSDL cannot be had now, and with an Obstacle if a file is at fault. */
 export async function loadDocuments(location: URL | string, http: HttpClient, signal: AbortSignal): Promise<Documents> {
-  const first = await read(typeof location === 'string' ? pathToFileURL(location) : location, http, signal);
-  if (first.root.ns !== WSDL) {
-    const problem =
-      first.root.name === 'description' ? 'is WSDL 2.0. Ask for the WSDL 1.1 of the service' : 'is not a WSDL';
-    throw new (typeof location === 'string' ? Obstacle : Outage)(`${shown(first.url)} ${problem}`, {
-      said: first.root.source,
-    });
-  }
+  const first = await readWsdl(location, http, signal).catch((error) => {
+    const answered = error instanceof Outage && error.details.said !== undefined;
+    if (answered && !/wsdl/i.test(String(location)))
+      throw new Outage(`${error.message} (does the address lack ?wsdl at its end?)`, error.details);
+    throw error;
+  });
   const documents: Documents = { url: first.url, definitions: [], schemas: [], missing: new Map() };
   const seen = new Set([first.url.href]);
 
@@ -68,6 +66,14 @@ export async function loadDocuments(location: URL | string, http: HttpClient, si
   };
   await add(first.root, first.url, '');
   return documents;
+}
+
+async function readWsdl(location: URL | string, http: HttpClient, signal: AbortSignal): ReturnType<typeof read> {
+  const found = await read(typeof location === 'string' ? pathToFileURL(location) : location, http, signal);
+  const { ns, name, source } = found.root;
+  if (ns === WSDL) return found;
+  const problem = name === 'description' ? 'is WSDL 2.0. Ask for the WSDL 1.1 of the service' : 'is not a WSDL';
+  throw new (typeof location === 'string' ? Obstacle : Outage)(`${shown(found.url)} ${problem}`, { said: source });
 }
 
 const shown = (url: URL): string => (url.protocol === 'file:' ? fileURLToPath(url) : shownUrl(url));
