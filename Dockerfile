@@ -3,7 +3,7 @@ WORKDIR /app
 COPY package.json package-lock.json ./
 RUN npm ci --ignore-scripts --no-audit --no-fund
 COPY . .
-RUN npm run build && npm prune --omit=dev --ignore-scripts --no-audit --no-fund && npm pack --ignore-scripts \
+RUN npm run build && npm prune --omit=dev --ignore-scripts --no-audit --no-fund && npm pack --ignore-scripts --loglevel=warn \
     && tar -xzf asyncendpoint-*.tgz && mv node_modules package/ && chmod -R a+rX package
 
 FROM node:24-slim

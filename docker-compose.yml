@@ -51,6 +51,8 @@ services:
       AES_HTTP_PORT: 8080
       AES_RUNTIME: docker
       AES_BROKER_API: http://broker:61614
+    # Endpoints inherit this, for services on the host.
+    extra_hosts: ["host.docker.internal:host-gateway"]
     ports:
       - 127.0.0.1:${AES_HTTP_PORT:-8080}:8080
     volumes:

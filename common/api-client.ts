@@ -1,7 +1,8 @@
-import { Agent as PlainAgent, request as plainRequest } from 'node:http';
+import { type IncomingMessage, Agent as PlainAgent, request as plainRequest } from 'node:http';
 import { request as secureRequest } from 'node:https';
 import { buffer } from 'node:stream/consumers';
 import { networkFailure } from './errors.ts';
+import { PART_HEADER } from './http-shell.ts';
 import { FatalError } from './lifecycle.ts';
 import { formatDuration } from './units.ts';
 
@@ -24,19 +25,25 @@ export interface ApiRequest {
   timeout?: number;
 }
 
+export interface ClientOptions {
+  ca?: string[];
+  /** An answer from another kind of part is an error. */
+  part?: 'supervisor' | 'broker';
+}
+
 /** Calls another part's HTTP port. */
 export class ApiClient {
   readonly url: string;
   readonly #token: string | undefined;
   readonly #peer: string;
-  readonly #ca: string[] | undefined;
+  readonly #options: ClientOptions;
 
   /** `what` names the part in errors. */
-  constructor(what: string, url: string, token: string | undefined, ca?: string[]) {
+  constructor(what: string, url: string, token: string | undefined, options: ClientOptions = {}) {
     this.url = url.replace(/\/$/, '');
     this.#token = token;
     this.#peer = `${what} at ${new URL(url).host}`;
-    this.#ca = ca;
+    this.#options = options;
   }
 
   async json<T>(path: string, options: ApiRequest = {}): Promise<T> {
@@ -59,22 +66,23 @@ export class ApiClient {
     };
     const request =
       url.protocol === 'https:'
-        ? secureRequest(url, { method, headers, ca: this.#ca })
+        ? secureRequest(url, { method, headers, ca: this.#options.ca })
         : plainRequest(url, { method, headers, agent });
     let timer: NodeJS.Timeout | undefined;
-    const { status, bytes } = await new Promise<{ status: number; bytes: Buffer }>((resolve, reject) => {
+    const [reply, bytes] = await new Promise<[IncomingMessage, Buffer]>((resolve, reject) => {
       const fail = (error: unknown): void => reject(new ApiError(502, networkFailure(this.#peer, error)));
       timer = setTimeout(() => {
         reject(new ApiError(502, `${this.#peer} did not answer in ${formatDuration(timeout)}`));
         request.destroy();
       }, timeout);
       request
-        .on('response', (reply) =>
-          buffer(reply).then((bytes) => resolve({ status: reply.statusCode ?? 0, bytes }), fail),
-        )
+        .on('response', (head) => buffer(head).then((rest) => resolve([head, rest]), fail))
         .on('error', fail)
         .end(body === undefined ? undefined : JSON.stringify(body));
     }).finally(() => clearTimeout(timer));
+    const [wanted, found] = [this.#options.part, reply.headers[PART_HEADER]];
+    if (wanted && found && found !== wanted) throw new ApiError(502, `${this.#peer} is really the ${found}`);
+    const status = reply.statusCode ?? 0;
     if (status >= 200 && status < 300) return bytes;
     throw new ApiError(status, errorIn(bytes) ?? `${this.#peer} answered HTTP ${status}`);
   }

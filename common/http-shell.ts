@@ -33,6 +33,9 @@ export interface Answer {
   headers?: Record<string, string>;
 }
 
+/** Names the part that answers, for a client that was given the wrong port. */
+export const PART_HEADER = 'aes-part';
+
 const REQUEST_TIMEOUT = 30_000;
 /** Longer than the supervisor keeps an idle connection, so that a check never meets one that is closing. */
 const KEEP_ALIVE = 72_000;
@@ -50,6 +53,7 @@ export class Shell {
     this.server = createServer(
       { requestTimeout: REQUEST_TIMEOUT, keepAliveTimeout: KEEP_ALIVE },
       (request, response) => {
+        response.setHeader(PART_HEADER, options.part);
         const path = request.method === 'GET' || request.method === 'HEAD' ? request.url?.split('?')[0] : undefined;
         if (path === '/healthz' || path === '/readyz') {
           const ok = (path === '/healthz' ? healthy : ready)?.() ?? true;

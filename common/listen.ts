@@ -12,6 +12,9 @@ export function hostOf(url: URL): string {
   return url.hostname.replace(/^\[|\]$/g, '');
 }
 
+/** Takes a URL's `host`, with or without its port. */
+export const isLoopback = (host: string): boolean => /^(localhost|127(\.\d+){3}|\[::1\])(:\d+)?$/.test(host);
+
 /** Resolves to the `host:port` at which this machine reaches the server. `setting` names the port in errors. */
 export async function listen(server: Server, host: string, port: number, setting: string): Promise<string> {
   try {

@@ -46,7 +46,7 @@ export class Site {
 
   views(): EndpointView[] {
     const keepers = [...this.fleet.keepers.values()].sort((a, b) => (a.name < b.name ? -1 : 1));
-    return keepers.map((keeper) => viewOf(keeper, this.#parts.orders.of(keeper.name)));
+    return keepers.map((keeper) => this.#view(keeper));
   }
 
   async refresh(): Promise<void> {
@@ -88,7 +88,7 @@ export class Site {
       ? writtenSettings(keeper.plan)
       : (await keeper.remote?.ask<Shown>('/api/v1/settings', { timeout: 1000 }).catch(() => undefined))?.[0];
     return {
-      ...viewOf(keeper, this.#parts.orders.of(name)),
+      ...this.#view(keeper),
       chart: keeper.throughput.samples,
       settings: settings ?? {},
     };
@@ -138,5 +138,9 @@ export class Site {
       this.trace.add({ time, level: 'info', name: 'supervisor', event, id, msg });
     }
     return handled;
+  }
+
+  #view(keeper: Keeper): EndpointView {
+    return viewOf(keeper, this.#parts.orders.of(keeper.name), this.#parts.runtime);
   }
 }

@@ -1,15 +1,17 @@
+import type { EndpointStatus } from '../common/endpoint-status.ts';
+import { isLoopback } from '../common/listen.ts';
 import { endpointSchema, serviceHost } from '../common/settings/endpoint.ts';
 import { type Shown, shownSettings } from '../common/settings/shown.ts';
-import type { EndpointView, SupervisedState } from '../common/site-status.ts';
+import type { EndpointView, SiteStatus, SupervisedState } from '../common/site-status.ts';
 import { queueName } from '../common/stomp/conventions.ts';
 import type { Plan } from './discovery.ts';
 import type { Keeper } from './keeper.ts';
 import type { Order } from './orders.ts';
 
-export function viewOf(keeper: Keeper, order: Order): EndpointView {
+export function viewOf(keeper: Keeper, order: Order, runtime: SiteStatus['runtime']): EndpointView {
   const { name, status, problems, restarts } = keeper;
   const settings = keeper.plan?.settings;
-  const [state, reason] = status ? [status.state, status.reason] : absence(keeper, order);
+  const [state, reason] = status ? [status.state, status.reason + advice(status, runtime)] : absence(keeper, order);
   return {
     name,
     direction: status?.direction ?? settings?.AES_DIRECTION,
@@ -26,6 +28,12 @@ export function viewOf(keeper: Keeper, order: Order): EndpointView {
     problems,
     restarts,
   };
+}
+
+/** An endpoint does not know that it runs in a container. */
+function advice({ service, reason }: EndpointStatus, runtime: SiteStatus['runtime']): string {
+  const callsItself = runtime === 'docker' && isLoopback(service) && reason === `${service} refused the connection`;
+  return callsItself ? ". That address is the endpoint's own container; the host is host.docker.internal" : '';
 }
 
 function absence({ shouldRun, problems, outage, remote }: Keeper, order: Order): [SupervisedState, string] {

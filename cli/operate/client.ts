@@ -31,7 +31,9 @@ export function supervisorOf({ url, site }: Options): ApiClient {
   }
   const address =
     settings.AES_URL?.href ?? `http://${authority(reachable(settings.AES_HOST), settings.AES_HTTP_PORT || 8080)}`;
-  return new ApiClient('the supervisor', `${address.replace(/\/$/, '')}/api/v1`, settings.AES_ADMIN_TOKEN);
+  return new ApiClient('the supervisor', `${address.replace(/\/$/, '')}/api/v1`, settings.AES_ADMIN_TOKEN, {
+    part: 'supervisor',
+  });
 }
 
 /** Adds the way out to the two failures that every command can meet. */

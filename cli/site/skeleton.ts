@@ -5,7 +5,7 @@ import { ENDPOINT_FILE } from '../../common/settings/endpoint-folder.ts';
 import { composeFile } from './compose-file.ts';
 import { type Files, SECRET_ENDING } from './files.ts';
 
-export const IGNORED = ['/data/', `*${SECRET_ENDING}`, '*.key', '*.p12', '*.pfx'];
+export const IGNORED = ['/data/', '*.db', `*${SECRET_ENDING}`, '*.key', '*.p12', '*.pfx'];
 
 const SITE_SETTINGS = `# Settings of the site, and defaults for all its endpoints. "aes check" tests them.
 
@@ -23,7 +23,7 @@ export function siteSkeleton(demo: boolean): Files {
   const files: Files = new Map([
     ['aes.env', SITE_SETTINGS],
     ['docker-compose.yml', composeFile(demo)],
-    ['.gitignore', `# Queues, passwords and private keys stay out of git.\n${IGNORED.join('\n')}\n`],
+    ['.gitignore', `# Queues, backups, passwords and private keys stay out of git.\n${IGNORED.join('\n')}\n`],
   ]);
   if (!demo) return files;
   const site = join(packageRoot, 'services/demo/site');

@@ -1,12 +1,12 @@
 import type { FastifyInstance } from 'fastify';
 import { Registry } from 'prom-client';
 import { ApiClient } from '../../common/api-client.ts';
+import { isLoopback } from '../../common/listen.ts';
 import type { SupervisorSettings } from '../../common/settings/supervisor.ts';
 import { trusted } from '../../common/trust.ts';
 import type { Observed } from './observed.ts';
 
 const RELAY_TIMEOUT = 8000;
-const LOOPBACK = /^(localhost|127(\.\d+){3}|\[::1\])$/;
 
 interface Target {
   part: 'supervisor' | 'broker' | 'endpoint';
@@ -45,7 +45,7 @@ export function addTargets(app: FastifyInstance, { fleet, queues }: Observed, se
     return [
       groupOf({ part: 'supervisor', instance: 'supervisor', url: own }),
       ...[...broker, ...endpoints.flat()].map((target) =>
-        request.query.relay === 'all' || LOOPBACK.test(target.url.hostname)
+        request.query.relay === 'all' || isLoopback(target.url.host)
           ? groupOf({ ...target, url: own }, `/targets/${target.part}/${target.instance}`)
           : groupOf(target),
       ),
@@ -58,7 +58,7 @@ export function addTargets(app: FastifyInstance, { fleet, queues }: Observed, se
     const known = [...broker, ...(await instancesOf(instance.replace(/@.*/, '')))];
     const target = known.find((target) => target.part === part && target.instance === instance);
     if (!target) return reply.code(404).send({ error: 'No such part is running.' });
-    const client = new ApiClient(instance, target.url.href, undefined, ca);
+    const client = new ApiClient(instance, target.url.href, undefined, { ca });
     const metrics = await client.bytes('/metrics', { timeout: RELAY_TIMEOUT });
     return reply.type(Registry.PROMETHEUS_CONTENT_TYPE).send(metrics);
   });

@@ -4,7 +4,7 @@ import type { Queues } from './queues.ts';
 
 /** Through the built-in broker's API. */
 export function builtInQueues(url: URL, token: string | undefined, ca: string[] | undefined): Queues {
-  const broker = new ApiClient('the broker', url.href, token, ca);
+  const broker = new ApiClient('the broker', url.href, token, { ca, part: 'broker' });
   const refused = blameToken('the broker');
   const json = <T>(path: string, request: ApiRequest): Promise<T> => broker.json<T>(path, request).catch(refused);
   const path = (queue: string, rest: string): string => `/api/v1/queues/${encodeURIComponent(queue)}/${rest}`;

@@ -66,6 +66,8 @@ export function containerSpec(
       'com.docker.compose.project': home.project,
       'com.docker.compose.service': 'supervisor',
       'com.docker.compose.oneoff': 'True',
+      // "docker compose exec supervisor" enters the service's container with the lowest number, and none counts as 0.
+      'com.docker.compose.container-number': '1000',
       'com.docker.compose.config-hash': digest,
     }),
   };

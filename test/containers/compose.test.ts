@@ -1,6 +1,6 @@
-import { chmodSync, readFileSync } from 'node:fs';
+import { chmodSync, readFileSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
-import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { runtimeSuite } from '../site/runtime-suite.ts';
 import { shellAt } from '../support/parts.ts';
 import { cleanups, freePort, output, tempFolder, until, writeFiles } from '../support/programs.ts';
@@ -11,7 +11,8 @@ const PROJECT = `aes-test-${process.pid}`;
 
 describe.skipIf(lacksDocker())('docker compose up', () => {
   const cleanup = cleanups();
-  let compose;
+  let composeWith;
+  const compose = (...args) => composeWith('', ...args);
   let port;
   const containerOf = async (name) => (await containers(`aes.site=${PROJECT}`, `aes.endpoint=${name}`))[0];
   const site = {
@@ -55,12 +56,8 @@ describe.skipIf(lacksDocker())('docker compose up', () => {
     );
     port = await freePort(4);
     const env = composeEnv(port);
-    compose = (...args) =>
-      output(
-        'docker',
-        ['compose', '-p', PROJECT, '-f', 'docker-compose.yml', '-f', join(override, 'site.json'), ...args],
-        { env },
-      );
+    const files = ['-f', 'docker-compose.yml', '-f', join(override, 'site.json')];
+    composeWith = (input, ...args) => output('docker', ['compose', '-p', PROJECT, ...files, ...args], { env, input });
     cleanup(() => compose('down', '--volumes', '--remove-orphans'));
 
     site.stranger = await docker('create', '--label', 'aes.endpoint=orders-in', '--label', 'aes.site=another', IMAGE);
@@ -100,6 +97,31 @@ describe.skipIf(lacksDocker())('docker compose up', () => {
       `delivered orders-out:${order}:`,
     ])
       await expect.poll(log).toContain(words);
+  });
+
+  test("the manual's commands reach the supervisor, not an endpoint", async () => {
+    await expect.poll(() => compose('logs', 'demo'), { timeout: 60_000 }).toContain('received order');
+    const exec = (line, input = '') => composeWith(input, 'exec', '-T', 'supervisor', ...line.split(' '));
+    const [, advised] = /with: docker compose exec supervisor (.*)/.exec(await compose('logs', 'supervisor'));
+    expect(await exec(advised)).toBe(await compose('exec', '-T', 'broker', 'cat', '/secrets/admin-token'));
+    expect(await exec('aes status')).toMatch(/orders-in.*orders-out/s);
+
+    const [id] = await until(async () => /orders-out:4711:\w+/.exec(await exec('aes dead list')));
+    const corrected = (await exec(`aes dead show orders ${id}`)).replace('"quantity":0', '"quantity":1');
+    expect(await exec(`aes dead replay orders ${id} --file -`, corrected)).toContain('replayed 1 message, edited');
+    await expect.poll(() => compose('logs', 'demo')).toContain('received order 4711');
+  });
+
+  test("an endpoint that calls its own container is told the host's name", async () => {
+    const folder = join(site.folder, 'endpoints/local');
+    writeFiles(folder, {
+      'endpoint.env':
+        'AES_DIRECTION=outbound\nAES_QUEUE=local\nAES_INTERFACE=X\nAES_SERVICE_URL=http://127.0.0.1:8081/',
+    });
+    onTestFinished(() => rmSync(folder, { recursive: true }));
+    const reason = async () => (await site.supervisor.status()).endpoints.find(({ name }) => name === 'local')?.reason;
+    await expect.poll(reason, { timeout: 60_000 }).toMatch(/refused the connection.* host\.docker\.internal/);
+    expect(await docker('exec', await containerOf('local'), 'cat', '/etc/hosts')).toMatch(/\shost\.docker\.internal/);
   });
 
   test('a backlog of 16 MiB messages arrives within the memory limits, with no restart', async () => {

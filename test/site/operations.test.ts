@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { Orders } from '../../supervisor/orders.ts';
 import { Trace } from '../../supervisor/trace.ts';
-import { broker, inbound, memoryLog, shellAt } from '../support/parts.ts';
+import { broker, inbound, memoryLog, shellAt, TOKEN } from '../support/parts.ts';
 import { aes, startAes, tempFolder, until } from '../support/programs.ts';
 import { business, numbered } from '../support/services.ts';
 import { siteOf, siteUp } from '../support/site.ts';
@@ -144,6 +144,14 @@ test('every API route of every part refuses a missing or wrong token, and a fore
     }
     for (const path of ['/healthz', '/metrics']) expect(await shellAt(url, 'none').probe(path)).toBe(200);
   }
+});
+
+test.each(['status', 'dead list', 'logs', 'trace 1'])('aes %s says so if another part answers', async (args) => {
+  const { url } = await broker();
+  expect(await aes([...args.split(' '), '--url', url], { env: { AES_ADMIN_TOKEN: TOKEN } })).toMatchObject({
+    code: 1,
+    stderr: expect.stringMatching(/^the supervisor at \S+ is really the broker\. .*--url names another address\.\n$/),
+  });
 });
 
 test('the trace stays within its size, keeps the newest, and survives a cut line', async () => {
