@@ -1,8 +1,9 @@
 import { deferred, type Part, Teardown } from '../common/lifecycle.ts';
+import { standardOutput } from '../common/log-output.ts';
 
 /**
  * Runs the parts that `start` adds until a signal comes, the parent lets go, or one of them fails.
- * They are then stopped in reverse order.
+ * They are then stopped in reverse order, and their log is written out, so that the cause of a failure comes last.
  */
 export async function foreground(start: (add: <P extends Part>(part: P) => P) => Promise<unknown>): Promise<void> {
   const ended = deferred<Error | undefined>();
@@ -17,5 +18,5 @@ export async function foreground(start: (add: <P extends Part>(part: P) => P) =>
     const failure = await ended.promise;
     if (failure) throw failure;
     await teardown.run();
-  });
+  }).finally(standardOutput.flush);
 }

@@ -1,4 +1,5 @@
-import { type DestinationStream, destination, type Logger, pino } from 'pino';
+import { type DestinationStream, type Logger, pino } from 'pino';
+import { standardOutput } from './log-output.ts';
 import type { PartSettings } from './settings/part.ts';
 import { printable } from './text.ts';
 
@@ -22,9 +23,6 @@ export interface Terminal {
   colour: boolean;
 }
 
-/** Each write wakes whoever reads the log, which under load costs more than the lines themselves. */
-const WRITE_SPACING = 25;
-
 const COLOURS: Record<string, number> = { debug: 2, warn: 33, error: 31, fatal: 31 };
 
 export function formatEntry(entry: LogEntry, colour: boolean): string {
@@ -37,34 +35,11 @@ export function formatEntry(entry: LogEntry, colour: boolean): string {
   return `${paint(2, time)} ${paint(36, name)} ${paint(COLOURS[entry.level], level + printable(entry.msg))}\n${stack}`;
 }
 
-/** Lines leave together, at the end of the event loop's turn or of WRITE_SPACING, or when the process exits. */
-function standardOutput(): DestinationStream {
-  const stream = destination({ sync: true });
-  let lines = '';
-  let nextWrite = 0;
-  const flush = (): void => {
-    if (lines !== '') stream.write(lines);
-    lines = '';
-    nextWrite = performance.now() + WRITE_SPACING;
-  };
-  process.on('exit', flush);
-  return {
-    write(line): void {
-      if (lines === '') {
-        const wait = nextWrite - performance.now();
-        if (wait > 0) setTimeout(flush, wait);
-        else setImmediate(flush);
-      }
-      lines += line;
-    },
-  };
-}
-
 /** Each part adds its own name with `child`. `keep` gets every line as JSON. */
 export function createLog(
   settings: Pick<PartSettings, 'AES_LOG_LEVEL' | 'AES_LOG_FORMAT'>,
   terminal: Terminal,
-  output: DestinationStream = standardOutput(),
+  output: DestinationStream = standardOutput,
   keep?: (line: string) => void,
 ): Log {
   const asText = settings.AES_LOG_FORMAT === 'auto' ? terminal.attached : settings.AES_LOG_FORMAT === 'text';

@@ -84,7 +84,7 @@ test('status, logs and the controls work from the command line, and changes are 
 
   expect(await cli('dead discard orders --all')).toMatchObject({ code: 2, stderr: expect.stringContaining('--yes') });
   expect((await cli('dead discard orders --all --yes')).stdout).toBe('discarded 1 message\n');
-  expect(site.program.entries()).toContainEqual(expect.objectContaining({ event: 'discarded' }));
+  await expect.poll(site.program.entries).toContainEqual(expect.objectContaining({ event: 'discarded' }));
   expect(await aes(['status'], { cwd: tempFolder() })).toMatchObject({
     code: 2,
     stderr: expect.stringContaining('there is no token'),
