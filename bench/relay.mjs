@@ -81,8 +81,9 @@ const slow = async () =>
     '16 at once': await ours(640, { latency: 50, list: 100, concurrent: true }),
   });
 
+// The difference is smaller than a machine's drift, so the turns are many and short.
 const trace = async () =>
-  compare({ 'with the trace': await ours(3000), 'without it': await ours(3000, {}, { AES_TRACE_SIZE: '0' }) }, 5);
+  compare({ 'with the trace': await ours(500), 'without it': await ours(500, {}, { AES_TRACE_SIZE: '0' }) }, 41);
 
 async function footprint() {
   const [broker, link] = [await startBroker('aes'), await systems()];
