@@ -134,8 +134,8 @@ export class Keeper {
     return this.#closed ? this.#loop : new Promise((resolve) => this.#settled.push(resolve));
   }
 
-  /** Asks the endpoint how it is, and puts it right if it is not paused as ordered. */
-  async refresh(): Promise<void> {
+  /** Asks the endpoint how it is, and puts it right if it is not paused as ordered. Resolves to its refusal, if any. */
+  async refresh(): Promise<TokenRefused | undefined> {
     const running = this.#running;
     if (!running) return;
     try {
@@ -155,6 +155,7 @@ export class Keeper {
       if (!(error instanceof TokenRefused) || running !== this.#running) return;
       this.status = undefined;
       this.outage = error.message;
+      return error;
     }
   }
 

@@ -11,7 +11,8 @@ const START_PATIENCE = 25_000;
  * started paused, so that it parks the message without reading it.
  */
 export async function parkHead(keeper: Keeper, id: string | undefined): Promise<string> {
-  await keeper.refresh();
+  const refusal = await keeper.refresh();
+  if (refusal) throw refusal;
   const { status } = keeper;
   if (status?.holding !== undefined || status?.state === 'paused') return park(keeper, id ?? status.holding);
   if (!keeper.keepsFailing)

@@ -35,7 +35,7 @@ export class Watchdog {
   }
 
   /** Calls `healthy` after each good check. Resolves to undefined when the signal aborts, and can then be called again. */
-  async watch(signal: AbortSignal, healthy: () => Promise<void> | void): Promise<Ending | undefined> {
+  async watch(signal: AbortSignal, healthy: () => unknown): Promise<Ending | undefined> {
     const done = new AbortController();
     const over = firstOf(signal, this.#exited.signal, done.signal);
     try {

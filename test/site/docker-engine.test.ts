@@ -87,6 +87,8 @@ test('a kill whose end the engine never reports is given up', async () => {
   const outcome = (await start()).kill().catch((error) => error.message);
   await reached;
   requests.kill.response.writeHead(204).end();
+  // After these calls, the client has read that answer too.
+  await start();
   vi.advanceTimersByTime(LIMIT);
   expect(await outcome).toContain('did not kill the container in 30 s');
 });

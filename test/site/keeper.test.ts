@@ -4,6 +4,7 @@ import { deferred } from '../../common/lifecycle.ts';
 import { scanSite } from '../../supervisor/discovery.ts';
 import { EndpointLog } from '../../supervisor/endpoint-log.ts';
 import { Keeper } from '../../supervisor/keeper.ts';
+import { parkHead } from '../../supervisor/park.ts';
 import { Site } from '../../supervisor/site.ts';
 import { memoryLog } from '../support/parts.ts';
 import { until, writeFiles } from '../support/programs.ts';
@@ -125,6 +126,13 @@ test("an endpoint that refuses the supervisor's token is not shown as it last wa
   expect(await site.detail('in')).toMatchObject({ state: 'down', reason: expect.stringContaining('token') });
   on.request = undefined;
   await expect.poll(async () => (await site.detail('in')).state).toBe('running');
+});
+
+test('a refused token is no reason to restart an endpoint and park its next message', async () => {
+  const { keeper, on } = await setUp();
+  on.request = ({ url }) => url.startsWith('/api/') && { status: 401 };
+  await expect(parkHead(keeper, undefined)).rejects.toThrow("refuses the supervisor's token");
+  expect(keeper.restarts.operator).toBe(0);
 });
 
 test('an endpoint that is adopted while its folder is broken can still be asked', async () => {
