@@ -21,6 +21,10 @@ export function write(content: string | Buffer): boolean {
   }
 }
 
+export function print(line = ''): void {
+  write(`${line}\n`);
+}
+
 /** Sends `console.log` to standard error, so that what hooks print stays out of the result. */
 export function divertConsole(): void {
   globalThis.console = new Console(process.stderr);
@@ -33,7 +37,7 @@ export function printableLines(text: string): string {
 
 /** JSON alone would leave some control characters as they are. */
 export function printJson(value: unknown, indent = 2): void {
-  write(`${printableLines(JSON.stringify(value, undefined, indent))}\n`);
+  print(printableLines(JSON.stringify(value, undefined, indent)));
 }
 
 /** Prints rows in columns. Their text cannot steer the terminal. */
@@ -45,7 +49,7 @@ export function printTable(rows: (string | number | undefined)[][]): void {
   );
   for (const row of cells) {
     const line = row.map((cell, column) => cell.padEnd(widths[column] ?? 0)).join('  ');
-    write(`${line.trimEnd()}\n`);
+    print(line.trimEnd());
   }
 }
 

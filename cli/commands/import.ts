@@ -7,6 +7,7 @@ import { printable } from '../../common/text.ts';
 import { Inspection } from '../check/inspection.ts';
 import { convertEndpoint } from '../import/perl-endpoint.ts';
 import { readConf } from '../import/perl-files.ts';
+import { print } from '../output.ts';
 import { counted, note, shellWord, usageError } from '../report.ts';
 import { createFiles } from '../site/files.ts';
 import { siteSkeleton } from '../site/skeleton.ts';
@@ -45,7 +46,7 @@ export default async function importSite(old: string, site = `${basename(resolve
     .map(([heading, notes]) => [heading, ...notes.map((text) => `  - ${text}`)].map(printable).join('\n'))
     .join('\n\n');
   createFiles(site, new Map([[NOTES_FILE, `${report}\n`]]));
-  console.log(`Converted ${counted(folders.length - failures.length, 'endpoint')} into ${site}.\n\n${report}\n`);
+  print(`Converted ${counted(folders.length - failures.length, 'endpoint')} into ${site}.\n\n${report}\n`);
   note(`These notes are also in ${join(site, NOTES_FILE)}. Next: aes check --connect ${shellWord(site)}`);
   return failures.length + problems.size > 0 ? EXIT_BAD_SETTINGS : 0;
 }

@@ -11,6 +11,7 @@ import { decodeSaved } from '../../common/text.ts';
 import { type Flags, Interview } from '../new/interview.ts';
 import { asker } from '../new/questions.ts';
 import { endpointFiles } from '../new/template.ts';
+import { print } from '../output.ts';
 import { shellWord, usageError } from '../report.ts';
 import { readSetOptions } from '../set-option.ts';
 import { namesDemo, withDemo } from '../site/demo-access.ts';
@@ -51,10 +52,10 @@ export default async function newEndpoint(given: string | undefined, options: Op
   const files = endpointFiles(answers, more);
   install(folder, files, inherited);
 
-  for (const file of files.keys()) console.log(`created ${join(folder, file)}`);
+  for (const file of files.keys()) print(`created ${join(folder, file)}`);
   const trial = `aes try ${shellWord(site === '.' ? name : folder)}${answers.direction === 'inbound' ? ' MESSAGE-FILE' : ''}`;
   const review = answers.operations.some(({ view }) => view) ? '  read the mappings, which are first guesses\n' : '';
-  console.log(`\nNext:\n${review}  aes check --connect ${shellWord(folder)}\n  ${trial}`);
+  print(`\nNext:\n${review}  aes check --connect ${shellWord(folder)}\n  ${trial}`);
 }
 
 async function pipedPassword(): Promise<string> {

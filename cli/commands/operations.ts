@@ -1,6 +1,6 @@
 import { fromEnvironment, overlay, variablesOf } from '../../common/settings/variables.ts';
 import { printable } from '../../common/text.ts';
-import { printJson } from '../output.ts';
+import { print, printJson } from '../output.ts';
 import { usageError } from '../report.ts';
 import { readSetOptions } from '../set-option.ts';
 import { type OperationView, wsdlOperations } from '../wsdl-operations.ts';
@@ -20,7 +20,7 @@ export default async function operations(
     throw usageError(`the WSDL has no operation ${wanted}. It has these: ${known}.`);
   }
   if (options.json) printJson(views);
-  else console.log(listing(views).map(printable).join('\n'));
+  else print(listing(views).map(printable).join('\n'));
 }
 
 /** Ports often repeat each other's operations, whose samples are then shown once. */

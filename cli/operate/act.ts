@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
 import { printable } from '../../common/text.ts';
-import { printJson } from '../output.ts';
+import { print, printJson } from '../output.ts';
 import { explained, type Options, supervisorOf } from './client.ts';
 
 /** A stop waits for the drain, and a park perhaps for a restart. */
@@ -13,5 +13,5 @@ export default explained(async (name: string, options: Options, command: Command
     { method: 'POST', timeout: PATIENCE },
   );
   if (options.json) printJson(answer);
-  else console.log(printable(answer.done));
+  else print(printable(answer.done));
 });

@@ -13,7 +13,7 @@ import type { SiteStatus } from '../../common/site-status.ts';
 import { deadOf, isDeadQueue, liveOf, queueName } from '../../common/stomp/conventions.ts';
 import { printable } from '../../common/text.ts';
 import { readMessage } from '../message-file.ts';
-import { localTime, printableLines, printJson, printTable, write } from '../output.ts';
+import { localTime, print, printableLines, printJson, printTable, write } from '../output.ts';
 import { counted, note, shellWord, usageError } from '../report.ts';
 import { terminal } from '../terminal.ts';
 import { explained, type Options, supervisorOf } from './client.ts';
@@ -52,7 +52,7 @@ export const list = explained(
         parked?.reason,
       ]),
     );
-    if (rows.length === 0) console.log('Nothing is parked.');
+    if (rows.length === 0) print('Nothing is parked.');
     else printTable([['QUEUE', 'ID', 'KEY', 'PARKED', 'ATTEMPTS', 'REASON'], ...rows]);
     for (const page of pages)
       if (page.next)
@@ -129,7 +129,7 @@ async function handle(
   if (options.json) printJson(handled);
   else {
     const edit = done[0]?.newId ? `, edited, as ${done[0].newId}` : '';
-    console.log(printable(`${verb}ed ${counted(done.length, 'message')}${edit}`));
+    print(printable(`${verb}ed ${counted(done.length, 'message')}${edit}`));
     for (const left of skipped) note(`left ${left.id}: ${left.reason}`);
   }
   return skipped.length > 0 || (id !== undefined && done.length === 0) ? 1 : 0;

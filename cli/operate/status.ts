@@ -2,7 +2,7 @@ import type { SiteStatus } from '../../common/site-status.ts';
 import { deadOf, liveOf } from '../../common/stomp/conventions.ts';
 import { printable } from '../../common/text.ts';
 import { formatDuration } from '../../common/units.ts';
-import { printJson, printTable } from '../output.ts';
+import { print, printJson, printTable } from '../output.ts';
 import { explained, type Options, supervisorOf } from './client.ts';
 
 export default explained(async (options: Options): Promise<void> => {
@@ -35,7 +35,7 @@ export default explained(async (options: Options): Promise<void> => {
     ];
   });
   if (live.length > 0) {
-    console.log();
+    print();
     printTable([['QUEUE', 'WAITING', 'OLDEST', 'READERS', 'PARKED'], ...live]);
   }
   const remarks = [
@@ -47,5 +47,5 @@ export default explained(async (options: Options): Promise<void> => {
       problems.slice(state === 'misconfigured' ? 1 : 0).map((problem) => `${name} has bad settings: ${problem}`),
     ),
   ];
-  for (const remark of remarks) if (remark) console.log(`\n${printable(remark)}`);
+  for (const remark of remarks) if (remark) print(`\n${printable(remark)}`);
 });

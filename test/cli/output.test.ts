@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import { readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { AES, run, startAes } from '../support/programs.ts';
+import { AES, root, run, startAes, tempFolder } from '../support/programs.ts';
 import { siteOf, siteUp } from '../support/site.ts';
 import { Client } from '../support/stomp-client.ts';
 
@@ -31,6 +31,12 @@ test.skipIf(process.platform !== 'linux').each(['backup -', 'dead show q x', 'de
 
 test.each(['dead show q x', 'values'])('aes %s fails if its file takes only a part', async (args) => {
   expect(await shell(`ulimit -f 8; "$0" "$1" ${args} > saved`, await siteWithLargeMessage())).toMatchObject(FAILED);
+});
+
+test('a listing fails if its file takes only a part', async () => {
+  const wsdl = join(root, 'test/services/wsdl/shop.wsdl');
+  const cwd = tempFolder({ saved: 'x'.repeat(500) });
+  expect(await shell(`ulimit -f 1; "$0" "$1" operations '${wsdl}' >> saved`, { cwd })).toMatchObject(FAILED);
 });
 
 test('a backup whose reader leaves early fails, and leaves no copy', async () => {
