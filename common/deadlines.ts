@@ -3,7 +3,7 @@ interface Wait {
   expire(): void;
 }
 
-/** Waits with the same time limit. They share one timer, since one for each is a good part of a short call's cost. */
+/** Waits with the same time limit. They share one timer, since one for each adds a twentieth to a short call's cost. */
 export class Deadlines {
   readonly limit: number;
   /** Oldest first. */

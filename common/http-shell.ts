@@ -8,7 +8,7 @@ import {
 import type { Socket } from 'node:net';
 import type { Registry } from 'prom-client';
 import { messageOf } from './errors.ts';
-import { listen } from './listen.ts';
+import { listen, PART_HEADER } from './listen.ts';
 import { scrape } from './metrics.ts';
 import { version } from './package.ts';
 import { matchesSecret } from './secrets.ts';
@@ -32,9 +32,6 @@ export interface Answer {
   body: object;
   headers?: Record<string, string>;
 }
-
-/** Names the part that answers, for a client that was given the wrong port. */
-export const PART_HEADER = 'aes-part';
 
 const REQUEST_TIMEOUT = 30_000;
 /** Longer than the supervisor keeps an idle connection, so that a check never meets one that is closing. */

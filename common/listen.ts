@@ -3,6 +3,9 @@ import { type AddressInfo, isIPv6, type Server } from 'node:net';
 import { codeOf, messageOf } from './errors.ts';
 import { FatalError } from './lifecycle.ts';
 
+/** Names the part that answers, for a client that was given the wrong port. */
+export const PART_HEADER = 'aes-part';
+
 export function authority(host: string, port: number): string {
   return `${isIPv6(host) ? `[${host}]` : host}:${port}`;
 }

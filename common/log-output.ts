@@ -10,8 +10,10 @@ class StandardOutput implements DestinationStream {
   #nextWrite = 0;
 
   write(line: string): void {
-    if (!this.#stream) process.on('exit', this.flush);
-    this.#stream ??= destination({ sync: true });
+    if (!this.#stream) {
+      this.#stream = destination({ sync: true });
+      process.on('exit', this.flush);
+    }
     if (this.#lines === '') {
       const wait = this.#nextWrite - performance.now();
       if (wait > 0) setTimeout(this.flush, wait);

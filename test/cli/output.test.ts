@@ -2,7 +2,8 @@ import { once } from 'node:events';
 import { readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { AES, root, run, startAes, tempFolder } from '../support/programs.ts';
+import { fixture } from '../support/connectors.ts';
+import { AES, run, startAes, tempFolder } from '../support/programs.ts';
 import { siteOf, siteUp } from '../support/site.ts';
 import { Client } from '../support/stomp-client.ts';
 
@@ -34,7 +35,7 @@ test.each(['dead show q x', 'values'])('aes %s fails if its file takes only a pa
 });
 
 test('a listing fails if its file takes only a part', async () => {
-  const wsdl = join(root, 'test/services/wsdl/shop.wsdl');
+  const wsdl = fixture('shop.wsdl');
   const cwd = tempFolder({ saved: 'x'.repeat(500) });
   expect(await shell(`ulimit -f 1; "$0" "$1" operations '${wsdl}' >> saved`, { cwd })).toMatchObject(FAILED);
 });
