@@ -22,6 +22,8 @@ export interface OperationView {
   /** Samples, in the shape that a mapping builds and reads. A one-way operation has no answer. */
   arguments?: Json;
   answer?: Json;
+  /** The faults that it declares, by the names of their elements in a fault's `detail`. */
+  faults?: string[];
   /** Why it cannot be called. */
   problem?: string;
 }
@@ -59,8 +61,8 @@ export async function wsdlOperations(location: string, variables: Variables): Pr
 function viewOf(port: Port, name: string, mask: Mask): OperationView {
   const view = { name, service: port.service, port: port.name, soap: port.version, address: port.address };
   try {
-    const { input, output } = port.binding(name);
-    return { ...view, arguments: sample(input), answer: output && sample(output) };
+    const { input, output, faults } = port.binding(name);
+    return { ...view, arguments: sample(input), answer: output && sample(output), faults };
   } catch (error) {
     if (!(error instanceof Failure)) throw error;
     return { ...view, problem: mask.describe(error) };

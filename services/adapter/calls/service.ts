@@ -2,7 +2,7 @@ import type { CallName } from '../../../common/settings/calls.ts';
 import type { Failure } from '../failures.ts';
 import type { HttpRequest } from '../http/client.ts';
 import type { HttpReply } from '../http/reply.ts';
-import type { Json } from '../json.ts';
+import type { Json, JsonObject } from '../json.ts';
 
 /** A Buffer is a message, passed on unread. */
 export type Value = Json | Buffer;
@@ -29,6 +29,12 @@ export interface Answer {
   result(): Json | undefined;
   /** That result, if it is text. */
   text: string | undefined;
+  /** That text as the number, boolean or list that its schema or `xsi:type` makes of it, if they make one. */
+  typed?(): Json | undefined;
+  /** The reply's SOAP headers by element name. */
+  soapHeaders?(): JsonObject;
+  /** Whether the operation declares no output or an empty one, so that a mapping would have nothing to read. */
+  isVoid?: boolean;
   /** Whether it says yes in the protocol's usual way. */
   succeeded: boolean;
   /** What its HTTP status means, unless a mapping accepts that status. */

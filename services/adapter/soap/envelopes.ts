@@ -8,6 +8,7 @@ const MAX_REMEMBERED = 4 * KiB;
 
 /** It may be shared among replies, so nobody changes it. */
 export interface Opened {
+  readonly header: XmlElement | undefined;
   readonly body: XmlElement;
   readonly attachments: Map<string, Buffer> | undefined;
 }
@@ -33,5 +34,6 @@ function parseEnvelope(bytes: Buffer, contentType: string | undefined): Opened {
   const body = envelope.children.find(({ ns, name }) => name === 'Body' && ns === envelope.ns);
   if (envelope.name !== 'Envelope' || !isEnvelope(envelope.ns) || !body)
     throw new XmlError('it is not a SOAP envelope');
-  return { body, attachments: root.attachments };
+  const header = envelope.children.find(({ ns, name }) => name === 'Header' && ns === envelope.ns);
+  return { header, body, attachments: root.attachments };
 }

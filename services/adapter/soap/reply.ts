@@ -1,7 +1,7 @@
 import type { Answer } from '../calls/service.ts';
 import { type Failure, Outage, Refusal } from '../failures.ts';
 import { failedReply, type HttpReply, isAboutAccess, statusFailure } from '../http/reply.ts';
-import { type Json, stringifyJson } from '../json.ts';
+import { isObject, type Json, type JsonObject, stringifyJson } from '../json.ts';
 import type { Schema } from '../wsdl/schema.ts';
 import { ANY, typeOf } from '../wsdl/types.ts';
 import type { Binding } from '../wsdl/wsdl.ts';
@@ -13,10 +13,17 @@ import type { Envelopes } from './envelopes.ts';
 /** Returns the answer in a whole, well-formed success. Throws an Outage or a Refusal for anything else. */
 export function readSoapReply(reply: HttpReply, binding: Binding, schema: Schema, envelopes: Envelopes): Answer {
   const failure = statusFailure(reply);
-  const nothing: Answer = { reply, value: () => undefined, result: () => undefined, text: '', succeeded: true };
+  const nothing: Answer = {
+    reply,
+    value: () => undefined,
+    result: () => undefined,
+    text: '',
+    succeeded: true,
+    isVoid: true,
+  };
   if (!failure && !binding.output && reply.body.length < 64 && reply.body.toString().trim() === '') return nothing;
   try {
-    const { body, attachments } = envelopes.open(reply.body, reply.headers['content-type']);
+    const { header, body, attachments } = envelopes.open(reply.body, reply.headers['content-type']);
     const decoder = new Decoder({ schema, body, attachments });
     // Some servers write the fault without its namespace.
     const fault = body.children.find(
@@ -24,9 +31,13 @@ export function readSoapReply(reply: HttpReply, binding: Binding, schema: Schema
     );
     if (fault) throw faultFailure(fault, decoder, reply);
     if (failure) throw failure;
-    if (body.children.length > 0) return answerIn(body, binding, decoder, reply);
+    const soapHeaders = (): JsonObject => {
+      const headers = header && decoder.decode(header, typeOf({ content: binding.replyHeaders }));
+      return isObject(headers) ? headers : {};
+    };
+    if (body.children.length > 0) return { ...answerIn(body, binding, decoder, reply), soapHeaders };
     if (binding.output?.wrapper || binding.output?.parts.length) throw new XmlError('its body is empty');
-    return nothing;
+    return { ...nothing, soapHeaders };
   } catch (error) {
     throw error instanceof XmlError ? (failure ?? unreadable(error, reply)) : error;
   }
@@ -72,11 +83,15 @@ function answerIn(body: XmlElement, { output, name }: Binding, decoder: Decoder,
       }
     };
   };
+  const decoded = lazily(() => decoder.decode(result, resultType));
   return {
     reply,
     value: lazily(() => decoder.decode(holder, type)),
-    result: lazily(() => decoder.decode(result, resultType)),
+    result: decoded,
     text,
+    typed: () => (!text || typeof decoded() === 'string' || isObject(decoded()) ? undefined : decoded()),
+    isVoid:
+      !output || (type !== ANY && type.fields.size + type.attributes.size === 0 && !type.anyElement && !type.builtin),
     succeeded: !output || text?.trim() === 'OK',
   };
 }

@@ -58,6 +58,8 @@ function undescribed(name: string, { AES_SERVICE_NAMESPACE, AES_INTERFACE }: End
     action,
     addressing: { action, required: false },
     headers: [],
+    replyHeaders: [],
+    faults: [],
     input: { wrapper: fieldOf({ ns, name }, () => ANY), parts: [] },
     output: { wrapper: fieldOf({ ns, name: `${name}Response` }, () => ANY), parts: [] },
   };

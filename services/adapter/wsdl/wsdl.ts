@@ -22,6 +22,10 @@ export interface Binding {
   /** Its WS-Addressing action, and whether the WSDL asks for those headers. */
   addressing: { action: string; required: boolean };
   headers: Field[];
+  /** The headers that it declares for its reply. */
+  replyHeaders: Field[];
+  /** The faults that it declares, each by the name of its element in a fault's `detail`. */
+  faults: string[];
   input: BodyShape;
   /** Absent for a one-way operation. */
   output: BodyShape | undefined;
@@ -39,6 +43,11 @@ export interface Port {
 
 const nameOf = (node: XmlElement | undefined): string => (node && attribute(node, 'name')) ?? '';
 const namespaceOf = (node: XmlElement): string => (node.parent && attribute(node.parent, 'targetNamespace')) ?? '';
+
+function partName(part: XmlElement): QName {
+  const element = attribute(part, 'element');
+  return element ? resolveName(part, element) : { ns: '', name: nameOf(part) };
+}
 
 /** The SOAP ports of a WSDL 1.1. */
 export class Wsdl {
@@ -145,16 +154,34 @@ export class Wsdl {
         action: attribute(input, 'Action', () => true) ?? (action || usual),
         required: this.#usesAddressing(binding),
       },
-      headers: children(child(bound, 'input'), 'header').flatMap((header) =>
-        children(this.#find('message', header, 'message'), 'part')
-          .filter((part) => nameOf(part) === attribute(header, 'part'))
-          .map((part) => this.#part(part)),
-      ),
+      headers: this.#headerParts(child(bound, 'input')).map((part) => this.#part(part)),
+      replyHeaders: this.#headerParts(child(bound, 'output')).map((part) => this.#lenientPart(part)),
+      faults: this.#faults(abstract),
       input: shape(input, name),
       output: output && shape(output, `${name}Response`),
     };
     this.schema.resolve([...result.input.parts, ...(result.output?.parts ?? [])]);
     return result;
+  }
+
+  #headerParts(use: XmlElement | undefined): XmlElement[] {
+    return children(use, 'header').flatMap((header) =>
+      children(this.#find('message', header, 'message'), 'part').filter(
+        (part) => nameOf(part) === attribute(header, 'part'),
+      ),
+    );
+  }
+
+  #faults(operation: XmlElement | undefined): string[] {
+    const parts = children(operation, 'fault').flatMap((fault) =>
+      children(this.#find('message', fault, 'message'), 'part'),
+    );
+    return [...new Set(parts.map((part) => partName(part).name))];
+  }
+
+  /** A part that is looked up only when it is read, so that a call does not depend on its schema. */
+  #lenientPart(part: XmlElement): Field {
+    return fieldOf(partName(part), () => this.#part(part).type());
   }
 
   #bodyParts(message: XmlElement, use: XmlElement | undefined): (Field & { isElement: boolean })[] {

@@ -30,6 +30,9 @@ export interface XmlElement extends QName {
 /** Text that is not well-formed XML, or that breaks a limit. */
 export class XmlError extends Error {}
 
+/** XML that may be well-formed, but is nested too deep or has too many elements. The message names the limit. */
+export class XmlLimitError extends XmlError {}
+
 /** Decodes by byte-order mark, HTTP charset and XML declaration. Where the last two disagree, the bytes decide. */
 export function decodeXml(bytes: Buffer, charset?: string): string {
   const declared = /^\s*<\?xml[^>]*encoding\s*=\s*["']([\w.:-]+)/.exec(bytes.toString('latin1', 0, 512))?.[1];
@@ -65,8 +68,8 @@ export function parseXml(text: string): XmlElement {
   parser.on('text', addText);
   parser.on('cdata', addText);
   parser.on('opentag', (tag) => {
-    if (++depth > MAX_DEPTH) throw new XmlError(`it is nested deeper than ${MAX_DEPTH} levels`);
-    if (++count > MAX_ELEMENTS) throw new XmlError(`it has more than ${MAX_ELEMENTS} elements`);
+    if (++depth > MAX_DEPTH) throw new XmlLimitError(`it is nested deeper than ${MAX_DEPTH} levels`);
+    if (++count > MAX_ELEMENTS) throw new XmlLimitError(`it has more than ${MAX_ELEMENTS} elements`);
     const attributes: XmlAttribute[] = [];
     for (const { uri, local, value } of Object.values(tag.attributes)) {
       if (uri !== XMLNS) attributes.push({ ns: uri, name: local, value });
