@@ -5,6 +5,8 @@ export interface Message {
   id: string;
   headers: Record<string, string>;
   body: Buffer;
+  /** An earlier attempt got no answer and may still be at work, so a 409 says nothing yet. */
+  doubtful?: boolean;
 }
 
 /** Every step rejects with an Outage, a Refusal or an Obstacle, and gives up when its signal aborts. */

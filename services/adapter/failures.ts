@@ -16,6 +16,10 @@ export interface Details {
   reply?: FailedReply;
   /** Milliseconds that the service asked us to wait. */
   retryAfter?: number;
+  /** The request never left, so the service cannot be at work on it. */
+  unsent?: boolean;
+  /** The service may have done what was asked, so the call is not made again until the endpoint restarts. */
+  untilRestart?: boolean;
 }
 
 export abstract class Failure extends Error {
