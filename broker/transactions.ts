@@ -1,4 +1,5 @@
 import type { BrokerSettings } from '../common/settings/broker.ts';
+import { isDeadQueue } from '../common/stomp/conventions.ts';
 import { quoted, StompError } from '../common/stomp/frame.ts';
 import { formatSize } from '../common/units.ts';
 import type { Message } from './message.ts';
@@ -39,8 +40,11 @@ export class Transactions {
   }
 
   send(name: string, message: Message): void {
+    // One park at a time is not counted, so that whatever the broker has delivered can be parked.
+    const isLonePark = this.#size === 0 && isDeadQueue(message.destination);
+    const bytes = isLonePark ? 0 : sizeOf(message);
     // A copy, since the frame's body may keep a much larger buffer alive.
-    this.#grow(name, sizeOf(message)).messages.push({ ...message, body: Buffer.from(message.body) });
+    this.#grow(name, bytes).messages.push({ ...message, body: Buffer.from(message.body) });
   }
 
   /** Without a settlement, it only checks that the transaction is open. */

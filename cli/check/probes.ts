@@ -7,7 +7,7 @@ import { authority, hostOf } from '../../common/listen.ts';
 import { type CallName, callsOf } from '../../common/settings/calls.ts';
 import { type EndpointSettings, HOOKS_FILE } from '../../common/settings/endpoint.ts';
 import { BrokerLink } from '../../common/stomp/broker-link.ts';
-import { LoginRefused } from '../../common/stomp/connection.ts';
+import { LoginRefused } from '../../common/stomp/errors.ts';
 import { loadHooks } from '../../services/adapter/hooks/load.ts';
 import { HttpClient } from '../../services/adapter/http/client.ts';
 import { shownUrl } from '../../services/adapter/http/reply.ts';

@@ -1,6 +1,7 @@
 import type { BrokerClientSettings } from '../settings/endpoint.ts';
 import { trusted } from '../trust.ts';
-import { Connection, ConnectionLost, type ConnectOptions, LoginRefused } from './connection.ts';
+import { Connection, type ConnectOptions } from './connection.ts';
+import { ConnectionLost, LoginRefused } from './errors.ts';
 
 /** The current connection to whichever of the broker's addresses answers. */
 export class BrokerLink {

@@ -5,7 +5,9 @@ import { dial, portOf } from '../dial.ts';
 import { messageOf, networkFailure } from '../errors.ts';
 import { hostOf } from '../listen.ts';
 import { formatDuration } from '../units.ts';
+import { type Abilities, abilitiesOf } from './abilities.ts';
 import { Header, MAX_RECEIVED_SIZE } from './conventions.ts';
+import { ConnectionLost, LoginRefused } from './errors.ts';
 import type { Frame } from './frame.ts';
 import { FrameParser } from './frame-parser.ts';
 import { frameHead } from './headers.ts';
@@ -33,13 +35,12 @@ export interface Received {
   body: Buffer;
   /** Resolves on the broker's receipt. It works only on the connection that brought the message. */
   ack(signal: AbortSignal): Promise<void>;
+  /**
+   * Sends the body to another queue with these headers, and acknowledges the message, as a park or a replay does.
+   * That is one commit where the broker `commitsAtomically`. Elsewhere a crash may leave it in both queues, never in neither.
+   */
+  moveTo(destination: string, headers: Headers, signal: AbortSignal): Promise<void>;
 }
-
-/** The connection has ended. */
-export class ConnectionLost extends Error {}
-
-/** The broker answered the login with an ERROR. */
-export class LoginRefused extends ConnectionLost {}
 
 const HEART_BEAT = 5000;
 /** What the built-in broker says at the login when waiting will help. */
@@ -64,6 +65,7 @@ export class Connection {
   #receipts = 0;
   /** Known once the broker has accepted the login. */
   #server: string | undefined;
+  #can = abilitiesOf({});
 
   static async open(options: ConnectOptions, signal: AbortSignal): Promise<Connection> {
     const { url, proxy, ca, connectTimeout: timeout } = options;
@@ -90,20 +92,13 @@ export class Connection {
     setMaxListeners(0, this.lost);
   }
 
-  /** The built-in broker removes repeats, and a send that it refuses also stops all those after it. */
-  get isBuiltIn(): boolean {
-    return this.#server?.startsWith('AsyncEndpoint/') ?? false;
+  get can(): Abilities {
+    return this.#can;
   }
 
   /** Resolves, to the receipt's headers, once the broker has stored the message. */
   send(destination: string, headers: Headers, body: Buffer, signal: AbortSignal): Promise<Headers> {
-    const own = {
-      destination,
-      persistent: 'true',
-      'x-queue-type': this.#options.queueType,
-      'content-length': String(body.length),
-    };
-    return this.#request('SEND', Object.assign({}, headers, own), signal, body);
+    return this.#request('SEND', this.#sendHeaders(destination, headers, body), signal, body);
   }
 
   /** At most `prefetch` messages are unacknowledged. An exclusive subscription is the queue's only active one. */
@@ -128,6 +123,45 @@ export class Connection {
 
   /** Everything that matters has had its receipt, so there is nothing to wait for. */
   readonly close = (): void => this.#end(new ConnectionLost(`the connection to ${this.#peer} was closed`));
+
+  #sendHeaders(destination: string, headers: Headers, body: Buffer): Record<string, string | undefined> {
+    const own = {
+      destination,
+      persistent: 'true',
+      'x-queue-type': this.#options.queueType,
+      'content-length': String(body.length),
+    };
+    return Object.assign({}, headers, own);
+  }
+
+  #received(headers: Headers, body: Buffer): Received {
+    const ack = async (signal: AbortSignal): Promise<void> =>
+      void (await this.#request('ACK', { id: headers.ack }, signal));
+    const moveTo = async (destination: string, newHeaders: Headers, signal: AbortSignal): Promise<void> => {
+      if (this.can.commitsAtomically)
+        return this.#sendAndAck(this.#sendHeaders(destination, newHeaders, body), body, headers.ack, signal);
+      await this.send(destination, newHeaders, body, signal);
+      await ack(signal);
+    };
+    return { headers, body, ack, moveTo };
+  }
+
+  /** The frames leave together, so the broker has one transaction open however many messages are moved at once. */
+  async #sendAndAck(
+    headers: Record<string, string | undefined>,
+    body: Buffer,
+    id: string | undefined,
+    signal: AbortSignal,
+  ): Promise<void> {
+    const receipt = String(++this.#receipts);
+    const transaction = `move-${receipt}`;
+    await this.#exchange(receipt, this.#receiptDeadlines, signal, () => {
+      this.#write(`${frameHead('BEGIN', { transaction }, '1.2')}\0`);
+      this.#write(frameHead('SEND', { ...headers, transaction }, '1.2'), body, '\0');
+      this.#write(`${frameHead('ACK', { id, transaction }, '1.2')}\0`);
+      this.#write(`${frameHead('COMMIT', { transaction, receipt }, '1.2')}\0`);
+    });
+  }
 
   async #logIn(): Promise<void> {
     const { url, virtualHost: host, user: login, password: passcode } = this.#options;
@@ -154,11 +188,8 @@ export class Connection {
   #handle({ command, headers: given, body }: Frame): void {
     const headers = Object.fromEntries(given);
     if (command === 'RECEIPT') this.#waiting.get(headers['receipt-id'] ?? '')?.resolve(headers);
-    else if (command === 'MESSAGE') {
-      const ack = async (signal: AbortSignal): Promise<void> =>
-        void (await this.#request('ACK', { id: headers.ack }, signal));
-      this.#receivers[Number(headers.subscription)]?.({ headers, body, ack });
-    } else if (command === 'CONNECTED') this.#connected(headers);
+    else if (command === 'MESSAGE') this.#receivers[Number(headers.subscription)]?.(this.#received(headers, body));
+    else if (command === 'CONNECTED') this.#connected(headers);
     else if (command === 'ERROR') this.#refused(headers.message ?? '', body);
     else throw new Error('it is not STOMP');
   }
@@ -166,6 +197,7 @@ export class Connection {
   #connected(headers: Headers): void {
     const [sends = 0, wants = 0] = (headers['heart-beat'] ?? '').split(',').map(Number);
     this.#server = headers.server ?? '';
+    this.#can = abilitiesOf(headers);
     this.#heartBeats ??= new HeartBeats({
       sendEvery: wants > 0 ? Math.max(wants, HEART_BEAT) : 0,
       expectEvery: sends > 0 ? Math.max(sends, HEART_BEAT) : 0,

@@ -1,6 +1,6 @@
 import { messageOf } from '../../common/errors.ts';
 import { type EndpointSettings, endpointSchema } from '../../common/settings/endpoint.ts';
-import { ConnectionLost } from '../../common/stomp/connection.ts';
+import { ConnectionLost } from '../../common/stomp/errors.ts';
 import { Failure } from './failures.ts';
 import { escapeMarkup } from './xml/write.ts';
 

@@ -4,8 +4,9 @@ import { deferred, within } from '../../common/lifecycle.ts';
 import { type Handled, MAX_PAGE, type Selection } from '../../common/queue-api.ts';
 import type { BrokerClientSettings } from '../../common/settings/endpoint.ts';
 import { BrokerLink } from '../../common/stomp/broker-link.ts';
-import { type Connection, ConnectionLost, type Received } from '../../common/stomp/connection.ts';
+import type { Connection, Received } from '../../common/stomp/connection.ts';
 import { Header, isDeadQueue, liveOf } from '../../common/stomp/conventions.ts';
+import { ConnectionLost } from '../../common/stomp/errors.ts';
 import { NOT_REPLAYABLE, ownHeaders, replayHeaders } from '../../common/stomp/parking.ts';
 import type { Queues } from './queues.ts';
 

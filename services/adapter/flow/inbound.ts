@@ -46,7 +46,7 @@ export class Inbound {
         if (loss && attempt.number === 1) throw loss;
         await controls.released(stopping);
         const connection = await broker.connection(stopping);
-        if (attempt.number > 1 && !connection.isBuiltIn) await sleep(SETTLING, stopping);
+        if (attempt.number > 1 && !connection.can.requeuesAtOnce) await sleep(SETTLING, stopping);
         return this.#subscribe(connection);
       });
       if (!session.ended.aborted) await once(session.ended, 'abort');

@@ -75,7 +75,8 @@ export class Outbound {
         );
       }
       // Several go at once only where a refused one cannot be overtaken, and a crash cannot double them.
-      const parcels = this.#inHand.slice(0, connection.isBuiltIn && settings.AES_DEDUPLICATE ? undefined : 1);
+      const together = connection.can.stopsAtRefusedSend && connection.can.removesRepeats && settings.AES_DEDUPLICATE;
+      const parcels = this.#inHand.slice(0, together ? undefined : 1);
       const sends = await Promise.allSettled(
         parcels.flatMap((parcel) => [...parcel.unsent].map((queue) => this.#send(connection, parcel, queue))),
       );

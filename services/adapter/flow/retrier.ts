@@ -1,5 +1,5 @@
 import { backoff } from '../../../common/backoff.ts';
-import { LoginRefused } from '../../../common/stomp/connection.ts';
+import { BrokerObstacle } from '../../../common/stomp/errors.ts';
 import { formatDuration } from '../../../common/units.ts';
 import { Failure, Obstacle, Refusal } from '../failures.ts';
 import type { Flow } from './flow.ts';
@@ -47,7 +47,7 @@ export async function persist<T>(flow: Flow, signal: AbortSignal, work: (attempt
         if (error instanceof Refusal) attempt.refusals++;
         const needsPerson =
           error instanceof Obstacle ||
-          error instanceof LoginRefused ||
+          error instanceof BrokerObstacle ||
           (error instanceof Refusal && attempt.refusals >= REFUSALS_BELIEVED);
         const state = needsPerson ? 'blocked' : 'waiting';
         const reason = mask.describe(error);

@@ -1,0 +1,26 @@
+/** What a broker can be relied on for, beyond what STOMP promises. */
+export interface Abilities {
+  /** It does not store a message whose `aes-id` it has had, and says so in the receipt. */
+  removesRepeats: boolean;
+  /** It keeps a fingerprint beside each id, and so tells a repeat from another document under the same id. */
+  comparesFingerprints: boolean;
+  /** When it refuses a send, no later send of that connection takes effect. */
+  stopsAtRefusedSend: boolean;
+  /** A lost connection's messages are back in their places before another connection gets any. */
+  requeuesAtOnce: boolean;
+  /** A transaction's sends and acknowledgements are stored together or not at all, even in a crash. */
+  commitsAtomically: boolean;
+}
+
+/** From the headers of the broker's CONNECTED frame. */
+export function abilitiesOf(connected: Record<string, string>): Abilities {
+  const builtIn = connected.server?.startsWith('AsyncEndpoint/') ?? false;
+  const listed = (connected['aes-abilities'] ?? '').split(',').map((name) => name.trim());
+  return {
+    removesRepeats: builtIn,
+    comparesFingerprints: listed.includes('fingerprints'),
+    stopsAtRefusedSend: builtIn,
+    requeuesAtOnce: builtIn,
+    commitsAtomically: builtIn,
+  };
+}
