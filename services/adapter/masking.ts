@@ -6,6 +6,19 @@ import { escapeMarkup } from './xml/write.ts';
 
 const MAX_EXCERPT = 300;
 
+/** How the name of a secret ends, once it is in lower case and without separators. */
+const SECRET_ENDING = /(key|token|secret|password|passwd|passphrase|pwd|signature|credentials?|sessionid|jwt)$/;
+/** These are also parts of harmless names, such as `company_code` and `bypass`. */
+const SECRET_NAME = /^(code|sig|pass|pw|auth|authorization|authcode|accesscode|session|sid|ticket)$/;
+/** Keys and tokens that choose data, and open nothing. */
+const HARMLESS_NAME = /^(sort|order|group|partition|project|company|tenant|queue|page|next|nextpage)(key|token)$/;
+
+/** Whether a parameter of a URL's query looks like a secret, judged by its decoded name. */
+export function isSecretParameter(name: string): boolean {
+  const letters = name.toLowerCase().replace(/[^a-z]/g, '');
+  return SECRET_NAME.test(letters) || (SECRET_ENDING.test(letters) && !HARMLESS_NAME.test(letters));
+}
+
 /** Hides an endpoint's secrets in text that came from elsewhere, such as an error page that echoes the request. */
 export class Mask {
   readonly #forms = new Set<string>();
