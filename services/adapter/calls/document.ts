@@ -2,8 +2,8 @@ import { isUtf8 } from 'node:buffer';
 import { Refusal } from '../failures.ts';
 import { Digits, type Json, parseJson, stringifyJson } from '../json.ts';
 import { Decoder } from '../soap/decoder.ts';
+import { originOf, origins } from '../xml/origins.ts';
 import { tryParseXml, type XmlElement, XmlError } from '../xml/parse.ts';
-import { originOf, origins } from './origins.ts';
 
 /** A message's text. Throws a Refusal for bytes that are not UTF-8. */
 export function textOf(body: Buffer): string {

@@ -3,10 +3,10 @@ import type { EndpointSettings } from '../../../common/settings/endpoint.ts';
 import { loadJsonata } from '../../../common/settings/expression.ts';
 import { Failure, Refusal } from '../failures.ts';
 import type { Json } from '../json.ts';
+import { originOf, xmlOf } from '../xml/origins.ts';
 import { readDocument } from './document.ts';
 import { exactFunctions, keepDigits } from './exact-numbers.ts';
 import { limitedRegExp } from './limited-regex.ts';
-import { originOf, xmlOf } from './origins.ts';
 import type { Variables } from './service.ts';
 
 /** Short enough that the watchdog does not take a busy endpoint for a hung one. */

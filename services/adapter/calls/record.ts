@@ -2,8 +2,8 @@ import { createHash } from 'node:crypto';
 import { MiB } from '../../../common/units.ts';
 import { Outage } from '../failures.ts';
 import { Digits, isObject, type Json, type JsonObject, parseJson, rawParts, stringifyJson } from '../json.ts';
+import { origins } from '../xml/origins.ts';
 import { readDocument } from './document.ts';
-import { origins } from './origins.ts';
 
 const MAX_ID_LENGTH = 100;
 const MAX_RECORDS = 10_000;

@@ -3,13 +3,13 @@ import type { Log } from '../../../common/log.ts';
 import type { EndpointSettings } from '../../../common/settings/endpoint.ts';
 import type { Caller } from '../calls/caller.ts';
 import { readDocument, textOf, writeDocument } from '../calls/document.ts';
-import { originOf } from '../calls/origins.ts';
 import { type FifoRecord, readRecords } from '../calls/record.ts';
 import { type StandardSteps, scopeOf } from '../calls/standard-steps.ts';
 import type { Message, Source, Target } from '../contract.ts';
 import { Failure, Obstacle, Outage, Refusal } from '../failures.ts';
 import { type Json, parseJson, stringifyJson } from '../json.ts';
 import type { Mask } from '../masking.ts';
+import { originOf } from '../xml/origins.ts';
 import type * as Api from './api.d.ts';
 import { Errands } from './errands.ts';
 

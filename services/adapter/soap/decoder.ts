@@ -1,9 +1,9 @@
 import { isUtf8 } from 'node:buffer';
-import { origins } from '../calls/origins.ts';
 import { exactNumber, JSON_NUMBER, type Json, type JsonObject, MAX_DEPTH, setMember } from '../json.ts';
 import { Schema } from '../wsdl/schema.ts';
 import { ANY, isBinary, isNumeric, type Type } from '../wsdl/types.ts';
 import { isEncoding, isEnvelope, isInstance } from '../xml/namespaces.ts';
+import { origins } from '../xml/origins.ts';
 import { attribute, MAX_ELEMENTS, resolveName, type XmlElement, XmlError } from '../xml/parse.ts';
 
 const XOP = 'http://www.w3.org/2004/08/xop/include';

@@ -1,11 +1,11 @@
 import { readDocument, textOf } from '../calls/document.ts';
-import { originOf } from '../calls/origins.ts';
 import type { Value } from '../calls/service.ts';
 import { Refusal } from '../failures.ts';
 import { Digits, isObject, type Json, MAX_DEPTH } from '../json.ts';
 import type { Schema } from '../wsdl/schema.ts';
 import { ANY, builtinType, type Field, fieldOf, isBinary, isList, isSimple, type Type } from '../wsdl/types.ts';
 import { keyOf, SOAP, type SoapVersion, XSD, XSI } from '../xml/namespaces.ts';
+import { originOf } from '../xml/origins.ts';
 import { escapeAttribute, escapeText, type Prefixes, verbatim } from '../xml/write.ts';
 import { arrange } from './order.ts';
 
