@@ -6,6 +6,9 @@ export type CallName = 'POP' | 'GET' | 'MARK' | 'PUT';
 
 export const HTTP_OPERATION = /^(GET|POST|PUT|PATCH|DELETE)(?:\s+([/?]\S*))?$/i;
 
+/** Stands where the `_RESULT` of a put or a mark has yet to be written, and counts as none. */
+export const UNDECIDED_RESULT = '$undecided';
+
 /** The classic contract's name for a call. */
 export function classicOperation(call: CallName, name: string): string {
   return { POP: `pop${name}FIFO`, GET: `get${name}`, MARK: `popped${name}FIFO`, PUT: `put${name}` }[call];

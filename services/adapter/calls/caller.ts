@@ -62,7 +62,7 @@ export class Caller {
     this.#watch?.(request);
     const reply = await this.#http.call(request, signal);
     try {
-      const answer = operation.read(reply);
+      const answer = await operation.read(reply);
       if (answer.failure && !(await accepts?.(answer))) throw answer.failure;
       return answer;
     } catch (error) {
