@@ -1,8 +1,11 @@
 import type { BrokerSettings } from '../common/settings/broker.ts';
+import { ENDPOINT_NAME } from '../common/settings/endpoint.ts';
+import { Header, MARKED } from '../common/stomp/conventions.ts';
 import { type Frame, quoted, requireHeader, StompError } from '../common/stomp/frame.ts';
 import type { Destinations } from './destinations.ts';
 import type { Journal } from './journal.ts';
-import { type Message, readMessage } from './message.ts';
+import { isTopic, type Message, readMessage, readProvenance } from './message.ts';
+import type { Provenance } from './storage/repeats.ts';
 import { type Subscriber, Subscription } from './subscription.ts';
 import { type Settlement, Transactions } from './transactions.ts';
 
@@ -18,6 +21,8 @@ export class Commands {
   readonly #client: Subscriber;
   readonly #subscriptions = new Map<string, Subscription>();
   readonly #transactions: Transactions;
+  /** By destination, the run that the latest send with a source belongs to. */
+  readonly #runs = new Map<string, Provenance['run']>();
 
   constructor(core: Core, client: Subscriber) {
     this.#core = core;
@@ -70,14 +75,27 @@ export class Commands {
   }
 
   #send(frame: Frame): Message | undefined {
+    const destination = requireHeader(frame, 'destination');
+    if (destination.startsWith(`${MARKED}/`)) {
+      this.#marked(destination.slice(MARKED.length), requireHeader(frame, Header.id));
+      return undefined;
+    }
     const message = readMessage(frame);
     const transaction = frame.headers.get('transaction');
     if (transaction !== undefined) {
       this.#transactions.send(transaction, message);
       return undefined;
     }
+    message.provenance = readProvenance(frame, this.#runs.get(destination));
     this.#core.destinations.publish(this.#client, [message]);
+    if (message.provenance && !isTopic(destination)) this.#runs.set(destination, message.provenance.run);
     return message;
+  }
+
+  #marked(destination: string, endpoint: string): void {
+    if (!ENDPOINT_NAME.test(endpoint)) throw new StompError(`${quoted(endpoint)} is not the name of an endpoint`);
+    const queue = this.#core.destinations.queues.get(destination);
+    if (queue?.stored.idCount) this.#core.journal.marked(this.#client, queue, endpoint);
   }
 
   #commit(frame: Frame): void {

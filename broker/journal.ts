@@ -76,6 +76,11 @@ export class Journal {
     this.#delay ??= setTimeout(() => this.#commitSoon(), REMOVAL_DELAY);
   }
 
+  marked(writer: Writer, queue: Queue, endpoint: string): void {
+    this.#change(writer, queue).markedBy.push(endpoint);
+    this.#commitSoon();
+  }
+
   afterCommit(waiter: Waiter): void {
     this.#waiters.push(waiter);
     this.#commitSoon();
@@ -105,7 +110,7 @@ export class Journal {
     this.#writers.add(writer);
     let change = this.#changes.get(queue);
     if (!change) {
-      change = { queue: queue.stored, appends: [], removals: [], appendedBytes: 0 };
+      change = { queue: queue.stored, appends: [], removals: [], markedBy: [], appendedBytes: 0 };
       this.#changes.set(queue, change);
     }
     return change;
@@ -129,8 +134,12 @@ export class Journal {
   }
 
   #commit(): void {
-    const [changes, writers, waiters] = [this.#changes, this.#writers, this.#waiters];
-    [this.#changes, this.#writers, this.#waiters] = [new Map(), new Set(), []];
+    const changes = this.#changes;
+    const writers = this.#writers;
+    const waiters = this.#waiters;
+    this.#changes = new Map();
+    this.#writers = new Set();
+    this.#waiters = [];
     clearTimeout(this.#delay);
     this.#delay = undefined;
     this.#commitDue = false;

@@ -1,10 +1,12 @@
-import { Header, isDeadQueue } from '../common/stomp/conventions.ts';
+import { Header, isDeadQueue, isRepeat } from '../common/stomp/conventions.ts';
 import { type Frame, quoted, requireHeader, StompError } from '../common/stomp/frame.ts';
 import { headerLine } from '../common/stomp/headers.ts';
+import type { Provenance } from './storage/repeats.ts';
 import type { Append } from './storage/store.ts';
 
 const DESTINATION = /^\/(queue|topic)\/\P{Cc}{1,255}$/u;
 const MAX_ID_LENGTH = 1024;
+const MAX_SOURCE_LENGTH = 64;
 
 /** Headers that belong to one frame, or that only the broker may set. */
 const NOT_PASSED_ON = new Set([
@@ -16,6 +18,9 @@ const NOT_PASSED_ON = new Set([
   'subscription',
   'ack',
   'redelivered',
+  Header.source,
+  Header.listed,
+  Header.follows,
 ]);
 
 /** A SEND frame, checked and in the form in which it is stored. */
@@ -31,6 +36,25 @@ export function readDestination(frame: Frame): string {
   throw new StompError(
     `a destination is /queue/ or /topic/ and a name of up to 255 characters, not ${quoted(destination)}`,
   );
+}
+
+/** Undefined unless the frame names a source. It joins the run before it if it asks to. */
+export function readProvenance({ headers }: Frame, before: Provenance['run'] | undefined): Provenance | undefined {
+  const source = headers.get(Header.source);
+  if (!source) return undefined;
+  if (source.length > MAX_SOURCE_LENGTH)
+    throw new StompError(`${Header.source} is longer than ${MAX_SOURCE_LENGTH} characters`);
+  const listed = headers.get(Header.listed) ?? '0';
+  if (!/^\d{1,9}$/.test(listed)) throw new StompError(`${Header.listed} must be a whole number, not ${quoted(listed)}`);
+  const run = (headers.get(Header.follows) === 'true' && before) || { broken: false };
+  return { source, listed: Number(listed), run };
+}
+
+/** What the RECEIPT of a committed message says about it. */
+export function receiptLines({ notStored, provenance }: Message): string {
+  if (!notStored) return '';
+  const duplicate = isRepeat(notStored) ? `${Header.duplicate}:true\n` : '';
+  return provenance ? `${duplicate}${Header.notStored}:${notStored}\n` : duplicate;
 }
 
 export function readMessage(frame: Frame): Message {

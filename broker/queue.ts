@@ -1,3 +1,4 @@
+import { isRepeat } from '../common/stomp/conventions.ts';
 import {
   type Append,
   type Content,
@@ -57,8 +58,12 @@ export class Queue {
   /** Takes note of committed appends, and saves reading them back if consumers are waiting for them. */
   appended(appends: Append[]): void {
     for (const append of appends) {
-      const { key } = append;
-      this.counts[key === undefined ? 'duplicate' : 'stored']++;
+      const { key, notStored } = append;
+      if (notStored) {
+        if (isRepeat(notStored)) this.counts.duplicate++;
+        continue;
+      }
+      this.counts.stored++;
       const isNext = key === (this.#window.at(-1)?.key ?? this.#cursor) + 1;
       if (isNext && this.consumers.length > 0 && this.#window.length < WINDOW) {
         this.#window.push({ key, content: append.body.length <= MAX_WAITING_BODY ? append : undefined });

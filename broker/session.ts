@@ -1,6 +1,5 @@
 import { randomUUID } from 'node:crypto';
 import type { Log } from '../common/log.ts';
-import { Header } from '../common/stomp/conventions.ts';
 import { type Frame, quoted, StompError, type Version } from '../common/stomp/frame.ts';
 import { FrameParser } from '../common/stomp/frame-parser.ts';
 import { frameHead, headerLine } from '../common/stomp/headers.ts';
@@ -8,7 +7,7 @@ import { HeartBeats } from '../common/stomp/heart-beats.ts';
 import { formatDuration, KiB, MiB } from '../common/units.ts';
 import { Commands, type Core } from './commands.ts';
 import { dropPadding, handshake } from './handshake.ts';
-import { isTopic, type Message } from './message.ts';
+import { type Message, receiptLines } from './message.ts';
 import type { Subscriber } from './subscription.ts';
 import type { Link, LinkEvents } from './transport/link.ts';
 
@@ -129,8 +128,7 @@ export class Session implements LinkEvents, Subscriber {
     this.#context.journal.afterCommit((failure) => {
       if (failure) this.#close(Object.assign(new StompError(failure), { receipt }));
       if (this.#state === 'closed') return;
-      const repeat = message !== undefined && message.key === undefined && !isTopic(message.destination);
-      const head = `RECEIPT\n${headerLine('receipt-id', receipt, this.version)}${repeat ? `${Header.duplicate}:true\n` : ''}\n`;
+      const head = `RECEIPT\n${headerLine('receipt-id', receipt, this.version)}${message ? receiptLines(message) : ''}\n`;
       this.link.send(head);
       this.#unreadReceipts += head.length;
       if (this.#unreadReceipts > MAX_UNREAD_RECEIPTS) this.link.pause();

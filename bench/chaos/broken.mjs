@@ -14,6 +14,6 @@ function withoutWaiting(prototype, method) {
 const BREAKS = {
   'mark-early': () => withoutWaiting(Connection.prototype, 'send'),
   'ack-early': () => withoutWaiting(Courier.prototype, 'deliver'),
-  'keep-repeats': () => Object.assign(IdMemory.prototype, { add: (_queue, _count, ids) => ids.map(() => true) }),
+  'keep-repeats': () => Object.assign(IdMemory.prototype, { find: () => new Map(), add: () => {} }),
 };
 BREAKS[process.env.CHAOS_BREAK]();

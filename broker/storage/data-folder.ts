@@ -1,4 +1,3 @@
-import { randomBytes } from 'node:crypto';
 import {
   closeSync,
   existsSync,
@@ -14,47 +13,17 @@ import { dirname, join } from 'node:path';
 import { fileFailure, messageOf } from '../../common/errors.ts';
 import { FatalError } from '../../common/lifecycle.ts';
 import { MiB } from '../../common/units.ts';
+import { FORMAT_VERSION, migrate } from './schema.ts';
 import { Database, isBusy, isDamage } from './sqlite.ts';
 
 export const STORE_FILE = 'queues.db';
 export const RESERVE_FILE = 'reserve';
-export const FORMAT_VERSION = 1;
 export const PAGE_SIZE = 8192;
 
 /** "AESQ", which tells a store from any other SQLite file. */
 const APPLICATION_ID = 0x41455351;
 /** A larger file would take too long to check at every start. Its damage shows when the part is read. */
 const MAX_CHECKED_SIZE = 128 * MiB;
-
-const SCHEMA = `
-  PRAGMA page_size = ${PAGE_SIZE};
-  BEGIN;
-  PRAGMA application_id = ${APPLICATION_ID};
-  PRAGMA user_version = ${FORMAT_VERSION};
-  CREATE TABLE store (id TEXT NOT NULL);
-  CREATE TABLE queues (
-    number INTEGER PRIMARY KEY,
-    name TEXT NOT NULL UNIQUE,
-    last_key INTEGER NOT NULL,
-    depth INTEGER NOT NULL,
-    bytes INTEGER NOT NULL,
-    id_count INTEGER NOT NULL,
-    delivered_to INTEGER -- set by a clean stop; NULL means that any message may have been delivered
-  );
-  CREATE TABLE messages (
-    key INTEGER PRIMARY KEY, -- the queue's number times 2^40, plus the position in that queue
-    stored_at INTEGER NOT NULL,
-    checksum INTEGER NOT NULL, -- CRC-32 of headers and body
-    headers TEXT NOT NULL, -- lines as STOMP 1.2 writes them
-    body BLOB NOT NULL
-  );
-  CREATE TABLE ids (
-    queue INTEGER NOT NULL,
-    id TEXT NOT NULL,
-    ordinal INTEGER NOT NULL,
-    stored_at INTEGER NOT NULL,
-    PRIMARY KEY (queue, id)
-  ) WITHOUT ROWID;`;
 
 export class StoreDamaged extends FatalError {
   constructor(file: string, cause: string) {
@@ -92,6 +61,7 @@ export function openDataFolder(folder: string): DataFolder {
       PRAGMA fullfsync = ON;
       PRAGMA journal_size_limit = ${24 * MiB};
       PRAGMA cache_size = -2048;`);
+    migrate(database);
     return {
       file,
       database,
@@ -173,7 +143,8 @@ function create(file: string): void {
   const draft = `${file}.new`;
   for (const leftover of [draft, `${draft}-journal`]) rmSync(leftover, { force: true });
   const database = new Database(draft, 'rwc');
-  database.exec(`${SCHEMA} INSERT INTO store VALUES ('${randomBytes(6).toString('hex')}'); COMMIT;`);
+  database.exec(`PRAGMA page_size = ${PAGE_SIZE}; PRAGMA application_id = ${APPLICATION_ID}`);
+  migrate(database);
   database.close();
   publishFile(draft, file);
 }

@@ -1,8 +1,11 @@
 import { statSync } from 'node:fs';
 import { crc32 } from 'node:zlib';
+import { Header } from '../../common/stomp/conventions.ts';
+import { headerLine } from '../../common/stomp/headers.ts';
 import { KiB, MiB } from '../../common/units.ts';
 import { type DataFolder, openDataFolder, PAGE_SIZE, StoreDamaged } from './data-folder.ts';
 import { IdMemory } from './id-memory.ts';
+import { type Candidate, Repeats } from './repeats.ts';
 import { type Database, isFull, type Value } from './sqlite.ts';
 
 /** Each queue owns this many consecutive keys, so one table without an index keeps them all in order. */
@@ -13,6 +16,8 @@ export const MAX_QUEUES = Math.floor(Number.MAX_SAFE_INTEGER / KEYS_PER_QUEUE);
 export const MAX_WAITING_BODY = 16 * KiB;
 const ROWS_PER_INSERT = 32;
 const GLIMPSE = 512;
+/** What a crash left unmarked is among this many of a queue's newest messages. */
+const RECENT = 1000;
 
 /** A queue as committed. Only the store changes it. */
 export interface StoredQueue {
@@ -32,9 +37,8 @@ export interface Content {
   body: Buffer;
 }
 
-export interface Append extends Content {
-  id: string | undefined;
-  /** Set by the commit, unless the message is a repeat. */
+export interface Append extends Content, Candidate {
+  /** Set by the commit, if it stores the message. */
   key: number | undefined;
 }
 
@@ -55,6 +59,8 @@ export interface Change {
   queue: StoredQueue;
   appends: Append[];
   removals: Held[];
+  /** Endpoints that have marked all the records which they had sent before this commit. */
+  markedBy: string[];
 }
 
 /** A message without the rest of its body. */
@@ -121,9 +127,10 @@ export class Store {
   commit(changes: Change[], now: number): void {
     const totals: StoredQueue[] = [];
     this.#database.transaction(() => {
-      for (const { queue, appends, removals } of changes) {
+      for (const { queue, appends, removals, markedBy } of changes) {
         const next = { ...queue };
         this.#remove(next, removals);
+        for (const endpoint of markedBy) this.ids.markUpTo(next.number, endpoint, next.idCount);
         this.#append(next, this.#withoutRepeats(next, appends, now), now);
         this.#database.run(
           `INSERT INTO queues VALUES (?1, ?2, ?3, ?4, ?5, ?6, NULL)
@@ -220,12 +227,12 @@ export class Store {
   }
 
   #withoutRepeats(queue: StoredQueue, appends: Append[], now: number): Append[] {
-    const ids = appends.flatMap(({ id }) => id ?? []);
-    if (ids.length === 0) return appends;
-    const isNew = this.ids.add(queue.number, queue.idCount, ids, now);
-    queue.idCount += isNew.filter(Boolean).length;
-    let index = 0;
-    return appends.filter(({ id }) => id === undefined || isNew[index++]);
+    const waitingBody = (id: string): Buffer | undefined => {
+      const [found] = this.glimpse(queue, queue.lastKey - RECENT, 1, headerLine(Header.id, id, '1.2'));
+      return found && this.content(found.key).body;
+    };
+    new Repeats(this.ids, queue, waitingBody).sift(appends, now);
+    return appends.filter(({ notStored }) => !notStored);
   }
 
   #append(queue: StoredQueue, appends: Append[], now: number): void {

@@ -19,6 +19,14 @@ export const Header = {
   id: 'aes-id',
   /** On RECEIPT: the message was a repeat, and was not stored again. */
   duplicate: 'aes-duplicate',
+  /** On SEND: a digest of where the record came from. With it, the broker tells a reused id from a repeat. */
+  source: 'aes-source',
+  /** On SEND: a crash may have left the record unmarked, and the source lists this many from it on. */
+  listed: 'aes-listed',
+  /** On SEND: store it only if the send before it, to the same queue, met no reused id. */
+  follows: 'aes-follows',
+  /** On the RECEIPT of a SEND that named a source: why it was not stored. */
+  notStored: 'aes-not-stored',
   /** On SUBSCRIBE: be the queue's only active subscription. */
   exclusive: 'aes-exclusive',
   /** On a parked message: why (percent-encoded), when, after how many attempts, and by which endpoint. */
@@ -34,6 +42,29 @@ export const Header = {
   /** When the outbound endpoint published the message. */
   publishedAt: 'aes-published-at',
 } as const;
+
+/** Why the built-in broker has left a message out. */
+export type NotStored =
+  /** It has had this message under this id. */
+  | 'repeat'
+  /** So it has, and the endpoint had marked the record. */
+  | 'repeat-of-marked'
+  /** A crash may have left the record unmarked, and there is nothing to compare the message with. */
+  | 'likely-repeat'
+  /** A crash may have left the record unmarked, but its message was another. */
+  | 'changed'
+  /** The id belongs to another record. */
+  | 'reused'
+  /** It followed one that was `changed` or `reused`. */
+  | 'skipped';
+
+export const isRepeat = (why: NotStored): boolean => ['repeat', 'repeat-of-marked', 'likely-repeat'].includes(why);
+
+/** An empty SEND here, with an endpoint's name as its `aes-id`, says that all its records in a queue are marked. */
+export const MARKED = '/marked';
+
+/** The endpoint that made an `aes-id`. */
+export const endpointOf = (id: string): string => id.split(':', 1)[0] as string;
 
 /** Percent-encodes what not every broker and client carries unchanged in a header; `decodeURIComponent` reverses it. */
 export function encodeHeader(text: string): string {

@@ -65,7 +65,7 @@ test('ids are remembered for 24 hours, and the newest 1,000 for ever', () => {
   const queue = store.newQueue(1, '/queue/q');
   const isNew = (ids, now) => {
     const appends = ids.map((id) => ({ id: `id-${id}`, headers: '', body: Buffer.from('x'), key: undefined }));
-    store.commit([{ queue, appends, removals: [] }], now);
+    store.commit([{ queue, appends, removals: [], markedBy: [] }], now);
     return appends.map(({ key }) => key !== undefined);
   };
   const sweep = (now) => {
@@ -137,7 +137,7 @@ describe('a store that cannot be used is refused with the cause, and left as it 
   const changed = (bytes, at, values) =>
     Buffer.concat([bytes.subarray(0, at), Buffer.from(values), bytes.subarray(at + values.length)]);
   test.for([
-    ['a newer format', (bytes) => changed(bytes, 60, [0, 0, 0, 2]), /has format 2, and this release reads up to 1/],
+    ['a newer format', (bytes) => changed(bytes, 60, [0, 0, 0, 3]), /has format 3, and this release reads up to 2/],
     ["another program's file", (bytes) => changed(bytes, 68, [0, 0, 0, 0]), /another program's database/],
     ['a cut file', (bytes) => bytes.subarray(0, bytes.length / 2), /is damaged/],
     ['an emptied file', () => '', /is damaged/],
