@@ -11,9 +11,10 @@ import { contentTypeOf } from '../services/adapter/calls/document.ts';
 import { createConnector } from '../services/adapter/connector.ts';
 import type { Connector } from '../services/adapter/contract.ts';
 import { Obstacle, Outage, Refusal } from '../services/adapter/failures.ts';
-import { messageId, parcelOf } from '../services/adapter/flow/parcels.ts';
 import type { HttpRequest } from '../services/adapter/http/client.ts';
 import { Mask } from '../services/adapter/masking.ts';
+import { messageId } from '../services/adapter/sources/outbox/outbox.ts';
+import { checkSize } from '../services/adapter/sources/source.ts';
 import { printableLines, write } from './output.ts';
 import { note } from './report.ts';
 import { terminal } from './terminal.ts';
@@ -38,11 +39,9 @@ export class Trial {
       const [record, ...more] = await this.#step('pop', (signal) => source.pop(signal));
       if (!record) return note('The FIFO is empty, so nothing would be published.');
       const id = messageId(settings, record);
-      const { body, outcome } = await this.#step('get', async (signal) =>
-        parcelOf(settings, record, id, await source.fetch(record, id, signal)),
-      );
+      const body = await this.#step('get', async (signal) => checkSize(await source.fetch(record, id, signal)));
       const which = `Record ${record.id}${more.length > 0 ? `, the first of ${more.length + 1},` : ''}`;
-      if (outcome === 'filtered') return note(`${which} would be dropped by the filter hook. It was not marked.`);
+      if (!body) return note(`${which} would be dropped by the filter hook. It was not marked.`);
       note(
         `${which} would be published to ${settings.AES_QUEUE.map(queueName).join(', ')} as ${id}. It was not marked.`,
       );

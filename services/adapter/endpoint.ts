@@ -6,17 +6,17 @@ import type { RecentLines } from '../../common/recent-lines.ts';
 import { type EndpointSettings, serviceHost } from '../../common/settings/endpoint.ts';
 import { BrokerLink } from '../../common/stomp/broker-link.ts';
 import { queueName } from '../../common/stomp/conventions.ts';
+import { StepRunner } from './calls/step-runner.ts';
 import { createConnector } from './connector.ts';
 import { Activity } from './flow/activity.ts';
 import { Controls } from './flow/controls.ts';
-import type { Flow } from './flow/flow.ts';
-import { Inbound } from './flow/inbound.ts';
-import { Outbound } from './flow/outbound.ts';
-import { persist } from './flow/retrier.ts';
-import { Steps } from './flow/steps.ts';
+import { inboundFlow, outboundFlow } from './flow/flow.ts';
+import { Retrier } from './flow/retrier.ts';
 import { Tally } from './flow/tally.ts';
 import { Mask } from './masking.ts';
 import { serveEndpoint } from './routes.ts';
+import { Outbox } from './sources/outbox/outbox.ts';
+import { putTarget } from './targets/put.ts';
 
 /** How long the steps get to give up, after the drain has run out. A hook may never do so. */
 const LAST_WAIT = 500;
@@ -34,59 +34,69 @@ export function startEndpoint(
   { folder = '.', lines }: EndpointOptions = {},
 ): Promise<Part> {
   return Teardown.guard(async (teardown) => {
-    const { AES_NAME: name, AES_DIRECTION: direction } = settings;
-    const log = rootLog.child({ name });
+    const log = rootLog.child({ name: settings.AES_NAME });
     const mask = new Mask(settings);
-    const connector = await createConnector(settings, { folder, log, mask });
-    teardown.add(() => connector.close());
+    const describe = (error: unknown): string => mask.describe(error);
+    const steps = await createConnector(settings, { folder, log, mask });
+    teardown.add(() => steps.close());
 
-    const [stop, cut] = [new AbortController(), new AbortController()];
+    const stop = new AbortController();
+    const cut = new AbortController();
     const signals = { stopping: stop.signal, cutoff: cut.signal };
     setMaxListeners(0, stop.signal, cut.signal);
+
     const registry = createRegistry();
     const activity = new Activity();
-    const tally = new Tally(name, registry, activity);
-    const flow: Flow = {
-      ...{ settings, log, mask, activity, tally, ...signals },
-      broker: new BrokerLink(settings, {
-        timeout: settings.AES_CALL_TIMEOUT,
-        connectTimeout: settings.AES_CONNECT_TIMEOUT,
-      }),
-      steps: new Steps(settings, signals, (step, seconds) => tally.called(step, seconds)),
-      controls: new Controls(settings.AES_START_PAUSED, (paused) => activity.setPaused(paused)),
-    };
-    teardown.add(() => flow.broker.close());
+    const tally = new Tally(settings.AES_NAME, registry, activity);
+    const controls = new Controls(settings.AES_START_PAUSED, (paused) => activity.setPaused(paused));
+    const runner = new StepRunner(settings, signals, (step, seconds) => tally.called(step, seconds));
+    const retrier = new Retrier({ settings, activity, controls, tally, log, describe });
+    const broker = new BrokerLink(settings, {
+      timeout: settings.AES_CALL_TIMEOUT,
+      connectTimeout: settings.AES_CONNECT_TIMEOUT,
+    });
+    teardown.add(() => broker.close());
 
-    const shell = await serveEndpoint(flow, registry, lines);
+    const parts = { ...signals, settings, broker, retrier, controls, activity, tally, log, describe };
+    const flow =
+      settings.AES_DIRECTION === 'outbound'
+        ? outboundFlow(new Outbox({ settings, steps, runner, log, stopping: stop.signal }), parts)
+        : inboundFlow(putTarget(settings, steps, runner), parts);
+
+    const shell = await serveEndpoint({ settings, runner, activity, controls, tally, registry, log, lines });
     teardown.add(() => shell.close());
-    const queues = settings.AES_QUEUE.map(queueName).join(', ');
-    const route =
-      direction === 'outbound'
-        ? `${serviceHost(settings)} to queue ${queues}`
-        : `queue ${queues} to ${serviceHost(settings)}`;
-    log.info({ url: shell.url }, `carrying ${route}; listening on ${shell.url}`);
-    if (!settings.AES_SERVICE_VERIFY)
-      log.warn("AES_SERVICE_VERIFY is false, so the service's certificate is not checked");
+    announce(settings, shell.url, log);
 
-    const relay = direction === 'outbound' ? new Outbound(flow, connector) : new Inbound(flow, connector);
     const failed = deferred<Error>();
-    const ended = persist(flow, stop.signal, async () => {
-      await flow.controls.released(stop.signal);
-      await flow.steps.run('open', (signal) => connector.open(signal));
-    })
-      .then(() => relay.run())
+    const ended = retrier
+      .persist(stop.signal, async () => {
+        await controls.released(stop.signal);
+        await runner.run('open', (signal) => flow.open(signal));
+      })
+      .then(() => flow.run())
       .catch((error) => stop.signal.aborted || failed.resolve(error));
 
     teardown.add(async () => {
       activity.enter('stopping');
       stop.abort(new Error('the endpoint is stopping'));
       // A mark that is waiting for its next attempt gets it now.
-      flow.controls.wake();
-      const drained = await within(ended, settings.AES_DRAIN_TIMEOUT);
+      controls.wake();
+      if (!(await within(ended, settings.AES_DRAIN_TIMEOUT))) {
+        cut.abort(stop.signal.reason);
+        await within(ended, LAST_WAIT);
+      }
+      await within(flow.finish(), LAST_WAIT);
       cut.abort(stop.signal.reason);
-      if (!drained) await within(ended, LAST_WAIT);
-      relay.warnOfUnfinished();
     });
     return { url: shell.url, failed: failed.promise, stop: () => teardown.run() };
   });
+}
+
+function announce(settings: EndpointSettings, url: string, log: Log): void {
+  const service = serviceHost(settings);
+  const queues = `queue ${settings.AES_QUEUE.map(queueName).join(', ')}`;
+  const route = settings.AES_DIRECTION === 'outbound' ? `${service} to ${queues}` : `${queues} to ${service}`;
+  log.info({ url }, `carrying ${route}; listening on ${url}`);
+  if (!settings.AES_SERVICE_VERIFY)
+    log.warn("AES_SERVICE_VERIFY is false, so the service's certificate is not checked");
 }

@@ -39,3 +39,10 @@ export class Refusal extends Failure {}
 
 /** Something that no message is to blame for, and that only a person can put right. */
 export class Obstacle extends Failure {}
+
+/** Whether the service may still be at work on the call: it got no answer, or only a gateway's. */
+export function isUnanswered(error: unknown): boolean {
+  if (!(error instanceof Outage) || error.details.unsent) return false;
+  const status = error.details.reply?.status;
+  return status === undefined || status === 502 || status === 504;
+}

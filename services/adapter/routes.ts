@@ -1,31 +1,47 @@
 import type { Registry } from 'prom-client';
 import type { EndpointStatus } from '../../common/endpoint-status.ts';
 import { type Answer, NO_ROUTE, respond, Shell } from '../../common/http-shell.ts';
+import type { Log } from '../../common/log.ts';
 import type { RecentLines } from '../../common/recent-lines.ts';
-import { endpointSchema, serviceHost } from '../../common/settings/endpoint.ts';
+import { type EndpointSettings, endpointSchema, serviceHost } from '../../common/settings/endpoint.ts';
 import { shownSettings } from '../../common/settings/shown.ts';
 import { queueName } from '../../common/stomp/conventions.ts';
-import type { Flow } from './flow/flow.ts';
+import type { StepRunner } from './calls/step-runner.ts';
+import type { Activity } from './flow/activity.ts';
+import type { Controls } from './flow/controls.ts';
+import type { Tally } from './flow/tally.ts';
+
+/** What the port shows and steers. */
+export interface Served {
+  settings: EndpointSettings;
+  runner: StepRunner;
+  activity: Activity;
+  controls: Controls;
+  tally: Tally;
+  registry: Registry;
+  log: Log;
+  lines: RecentLines | undefined;
+}
 
 type Route = (query: URLSearchParams) => Answer | Promise<Answer>;
 
 const ok = (body: object = {}): Answer => ({ code: 200, body });
 
 /** The endpoint's HTTP port. Beyond the shell's open routes, everything needs the token. */
-export function serveEndpoint(flow: Flow, registry: Registry, lines: RecentLines | undefined): Promise<Shell> {
-  const { settings, steps, activity, controls } = flow;
+export function serveEndpoint(served: Served): Promise<Shell> {
+  const { settings, runner, activity, controls, registry, lines } = served;
   const routes = new Map<string, Route>([
     ['GET /api/v1/status', async () => ok(await shell.status())],
     ['GET /api/v1/settings', () => ok(shownSettings(endpointSchema.settings, settings))],
     ['GET /api/v1/logs', (query) => ok(lines?.after(query.get('after') ?? '') ?? { lines: [] })],
     ['POST /api/v1/wake', () => ok(void controls.wake())],
-    ['POST /api/v1/pause', () => setPaused(flow, true)],
-    ['POST /api/v1/resume', () => setPaused(flow, false)],
-    ['POST /api/v1/park', (query) => park(flow, query.get('id') ?? undefined)],
+    ['POST /api/v1/pause', () => setPaused(served, true)],
+    ['POST /api/v1/resume', () => setPaused(served, false)],
+    ['POST /api/v1/park', (query) => park(served, query.get('id') ?? undefined)],
   ]);
-  const probes = { healthy: () => !steps.hung, ready: () => activity.state === 'running' };
+  const probes = { healthy: () => !runner.hung, ready: () => activity.state === 'running' };
   const shell: Shell = new Shell(
-    { part: 'endpoint', settings, registry, ...probes, status: () => statusOf(flow) },
+    { part: 'endpoint', settings, registry, ...probes, status: () => statusOf(served) },
     async (request, response) => {
       const [path, query] = (request.url ?? '').split(/\?(.*)/s);
       const route = routes.get(`${request.method} ${path}`);
@@ -35,13 +51,13 @@ export function serveEndpoint(flow: Flow, registry: Registry, lines: RecentLines
   return shell.listen();
 }
 
-function setPaused({ controls, log }: Flow, paused: boolean): Answer {
+function setPaused({ controls, log }: Served, paused: boolean): Answer {
   if (controls.paused === !paused) log.info(`${paused ? 'paused' : 'resumed'} by an operator`);
   controls.setPaused(paused);
   return ok();
 }
 
-async function park({ activity, controls }: Flow, id: string | undefined): Promise<Answer> {
+async function park({ activity, controls }: Served, id: string | undefined): Promise<Answer> {
   const parked =
     activity.describe().holding !== undefined || controls.paused ? await controls.requestPark(id) : undefined;
   return parked === undefined
@@ -49,7 +65,7 @@ async function park({ activity, controls }: Flow, id: string | undefined): Promi
     : ok({ parked });
 }
 
-function statusOf({ settings, activity, controls, tally }: Flow): EndpointStatus {
+function statusOf({ settings, activity, controls, tally }: Served): EndpointStatus {
   return {
     name: settings.AES_NAME,
     direction: settings.AES_DIRECTION,

@@ -35,12 +35,6 @@ export class Activity {
     this.#update();
   }
 
-  /** The reason that goes with a message which an operator parks. */
-  operatorsReason(work: object): string {
-    const trouble = this.#troubles.get(work);
-    return `an operator parked it${trouble ? `, after this: ${trouble.reason}` : ''}`;
-  }
-
   describe(): Pick<EndpointStatus, 'state' | 'reason' | 'since' | 'holding'> {
     const trouble = this.#worst();
     const reasons: Record<EndpointState, string | undefined> = {

@@ -85,14 +85,4 @@ export class Controls {
     this.#park = undefined;
     return request.done;
   }
-
-  /** Waits out a pause. Resolves to a function if the operator wants the thing parked instead. */
-  async admit(id: string, failing: boolean, signal: AbortSignal): Promise<ParkDone | undefined> {
-    for (;;) {
-      signal.throwIfAborted();
-      const done = this.claimPark(id, failing);
-      if (done || !this.#paused) return done;
-      await this.sleep(Number.POSITIVE_INFINITY, signal);
-    }
-  }
 }

@@ -1,28 +1,39 @@
-import type { Connection } from '../../../common/stomp/connection.ts';
+import type { Log } from '../../../common/log.ts';
+import type { EndpointSettings } from '../../../common/settings/endpoint.ts';
+import type { Received } from '../../../common/stomp/connection.ts';
 import { deadOf, Header, queueName } from '../../../common/stomp/conventions.ts';
 import { parkHeaders } from '../../../common/stomp/parking.ts';
-import type { Message, Target } from '../contract.ts';
-import { Obstacle, Refusal } from '../failures.ts';
-import type { ParkDone } from './controls.ts';
-import type { Flow } from './flow.ts';
-import { type Attempt, persist, REFUSALS_BELIEVED } from './retrier.ts';
+import type { Message } from '../contract.ts';
+import { Failure, isUnanswered, Obstacle, Refusal } from '../failures.ts';
+import type { Park } from '../sources/source.ts';
+import type { Target, Verdict } from '../targets/target.ts';
+import { type Attempts, REFUSALS_BELIEVED, type Retrier } from './retrier.ts';
+import type { Tally } from './tally.ts';
 
 /** This many parked in a row look like a wrong password, not bad data. */
 const MAX_PARKED_IN_A_ROW = 5;
+/** How long a target may still be at work on a call that it never answered. */
+const DOUBT_TIME = 60_000;
+
+export interface CourierParts {
+  settings: EndpointSettings;
+  target: Target;
+  retrier: Retrier;
+  tally: Tally;
+  log: Log;
+  cutoff: AbortSignal;
+  describe(error: unknown): string;
+}
 
 export interface Delivery {
   message: Message;
+  received: Received;
   /** Why the message cannot be put at all. */
   flaw: unknown;
-  connection: Connection;
+  /** When a call for it may last have gone unanswered, by `performance.now()`. */
+  unansweredAt: number | undefined;
   /** No attempt starts after it has aborted. */
   ended: AbortSignal;
-}
-
-interface Park {
-  reason: string;
-  attempts: number;
-  done?: ParkDone;
 }
 
 /** A parked message that is sent again has its old id and body, and differs only in these times. */
@@ -31,83 +42,106 @@ function isSame({ headers, body }: Message, earlier: Message | undefined): boole
   return earlier?.body.equals(body) === true && times.every((name) => earlier.headers[name] === headers[name]);
 }
 
-/** Gets one message to the target, or else to the parked ones. */
+/** Gets one message to the target, or else to the parked ones, and only then acknowledges it. */
 export class Courier {
-  readonly #flow: Flow;
-  readonly #target: Target;
-  /** Dealt with, and not known to be acknowledged. Oldest first. */
-  readonly #finished = new Map<string, Message>();
+  readonly #parts: CourierParts;
+  /** Delivered, and not known to be acknowledged. Oldest first. */
+  readonly #delivered = new Map<string, Message>();
+  /** By message id, the failures after which the target is not called again. */
+  readonly #final = new Map<string, Failure>();
   #parkedInARow = 0;
 
-  constructor(flow: Flow, target: Target) {
-    this.#flow = flow;
-    this.#target = target;
+  constructor(parts: CourierParts) {
+    this.#parts = parts;
   }
 
-  /** Resolves when the message may be acknowledged. Rejects only if the delivery has ended. */
-  async deliver(delivery: Delivery): Promise<void> {
+  /** Rejects only if the delivery has ended, or the broker has failed. */
+  async carry(delivery: Delivery): Promise<void> {
+    const { message, received } = delivery;
+    const park = await this.deliver(delivery);
+    if (park) return this.#park(delivery, park);
+    await received.ack(this.#parts.cutoff);
+    this.#delivered.delete(message.id);
+  }
+
+  /** Resolves once the target has the message, or to the reason for parking it. */
+  async deliver(delivery: Delivery): Promise<Park | undefined> {
+    const { retrier, settings } = this.#parts;
     const { message, ended } = delivery;
     // Only its acknowledgement was lost, so the target need not see it twice.
-    if (message.headers.redelivered === 'true' && isSame(message, this.#finished.get(message.id))) return;
-    const park = await persist(this.#flow, ended, (attempt) => this.#attempt(delivery, attempt));
-    if (park) await this.#park(delivery, park);
-    this.#finished.set(message.id, message);
-    if (this.#finished.size > this.#flow.settings.AES_CONCURRENCY)
-      this.#finished.delete(this.#finished.keys().next().value as string);
+    if (message.headers.redelivered === 'true' && isSame(message, this.#delivered.get(message.id))) return undefined;
+    const park = await retrier.persist(ended, (attempts) => this.#attempt(delivery, attempts));
+    if (park) return park;
+    this.#delivered.set(message.id, message);
+    const [oldest = ''] = this.#delivered.keys();
+    if (this.#delivered.size > settings.AES_CONCURRENCY) this.#delivered.delete(oldest);
+    return undefined;
   }
 
-  acknowledged({ id }: Message): void {
-    this.#finished.delete(id);
-  }
-
-  unacknowledged(): Iterable<string> {
-    return this.#finished.keys();
-  }
-
-  /** Resolves once the target has it, or to the reason for parking it. */
-  async #attempt({ message, flaw, ended }: Delivery, attempt: Attempt): Promise<Park | undefined> {
-    const { settings, steps, controls, activity, tally, log, mask } = this.#flow;
-    const { id } = message;
-    const done = await controls.admit(id, attempt.about({ id }), ended);
-    if (done) return { reason: activity.operatorsReason(attempt), attempts: attempt.number - 1, done };
-    try {
-      if (flaw) throw flaw;
-      if (message.headers[Header.kind] === 'record')
-        throw new Refusal('it is a record that was set aside, not a document');
-      const outcome = await steps.run('put', (signal) => this.#target.put(message, signal));
-      tally.count(outcome);
-      if (outcome === 'delivered') {
-        this.#parkedInARow = 0;
-        tally.delayed(message.headers[Header.publishedAt]);
-      }
-      log.info({ event: outcome, id }, outcome === 'delivered' ? `delivered ${id}` : `a hook filtered out ${id}`);
-      return undefined;
-    } catch (error) {
-      if (!(error instanceof Refusal) || attempt.refusals + 1 < REFUSALS_BELIEVED || settings.AES_ON_REJECT === 'hold')
-        throw error;
-      if (this.#parkedInARow >= MAX_PARKED_IN_A_ROW) {
-        throw new Obstacle(
-          `${MAX_PARKED_IN_A_ROW} messages in a row were parked, so check the login and the mapping. Now ${error.message}`,
-          error.details,
-        );
-      }
-      this.#parkedInARow++;
-      return { reason: mask.describe(error), attempts: attempt.number };
+  /** At a stop: names what the broker will send again. */
+  finish(): void {
+    for (const id of this.#delivered.keys()) {
+      this.#parts.log.warn({ id }, `${id} is dealt with but not acknowledged, so the broker may send it again`);
     }
   }
 
-  async #park(
-    { message: { id, headers, body }, connection }: Delivery,
-    { reason, attempts, done }: Park,
-  ): Promise<void> {
-    const { settings, tally, log, cutoff } = this.#flow;
+  async #attempt(delivery: Delivery, attempts: Attempts): Promise<Park | undefined> {
+    const { id } = delivery.message;
+    const asked = await attempts.admit({ id });
+    if (asked) return asked;
+    try {
+      await this.#put(delivery);
+      return undefined;
+    } catch (error) {
+      if (isUnanswered(error)) delivery.unansweredAt = performance.now();
+      if (error instanceof Failure && error.details.untilRestart) this.#final.set(id, error);
+      if (!(error instanceof Refusal)) throw error;
+      return this.#refused(error, attempts);
+    }
+  }
+
+  async #put({ message, flaw, unansweredAt }: Delivery): Promise<void> {
+    const { target, tally, log } = this.#parts;
+    const { id, headers } = message;
+    if (flaw) throw flaw;
+    if (this.#final.has(id)) throw this.#final.get(id);
+    if (headers[Header.kind] === 'record') throw new Refusal('it is a record that was set aside, not a document');
+
+    const doubtful = unansweredAt !== undefined && performance.now() - unansweredAt < DOUBT_TIME;
+    const [verdict] = (await target.deliver([{ ...message, doubtful }])) as [Verdict];
+    tally.count(verdict);
+    if (verdict === 'delivered') {
+      this.#parkedInARow = 0;
+      tally.delayed(headers[Header.publishedAt]);
+    }
+    log.info({ event: verdict, id }, verdict === 'delivered' ? `delivered ${id}` : `a hook filtered out ${id}`);
+  }
+
+  /** Returns the park if the refusal is to be believed, and throws otherwise. */
+  #refused(refusal: Refusal, attempts: Attempts): Park {
+    const { settings, describe } = this.#parts;
+    const believed = refusal.details.untilRestart || attempts.refusals + 1 >= REFUSALS_BELIEVED;
+    if (!believed || settings.AES_ON_REJECT === 'hold') throw refusal;
+    if (this.#parkedInARow >= MAX_PARKED_IN_A_ROW) {
+      throw new Obstacle(
+        `${MAX_PARKED_IN_A_ROW} messages in a row were parked, so check the login and the mapping. Now ${refusal.message}`,
+        refusal.details,
+      );
+    }
+    this.#parkedInARow++;
+    return { reason: describe(refusal), attempts: attempts.number };
+  }
+
+  async #park({ message: { id, headers }, received }: Delivery, { reason, attempts, done }: Park): Promise<void> {
+    const { settings, tally, log, cutoff } = this.#parts;
     const queue = deadOf(settings.AES_QUEUE[0]);
     try {
-      await connection.send(queue, parkHeaders(headers, { id, reason, attempts, by: settings.AES_NAME }), body, cutoff);
+      await received.moveTo(queue, parkHeaders(headers, { id, reason, attempts, by: settings.AES_NAME }), cutoff);
     } catch (error) {
       if (!done) this.#parkedInARow = Math.max(0, this.#parkedInARow - 1);
       throw error;
     }
+    this.#final.delete(id);
     tally.count('parked');
     log.warn({ event: 'parked', id }, `parked ${id} in ${queueName(queue)} after ${attempts} attempts: ${reason}`);
     done?.(id);

@@ -1,20 +1,52 @@
 import type { Log } from '../../../common/log.ts';
 import type { EndpointSettings } from '../../../common/settings/endpoint.ts';
 import type { BrokerLink } from '../../../common/stomp/broker-link.ts';
-import type { Mask } from '../masking.ts';
+import type { Signals } from '../calls/step-runner.ts';
+import type { Source } from '../sources/source.ts';
+import type { Target } from '../targets/target.ts';
 import type { Activity } from './activity.ts';
 import type { Controls } from './controls.ts';
-import type { Signals, Steps } from './steps.ts';
+import { Courier } from './courier.ts';
+import { runInbound } from './inbound.ts';
+import { runOutbound } from './outbound.ts';
+import { Publisher } from './publisher.ts';
+import type { Retrier } from './retrier.ts';
 import type { Tally } from './tally.ts';
 
-/** What the loop of either direction works with. */
-export interface Flow extends Signals {
+/** The work of an endpoint in either direction. */
+export interface Flow {
+  open(signal: AbortSignal): Promise<void>;
+  /** Ends when the endpoint stops, and may then reject with the signal's reason. */
+  run(): Promise<void>;
+  /** The last words at a stop, about work that is not finished. */
+  finish(): Promise<void>;
+}
+
+export interface FlowParts extends Signals {
   settings: EndpointSettings;
-  log: Log;
-  mask: Mask;
   broker: BrokerLink;
-  steps: Steps;
+  retrier: Retrier;
   controls: Controls;
   activity: Activity;
   tally: Tally;
+  log: Log;
+  describe(error: unknown): string;
+}
+
+export function outboundFlow(source: Source, parts: FlowParts): Flow {
+  const publisher = new Publisher(parts);
+  return {
+    open: (signal) => source.open(signal),
+    run: () => runOutbound({ ...parts, source, publisher, pollInterval: parts.settings.AES_POLL_INTERVAL }),
+    finish: () => publisher.finish(),
+  };
+}
+
+export function inboundFlow(target: Target, parts: FlowParts): Flow {
+  const courier = new Courier({ ...parts, target });
+  return {
+    open: (signal) => target.open(signal),
+    run: () => runInbound({ ...parts, target, courier }),
+    finish: async () => courier.finish(),
+  };
 }

@@ -1,71 +1,165 @@
 import { backoff } from '../../../common/backoff.ts';
+import type { Log } from '../../../common/log.ts';
+import type { EndpointSettings } from '../../../common/settings/endpoint.ts';
 import { BrokerObstacle } from '../../../common/stomp/errors.ts';
 import { formatDuration } from '../../../common/units.ts';
-import { Failure, Obstacle, Refusal } from '../failures.ts';
-import type { Flow } from './flow.ts';
+import { Failure, Obstacle, Outage, Refusal } from '../failures.ts';
+import type { Attempt, Park, Subject } from '../sources/source.ts';
+import type { Activity, Trouble } from './activity.ts';
+import type { Controls } from './controls.ts';
+import type { Tally } from './tally.ts';
 
 /** A refusal is believed once it has come this often. */
 export const REFUSALS_BELIEVED = 3;
+/** A service that is up, and has failed the same call for this long, will not come round by itself. */
+const PATIENCE = 120_000;
+/** With these a service, or its gateway, says that it is away or busy. */
+const AWAY = [408, 421, 423, 425, 429, 502, 503, 504];
 
-export interface Attempt {
+export interface RetrierParts {
+  settings: EndpointSettings;
+  activity: Activity;
+  controls: Controls;
+  tally: Tally;
+  log: Log;
+  /** A failure in words, without secrets. */
+  describe(error: unknown): string;
+}
+
+const nameOf = (subject: Subject | undefined): string | undefined => subject?.recordId ?? subject?.id;
+
+/** The attempts at one piece of work. They are counted anew when it moves on to another record. */
+export class Attempts implements Attempt {
   /** From 1. */
-  readonly number: number;
+  number = 1;
   /** Refusals so far. */
-  readonly refusals: number;
-  /** Names the record or message in hand. Returns whether the attempt before failed on the same one. */
-  about(subject: Subject): boolean;
-}
+  refusals = 0;
+  subject: Subject | undefined;
+  /** Whether an operator can park the subject. */
+  parkable = false;
+  /** Since when every attempt has failed although the service was up. */
+  stubbornSince: number | undefined;
+  #trouble: Trouble | undefined;
+  readonly #parts: RetrierParts;
+  readonly #signal: AbortSignal;
 
-export interface Subject {
-  id: string;
-  fifoId?: string;
-}
-
-/** Tries until it succeeds, with backoff, and keeps the endpoint's state true meanwhile. Rejects only when the signal aborts. */
-export async function persist<T>(flow: Flow, signal: AbortSignal, work: (attempt: Attempt) => Promise<T>): Promise<T> {
-  const { settings, activity, controls, log, mask } = flow;
-  let subject: Subject | undefined;
-  let failedOn: string | undefined;
-  const attempt = {
-    number: 1,
-    refusals: 0,
-    about(next: Subject): boolean {
-      subject = next;
-      return failedOn === (next.fifoId ?? next.id);
-    },
-  };
-  try {
-    for (; ; attempt.number++) {
-      const { wakes } = controls;
-      subject = undefined;
-      try {
-        const result = await work(attempt);
-        if (attempt.number > 1 && !subject) log.info(`going on after ${attempt.number} attempts`);
-        return result;
-      } catch (error) {
-        signal.throwIfAborted();
-        if (error instanceof Refusal) attempt.refusals++;
-        const needsPerson =
-          error instanceof Obstacle ||
-          error instanceof BrokerObstacle ||
-          (error instanceof Refusal && attempt.refusals >= REFUSALS_BELIEVED);
-        const state = needsPerson ? 'blocked' : 'waiting';
-        const reason = mask.describe(error);
-        const asked = (error instanceof Failure && error.details.retryAfter) || 0;
-        const delay = Math.max(asked, backoff(attempt.number, settings.AES_RETRY_DELAY, settings.AES_RETRY_MAX_DELAY));
-        const about = subject as Subject | undefined;
-        failedOn = about && (about.fifoId ?? about.id);
-        activity.report(attempt, { state, reason, subject: failedOn });
-        flow.tally.failed(error);
-        log[needsPerson ? 'error' : 'warn'](
-          { state, attempt: attempt.number, ...(about && { event: 'attempted', ...about }) },
-          `${settings.AES_NAME} is ${state}: ${reason} (attempt ${attempt.number}, next in ${formatDuration(delay)})`,
-        );
-        await controls.sleep(delay, signal, asked ? undefined : wakes);
-        signal.throwIfAborted();
-      }
-    }
-  } finally {
-    if (attempt.number > 1 || signal.aborted) activity.report(attempt);
+  constructor(parts: RetrierParts, signal: AbortSignal) {
+    this.#parts = parts;
+    this.#signal = signal;
   }
+
+  about(subject: Subject): void {
+    const failedOn = this.#trouble?.subject;
+    if (failedOn !== undefined && failedOn !== nameOf(subject)) this.end();
+    this.subject = subject;
+    this.parkable = false;
+  }
+
+  async admit(subject: Subject): Promise<Park | undefined> {
+    const { controls } = this.#parts;
+    for (;;) {
+      this.#signal.throwIfAborted();
+      const park = this.claimPark(subject);
+      if (park || !controls.paused) return park;
+      await controls.sleep(Number.POSITIVE_INFINITY, this.#signal);
+    }
+  }
+
+  /** Like `admit`, for work that a pause does not hold. */
+  claimPark(subject: Subject): Park | undefined {
+    this.about(subject);
+    this.parkable = true;
+    const trouble = this.#trouble;
+    const done = this.#parts.controls.claimPark(subject.recordId ?? subject.id, trouble?.subject !== undefined);
+    if (!done) return undefined;
+    const reason = `an operator parked it${trouble ? `, after this: ${trouble.reason}` : ''}`;
+    return { reason, attempts: this.number - 1, done };
+  }
+
+  report(state: Trouble['state'], reason: string): void {
+    this.#trouble = { state, reason, subject: nameOf(this.subject) };
+    this.#parts.activity.report(this, this.#trouble);
+  }
+
+  end(): void {
+    if (this.#trouble) this.#parts.activity.report(this);
+    this.#trouble = undefined;
+    this.number = 1;
+    this.refusals = 0;
+    this.stubbornSince = undefined;
+  }
+}
+
+/** Tries work until it succeeds, with backoff, and keeps the endpoint's state true meanwhile. */
+export class Retrier {
+  readonly #parts: RetrierParts;
+
+  constructor(parts: RetrierParts) {
+    this.#parts = parts;
+  }
+
+  /** Rejects only when the signal aborts. */
+  async persist<T>(signal: AbortSignal, work: (attempts: Attempts) => Promise<T>): Promise<T> {
+    const { controls, log } = this.#parts;
+    const attempts = new Attempts(this.#parts, signal);
+    try {
+      for (; ; attempts.number++) {
+        const { wakes } = controls;
+        attempts.subject = undefined;
+        try {
+          const result = await work(attempts);
+          if (attempts.number > 1 && !attempts.subject) log.info(`going on after ${attempts.number} attempts`);
+          return result;
+        } catch (error) {
+          signal.throwIfAborted();
+          const asked = (error instanceof Failure && error.details.retryAfter) || 0;
+          const delay = this.#failed(attempts, error, asked);
+          await controls.sleep(delay, signal, asked ? undefined : wakes);
+          signal.throwIfAborted();
+        }
+      }
+    } finally {
+      attempts.end();
+    }
+  }
+
+  /** Reports a failure, and returns how long to wait. */
+  #failed(attempts: Attempts, error: unknown, asked: number): number {
+    const { settings, tally, log, describe } = this.#parts;
+    const { number, subject } = attempts;
+    const now = performance.now();
+    if (error instanceof Refusal) attempts.refusals++;
+    attempts.stubbornSince = isStubborn(error) ? (attempts.stubbornSince ?? now) : undefined;
+
+    const outOfPatience = now - (attempts.stubbornSince ?? now) >= PATIENCE;
+    const believed = error instanceof Refusal && attempts.refusals >= REFUSALS_BELIEVED;
+    const blocked = outOfPatience || believed || error instanceof Obstacle || error instanceof BrokerObstacle;
+    const state = blocked ? 'blocked' : 'waiting';
+    const reason = describe(error) + (outOfPatience ? `. ${this.#advice(attempts)}` : '');
+    attempts.report(state, reason);
+    tally.failed(error);
+
+    const delay = Math.max(asked, backoff(number, settings.AES_RETRY_DELAY, settings.AES_RETRY_MAX_DELAY));
+    log[blocked ? 'error' : 'warn'](
+      { state, attempt: number, ...(subject && { event: 'attempted', id: subject.id, fifoId: subject.recordId }) },
+      `${settings.AES_NAME} is ${state}: ${reason} (attempt ${number}, next in ${formatDuration(delay)})`,
+    );
+    return delay;
+  }
+
+  #advice({ subject, parkable }: Attempts): string {
+    const { AES_NAME: name, AES_DIRECTION: direction } = this.#parts.settings;
+    const lasted = `It has failed like this for over ${formatDuration(PATIENCE)}`;
+    if (!subject || !parkable) return `${lasted}, so check the service, the login and the operation`;
+    const park = `run "aes park ${name}"`;
+    if (direction === 'outbound') return `${lasted}. If the record is to blame, ${park}`;
+    return `${lasted}. If the message is to blame, ${park}, and set AES_REJECT_WHEN to park the like of it`;
+  }
+}
+
+/** Whether an outage comes from a service that is up, or from a hook. */
+function isStubborn(error: unknown): boolean {
+  if (!(error instanceof Outage)) return false;
+  const { reply, said, retryAfter } = error.details;
+  return reply ? !AWAY.includes(reply.status) && !retryAfter : said !== undefined;
 }

@@ -2,9 +2,9 @@ import type { Registry } from 'prom-client';
 import Histogram from 'prom-client/lib/histogram.js';
 import { ENDPOINT_STATES, type EndpointStatus, OUTCOMES } from '../../../common/endpoint-status.ts';
 import { sampledCounter, sampledGauge } from '../../../common/metrics.ts';
+import type { StepName } from '../calls/step-runner.ts';
 import { Refusal } from '../failures.ts';
 import type { Activity } from './activity.ts';
-import type { StepName } from './steps.ts';
 
 /** What an endpoint has done, for its status and its metrics. */
 export class Tally {

@@ -5,7 +5,7 @@ import type { Caller } from '../calls/caller.ts';
 import { readDocument, textOf, writeDocument } from '../calls/document.ts';
 import { type FifoRecord, readRecords } from '../calls/record.ts';
 import { type StandardSteps, scopeOf } from '../calls/standard-steps.ts';
-import type { Message, Source, Target } from '../contract.ts';
+import type { Message } from '../contract.ts';
 import { Failure, Obstacle, Outage, Refusal } from '../failures.ts';
 import { type Json, parseJson, stringifyJson } from '../json.ts';
 import type { Mask } from '../masking.ts';
@@ -32,7 +32,7 @@ interface Occasion<Standard> {
 type Hook<Standard, Result> = (context: Api.StepContext<Standard>) => Result | Promise<Result>;
 
 /** The steps, with the user's hooks in place of or around the standard ones. */
-export class HookedSteps implements Source, Target {
+export class HookedSteps {
   readonly #hooks: Api.Hooks;
   readonly #around: Surroundings;
 

@@ -17,7 +17,7 @@ export interface Signals {
 }
 
 /** Runs each step with the service under the time limit and the rate limit, and notices one that hangs. */
-export class Steps {
+export class StepRunner {
   readonly #settings: EndpointSettings;
   readonly #signals: Signals;
   readonly #observe: (step: StepName, seconds: number) => void;

@@ -1,0 +1,177 @@
+import { createHash, randomBytes } from 'node:crypto';
+import { sleep } from '../../../../common/lifecycle.ts';
+import type { Log } from '../../../../common/log.ts';
+import type { EndpointSettings } from '../../../../common/settings/endpoint.ts';
+import { MAX_MESSAGE_SIZE } from '../../../../common/stomp/conventions.ts';
+import type { FifoRecord } from '../../calls/record.ts';
+import type { StepRunner } from '../../calls/step-runner.ts';
+import type { OutboxSteps } from '../../contract.ts';
+import { Outage } from '../../failures.ts';
+import { isSecretParameter } from '../../masking.ts';
+import { type Attempt, type Batch, checkSize, type Outgoing, type Source } from '../source.ts';
+import { Marks } from './marks.ts';
+
+/** A list is published in batches of at most this many records, or of what was fetched in this time. */
+const MAX_BATCH = 256;
+const BATCH_TIME = 100;
+/** Long enough for a stamp in whole seconds to change. */
+const STAMP_TIME = 1100;
+
+export interface OutboxParts {
+  settings: EndpointSettings;
+  steps: OutboxSteps;
+  runner: StepRunner;
+  stopping: AbortSignal;
+  log: Log;
+}
+
+interface Fetched {
+  record: FifoRecord;
+  message: Outgoing;
+}
+
+/** A source that lists its pending records until each is marked. */
+export class Outbox implements Source {
+  readonly #parts: OutboxParts;
+  readonly #marks: Marks;
+  readonly #address: string;
+  /** What is left of the last pop. */
+  #listed: FifoRecord[] = [];
+
+  constructor(parts: OutboxParts) {
+    const { settings, steps, runner, log } = parts;
+    this.#parts = parts;
+    this.#address = addressDigest(settings);
+    this.#marks = new Marks({
+      idsAreUnique: settings.AES_DEDUPLICATE,
+      mark: (record, id) => runner.run('mark', (signal) => steps.mark(record, id, signal)),
+      pop: () => this.#pop(),
+      log,
+    });
+  }
+
+  open(signal: AbortSignal): Promise<void> {
+    return this.#parts.steps.open(signal);
+  }
+
+  async next(attempt: Attempt): Promise<Batch | undefined> {
+    if (this.#listed.length === 0) {
+      this.#listed = this.#marks.yetToPublish(await this.#pop());
+      await this.#marks.markPublished(attempt);
+    }
+    const [first] = this.#listed;
+    if (!first) {
+      this.#marks.foundEmpty();
+      return undefined;
+    }
+    try {
+      return this.#batchOf(await this.#take(first, attempt));
+    } catch (error) {
+      // The cure may be a change at the source, which only a new pop would show.
+      if (!(error instanceof Outage)) this.#listed = [];
+      throw error;
+    }
+  }
+
+  #pop(): Promise<FifoRecord[]> {
+    const { runner, steps } = this.#parts;
+    return runner.run('pop', (signal) => steps.pop(signal));
+  }
+
+  #batchOf(fetched: Fetched[]): Batch {
+    let settled = 0;
+    return {
+      messages: fetched.map(({ message }) => message),
+      settle: (count, attempt) => {
+        for (const { record, message } of fetched.slice(settled, count)) this.#marks.published(record, message);
+        this.#listed.splice(0, count - settled);
+        settled = count;
+        return this.#marks.markPublished(attempt);
+      },
+    };
+  }
+
+  /** The next records that are ready, in order. Rejects only if the first one fails. */
+  async #take(first: FifoRecord, attempt: Attempt): Promise<Fetched[]> {
+    const { settings, stopping } = this.#parts;
+    const firstId = messageId(settings, first);
+    const park = await attempt.admit({ id: firstId, recordId: first.id });
+    if (park) {
+      const message = { id: firstId, recordId: first.id, recordText: first.text, body: undefined, park };
+      return [{ record: first, message }];
+    }
+
+    const taken: Fetched[] = [];
+    const deadline = performance.now() + BATCH_TIME;
+    let bytes = 0;
+    do {
+      const from = taken.length;
+      const fetches = this.#listed
+        .slice(from, from + settings.AES_CONCURRENCY)
+        .map((record, step) =>
+          this.#fetch(record, record === first ? firstId : messageId(settings, record), from + step),
+        );
+      try {
+        for (const result of await Promise.allSettled(fetches)) {
+          if (result.status === 'rejected') throw result.reason;
+          const { record, message } = result.value;
+          this.#marks.checkIsNew(record, message);
+          taken.push(result.value);
+          bytes += message.body?.length ?? 0;
+        }
+      } catch (error) {
+        if (taken.length === 0) throw error;
+        break;
+      }
+    } while (
+      taken.length < Math.min(this.#listed.length, MAX_BATCH) &&
+      bytes < MAX_MESSAGE_SIZE / 4 &&
+      performance.now() < deadline &&
+      !stopping.aborted
+    );
+    return taken;
+  }
+
+  async #fetch(record: FifoRecord, id: string, place: number): Promise<Fetched> {
+    this.#marks.checkIsUnmarked(record);
+    const body = checkSize(await this.#read(record, id));
+    const message: Outgoing = { id, recordId: record.id, recordText: record.text, body };
+    if (body && this.#parts.settings.AES_DEDUPLICATE) {
+      const isStamped = (): Promise<boolean> => this.#readsOtherwise(record, id, body);
+      message.provenance = { source: this.#address, listed: this.#listed.length - place, isStamped };
+    }
+    return { record, message };
+  }
+
+  #read(record: FifoRecord, id: string): Promise<Buffer | undefined> {
+    const { runner, steps } = this.#parts;
+    return runner.run('get', (signal) => steps.fetch(record, id, signal));
+  }
+
+  async #readsOtherwise(record: FifoRecord, id: string, body: Buffer): Promise<boolean> {
+    await sleep(STAMP_TIME, this.#parts.stopping);
+    this.#parts.stopping.throwIfAborted();
+    const again = (await this.#pop()).find((other) => other.id === record.id && other.digest() === record.digest());
+    const bodyAgain = again && (await this.#read(again, id));
+    return bodyAgain !== undefined && !bodyAgain.equals(body);
+  }
+}
+
+export function messageId({ AES_NAME, AES_DEDUPLICATE }: EndpointSettings, record: FifoRecord): string {
+  const last = AES_DEDUPLICATE ? record.digest() : randomBytes(8).toString('hex');
+  return `${AES_NAME}:${encodeURIComponent(record.id.toWellFormed())}:${last}`;
+}
+
+/** Differs between a test system and production, and stays when a key in the address is changed. */
+function addressDigest(settings: EndpointSettings): string {
+  const address = settings.AES_SERVICE_URL ?? settings.AES_SERVICE_WSDL;
+  const where = address instanceof URL ? withoutSecrets(address) : '';
+  const redirections = [...(settings.AES_CONNECT_TO?.values() ?? [])];
+  const parts = [where, ...redirections, settings.AES_INTERFACE, settings.AES_POP_OPERATION];
+  return createHash('sha256').update(JSON.stringify(parts)).digest('hex').slice(0, 8);
+}
+
+function withoutSecrets({ origin, pathname, searchParams }: URL): string {
+  const query = [...searchParams].filter(([name]) => !isSecretParameter(name));
+  return `${origin}${pathname}?${new URLSearchParams(query)}`;
+}

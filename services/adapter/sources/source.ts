@@ -1,0 +1,75 @@
+import { MAX_MESSAGE_SIZE } from '../../../common/stomp/conventions.ts';
+import { formatSize } from '../../../common/units.ts';
+import { Refusal } from '../failures.ts';
+
+/** Where an outbound endpoint's messages come from. A method that rejects is called again, after a wait. */
+export interface Source {
+  /** Fetches what the source needs, such as a WSDL. It comes first. */
+  open(signal: AbortSignal): Promise<void>;
+  /** The next messages, or undefined if there are none before the next poll. The batch before it is settled. */
+  next(attempt: Attempt): Promise<Batch | undefined>;
+}
+
+export interface Batch {
+  /** At least one, in order. */
+  messages: Outgoing[];
+  /**
+   * The broker has stored the first `count` messages, so the source may let go of them: it marks their records,
+   * moves its position or answers its sender. The last call counts them all.
+   */
+  settle(count: number, attempt: Attempt): Promise<void>;
+}
+
+/** A message on its way to the broker. */
+export interface Outgoing {
+  /** Its `aes-id`, by which a repeat is recognised. */
+  id: string;
+  /** What the source and the operator call its record. */
+  recordId: string;
+  /** The record as the source wrote it, which is what an operator can set aside. */
+  recordText: string;
+  /** Undefined if it is filtered out or set aside. */
+  body: Buffer | undefined;
+  /** Present if the record goes to the parked messages instead. */
+  park?: Park;
+  /** Present if the id does not depend on the body, so that another record may have had it. */
+  provenance?: Provenance;
+}
+
+export interface Provenance {
+  /** A digest of the source's address. */
+  source: string;
+  /** How many records the source listed from this one on. */
+  listed: number;
+  /** Whether the body differs each time that it is read, as one with the time of the call does. */
+  isStamped(): Promise<boolean>;
+}
+
+/** One try at a piece of work, among those that the flow makes until it succeeds. */
+export interface Attempt {
+  /** Names what the work is about now, for the status and the trace. */
+  about(subject: Subject): void;
+  /** Names it, and waits out a pause. Resolves to a park if an operator wants it set aside. */
+  admit(subject: Subject): Promise<Park | undefined>;
+}
+
+export interface Subject {
+  id: string;
+  /** Absent on an inbound endpoint. */
+  recordId?: string;
+}
+
+export interface Park {
+  reason: string;
+  attempts: number;
+  /** Tells the operator who asked for it that it is done. */
+  done?(id: string): void;
+}
+
+/** Returns the body, or throws a Refusal for one that no queue takes. */
+export function checkSize<Body extends Buffer | undefined>(body: Body): Body {
+  if (!body || body.length <= MAX_MESSAGE_SIZE) return body;
+  throw new Refusal(
+    `the message has ${body.length} bytes, which is more than the limit of ${formatSize(MAX_MESSAGE_SIZE)}`,
+  );
+}
