@@ -1,8 +1,8 @@
-import { existsSync, readdirSync, statSync } from 'node:fs';
+import { readdirSync, statSync } from 'node:fs';
 import { basename, join, resolve } from 'node:path';
 import { fileFailure } from '../errors.ts';
 import { ENDPOINT_NAME, ENDPOINT_NAME_RULE, type EndpointSettings, endpointSchema } from './endpoint.ts';
-import { readEnvFile } from './env-file.ts';
+import { isAbsent, readEnvFile } from './env-file.ts';
 import { readSettings } from './read.ts';
 import { only, overlay, SettingsError, type Variables } from './variables.ts';
 
@@ -19,13 +19,22 @@ export function endpointFolders(site: string): string[] {
     return names
       .sort()
       .map((name) => join(parent, name))
-      .filter((folder) => statSync(folder, { throwIfNoEntry: false })?.isDirectory());
+      .filter(mayBeFolder);
   } catch (error) {
     // Git keeps no empty folder.
-    if (!existsSync(parent) && existsSync(join(site, 'aes.env'))) return [];
+    if (isAbsent(parent) && !isAbsent(join(site, 'aes.env'))) return [];
     throw new SettingsError([
       `${site} is not a site, since ${parent} cannot be read: ${fileFailure(error)}. "aes init" makes one.`,
     ]);
+  }
+}
+
+/** What cannot be looked at counts, so that it is reported as an endpoint that cannot be read. */
+function mayBeFolder(path: string): boolean {
+  try {
+    return statSync(path).isDirectory();
+  } catch {
+    return !isAbsent(path);
   }
 }
 

@@ -1,10 +1,10 @@
-import { statSync } from 'node:fs';
+import { closeSync, openSync, statSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
 import { fileFailure } from '../errors.ts';
 import { printable } from '../text.ts';
 import { isKnown, suggest } from './catalogue.ts';
 import type { Declarations, Schema, Setting, Values } from './declaration.ts';
-import { readValueFile } from './env-file.ts';
+import { isAbsent, readValueFile } from './env-file.ts';
 import { SettingsError, type Variable, type Variables } from './variables.ts';
 
 export interface ReadOptions {
@@ -95,7 +95,8 @@ function readValue(name: string, setting: Setting, variables: Variables, folder:
   }
   if (!setting.file || typeof data !== 'string') return data;
   const path = resolve(folder, data.trim());
-  return isFile(path) ? path : reportHere(`${name} names ${path}, which is not a file.`);
+  const flaw = fileFlaw(path);
+  return flaw ? reportHere(`${name} names ${path}, which ${flaw}.`) : path;
 }
 
 /** A `_FILE` setting's path starts at the file in which it is written. */
@@ -111,10 +112,12 @@ function readNamedFile(name: string, path: string, report: (problem: string) => 
   }
 }
 
-function isFile(path: string): boolean {
+function fileFlaw(path: string): string | undefined {
   try {
-    return statSync(path).isFile();
-  } catch {
-    return false;
+    if (isAbsent(path) || !statSync(path).isFile()) return 'is not a file';
+    closeSync(openSync(path, 'r'));
+    return undefined;
+  } catch (error) {
+    return `cannot be read: ${fileFailure(error)}`;
   }
 }

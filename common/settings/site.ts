@@ -1,10 +1,9 @@
-import { existsSync } from 'node:fs';
 import { isAbsolute, join, resolve } from 'node:path';
 import { siteSecrets } from '../secrets.ts';
 import { type BrokerSettings, brokerSchema } from './broker.ts';
 import type { Declarations, Schema, Values } from './declaration.ts';
 import { type DemoSettings, demoSchema } from './demo.ts';
-import { readEnvFile } from './env-file.ts';
+import { isAbsent, readEnvFile } from './env-file.ts';
 import { siteSettings } from './part.ts';
 import { type ReadOptions, readSettings } from './read.ts';
 import { type SupervisorSettings, supervisorSchema, upSchema } from './supervisor.ts';
@@ -27,7 +26,7 @@ export function locateSite(environment: Variables): {
 } {
   const site = environment.get('AES_SITE')?.value;
   const file = site && join(site, 'aes.env');
-  const variables = overlay(file && existsSync(file) ? readEnvFile(file) : new Map(), environment);
+  const variables = overlay(file && !isAbsent(file) ? readEnvFile(file) : new Map(), environment);
   const inSite = (path: string): string => (isAbsolute(path) ? path : join(site ?? '.', path));
 
   const written = variables.get('AES_DATA_DIR');
