@@ -24,6 +24,9 @@ services:
     <<: *part
     build: .
     command: [broker]
+    # To read aes.env and its secret files, whoever owns them.
+    user: root
+    cap_add: [DAC_OVERRIDE]
     environment:
       <<: *site
       AES_STOMP_PORT: 61613

@@ -4,7 +4,12 @@ import { basename, join, resolve } from 'node:path';
 import { fileFailure } from '../common/errors.ts';
 import { catalogue } from '../common/settings/catalogue.ts';
 import type { EndpointSettings } from '../common/settings/endpoint.ts';
-import { endpointFolders, endpointSettings, endpointVariables } from '../common/settings/endpoint-folder.ts';
+import {
+  ENDPOINT_FILE,
+  endpointFolders,
+  endpointSettings,
+  endpointVariables,
+} from '../common/settings/endpoint-folder.ts';
 import { readValueFile } from '../common/settings/env-file.ts';
 import { secretPath } from '../common/settings/read.ts';
 import { SettingsError, settingName, type Variables } from '../common/settings/variables.ts';
@@ -22,6 +27,8 @@ export interface Plan {
   /** Opens its API, and no other. */
   token: string;
   environment: Record<string, string>;
+  /** The files whose content is in `environment`, so that the endpoint need not read them. */
+  consumedFiles: string[];
   /** Unknown where something else runs the endpoint. */
   settings?: EndpointSettings;
 }
@@ -58,7 +65,7 @@ export function scanList(names: string[], tokens: string): Scan {
   const find = (name: string): Finding => {
     try {
       const token = readFileSync(join(tokens, name), 'utf8').trim();
-      return { plan: { name, folder: '', fingerprint: digest(token), token, environment: {} } };
+      return { plan: { name, folder: '', fingerprint: digest(token), token, environment: {}, consumedFiles: [] } };
     } catch (error) {
       return { problems: [`cannot read the token ${join(tokens, name)}: ${fileFailure(error)}.`] };
     }
@@ -74,7 +81,7 @@ function planOf(folder: string, inherited: Variables, token: string, earlier: Pl
   const variables = endpointVariables(folder, inherited);
   const files = [...loadedFiles(folder, 1), ...namedFiles(folder, variables)].map((path) => {
     const stats = statSync(path, { throwIfNoEntry: false });
-    return [path, stats?.size, stats?.mtimeMs];
+    return [path, stats?.size, stats?.mtimeMs, stats?.mode, stats?.uid];
   });
   const written = [...variables].map(([key, { value, flaw }]) => [key, value, flaw]).sort();
   const fingerprint = digest([token, written, files]);
@@ -90,7 +97,9 @@ function planOf(folder: string, inherited: Variables, token: string, earlier: Pl
   // The supervisor needs every line for the trace, and applies the level itself.
   const level = settings.AES_LOG_LEVEL === 'debug' ? 'debug' : 'info';
   Object.assign(environment, { AES_ADMIN_TOKEN: token, AES_LOG_FORMAT: 'json', AES_LOG_LEVEL: level });
-  return { name, folder, fingerprint, token, environment, settings };
+  const secretFiles = [...variables].filter(([key]) => key !== settingName(key)).map(([, file]) => secretPath(file));
+  const consumedFiles = [resolve(folder, ENDPOINT_FILE), ...secretFiles];
+  return { name, folder, fingerprint, token, environment, consumedFiles, settings };
 }
 
 function loadedFiles(folder: string, depth: number): string[] {

@@ -61,7 +61,13 @@ export class Keeper {
     this.#context = context;
     this.update(finding);
     if (adopted) {
-      const known = finding.plan ?? { name, folder: '', token: finding.token ?? '', environment: {} };
+      const known = finding.plan ?? {
+        name,
+        folder: '',
+        token: finding.token ?? '',
+        environment: {},
+        consumedFiles: [],
+      };
       this.#running = this.#watched({ ...known, fingerprint: adopted.fingerprint }, adopted, true);
       context.log.note('info', `adopted ${name}, which was running`);
     }

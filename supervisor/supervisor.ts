@@ -45,7 +45,7 @@ export function startSupervisor(settings: SupervisorSettings, rootLog: Log, opti
     };
     const fleet = new Fleet({
       scan: scanOf(settings, options),
-      runtime: await runtimeOf(settings, options),
+      runtime: await runtimeOf(settings, options, log),
       orders,
       rootLog,
       keep,
@@ -106,10 +106,10 @@ function scanOf(settings: SupervisorSettings, { variables }: SupervisorOptions):
     : scanSite(settings.AES_SITE ?? '.', variables, settings.AES_ADMIN_TOKEN ?? randomUUID());
 }
 
-async function runtimeOf(settings: SupervisorSettings, { environment }: SupervisorOptions): Promise<Runtime> {
+async function runtimeOf(settings: SupervisorSettings, { environment }: SupervisorOptions, log: Log): Promise<Runtime> {
   if (settings.AES_RUNTIME === 'external') return externalRuntime(settings.AES_ENDPOINTS ?? new Map());
   if (settings.AES_RUNTIME === 'process') return processRuntime(environment);
-  return (await import('./runtimes/docker.ts')).dockerRuntime(settings);
+  return (await import('./runtimes/docker.ts')).dockerRuntime(settings, log);
 }
 
 /** A Compose file always names the built-in broker's API, also where `aes.env` has chosen another broker. */

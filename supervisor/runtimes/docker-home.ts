@@ -12,6 +12,8 @@ export interface Home {
   /** Tells this site's containers from all others. */
   site: string;
   image: string;
+  /** The name under which the supervisor's own image was started. A rebuild gives it to another image. */
+  imageName: string | undefined;
   network: string;
   extraHosts: string[];
   /** Compose's labels, if Compose started the supervisor. */
@@ -34,6 +36,7 @@ export async function findHome(docker: Docker, settings: SupervisorSettings): Pr
   return {
     site: project ?? own.Name.slice(1),
     image,
+    imageName: settings.AES_IMAGE ? undefined : own.Config.Image,
     network,
     extraHosts: own.HostConfig.ExtraHosts ?? [],
     project,

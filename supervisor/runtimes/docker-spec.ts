@@ -1,9 +1,9 @@
 import { createHash } from 'node:crypto';
-import { statSync } from 'node:fs';
 import { resolve } from 'node:path';
 import type Docker from 'dockerode';
 import type { Plan } from '../discovery.ts';
 import type { Home } from './docker-home.ts';
+import { containerUser } from './docker-user.ts';
 import type { StartOptions } from './runtime.ts';
 
 export const Label = {
@@ -17,7 +17,7 @@ export const ENDPOINT_PORT = 9464;
 
 const FOLDER = '/endpoint';
 
-/** An endpoint's container: not root, read-only, without capabilities, and with only its own folder. */
+/** An endpoint's container: read-only, with only its own folder, and with no more rights than it takes to read that. */
 export function containerSpec(
   plan: Plan,
   home: Home,
@@ -29,15 +29,14 @@ export function containerSpec(
     AES_HTTP_PORT: String(ENDPOINT_PORT),
     ...(paused && { AES_START_PAUSED: 'true' }),
   };
-  const { uid, gid } = statSync(plan.folder);
+  const { user, capabilities } = containerUser(plan);
   const memory = plan.settings?.AES_MEMORY_LIMIT;
   const spec = {
     name: `${home.site}-${trial ? 'trial' : 'endpoint'}-${plan.name}`,
     Image: home.image,
     Cmd: ['endpoint'],
     Env: Object.entries(environment).map(([name, value]) => `${name}=${value}`),
-    // The folder's owner can read keys that nobody else may.
-    User: uid === 0 ? 'node' : `${uid}:${gid}`,
+    User: user,
     WorkingDir: FOLDER,
     Healthcheck: { Test: ['NONE'] },
     HostConfig: {
@@ -47,6 +46,7 @@ export function containerSpec(
       ReadonlyRootfs: true,
       Tmpfs: { '/tmp': 'size=16m,noexec' },
       CapDrop: ['ALL'],
+      CapAdd: capabilities,
       SecurityOpt: ['no-new-privileges'],
       Memory: memory,
       MemorySwap: memory,

@@ -4,6 +4,7 @@ import { PassThrough } from 'node:stream';
 import { setTimeout } from 'node:timers/promises';
 import Docker from 'dockerode';
 import { within } from '../../common/lifecycle.ts';
+import type { Log } from '../../common/log.ts';
 import type { SupervisorSettings } from '../../common/settings/supervisor.ts';
 import type { Plan } from '../discovery.ts';
 import { askEngine } from './docker-call.ts';
@@ -13,33 +14,36 @@ import type { Instance, Output, Runtime, StartOptions } from './runtime.ts';
 
 const LAST_OUTPUT = 250;
 
+const statusOf = (error: unknown): number => (error as { statusCode?: number }).statusCode ?? 0;
+
 /** The engine's answers for a container that is gone, or is already in the state asked for. */
-const isMoot = (error: unknown): boolean =>
-  [304, 404, 409].includes((error as { statusCode?: number }).statusCode ?? 0);
+const isMoot = (error: unknown): boolean => [304, 404, 409].includes(statusOf(error));
 
 function unlessMoot(error: unknown): undefined {
   if (!isMoot(error)) throw error;
   return undefined;
 }
 
-export async function dockerRuntime(settings: SupervisorSettings): Promise<Runtime> {
+export async function dockerRuntime(settings: SupervisorSettings, log: Log): Promise<Runtime> {
   const docker = new Docker({ socketPath: settings.AES_DOCKER_SOCKET });
-  return new DockerRuntime(docker, await findHome(docker, settings));
+  return new DockerRuntime(docker, await findHome(docker, settings), log);
 }
 
 /** One container per endpoint. It touches only those that carry this site's label. */
 class DockerRuntime implements Runtime {
   readonly controls = true;
   readonly #docker: Docker;
-  readonly #home: Home;
+  readonly #log: Log;
+  #home: Home;
 
-  constructor(docker: Docker, home: Home) {
+  constructor(docker: Docker, home: Home, log: Log) {
+    this.#log = log;
     this.#docker = docker;
     this.#home = home;
   }
 
   async adopt(outputOf: (name: string) => Output): Promise<Map<string, Instance>> {
-    const { site, image, network } = this.#home;
+    const { site, image, imageName, network } = this.#home;
     const adopted = new Map<string, Instance>();
     const filters = { label: [`${Label.site}=${site}`, Label.endpoint] };
     const found = await askEngine('list the containers', (abortSignal) =>
@@ -48,7 +52,8 @@ class DockerRuntime implements Runtime {
     for (const { Id, Labels, State, Image, ImageID, NetworkSettings } of found) {
       const container = this.#docker.getContainer(Id);
       const name = Labels[Label.endpoint] as string;
-      const current = [Image, ImageID].includes(image) && network in NetworkSettings.Networks;
+      const hasOurImage = Image === image || ImageID === image || Image === imageName;
+      const current = hasOurImage && network in NetworkSettings.Networks;
       if (State === 'running' && current && !Labels[Label.trial])
         adopted.set(name, await this.#follow(container, outputOf(name), Date.now()));
       else await remove(container, 10_000);
@@ -66,11 +71,7 @@ class DockerRuntime implements Runtime {
     // Starting a stopped container again is quicker than making one.
     const reusable = existing && labels?.[Label.spec] === spec.Labels[Label.spec] && existing.State.Status === 'exited';
     if (existing && !reusable) await remove(this.#docker.getContainer(existing.Id), 10_000);
-    const container = reusable
-      ? this.#docker.getContainer(existing.Id)
-      : await askEngine('create the container', (abortSignal) =>
-          this.#docker.createContainer({ ...spec, abortSignal }),
-        );
+    const container = reusable ? this.#docker.getContainer(existing.Id) : await this.#create(plan, options);
     const since = Date.now();
     try {
       await askEngine('start the container', (abortSignal) => container.start({ abortSignal }));
@@ -79,6 +80,29 @@ class DockerRuntime implements Runtime {
       await remove(container, 0);
       throw error;
     }
+  }
+
+  /** The containerd image store drops an image when a rebuild takes its name, although the supervisor runs from it. */
+  async #create(plan: Plan, options: StartOptions): Promise<Docker.Container> {
+    const createIn = (home: Home): Promise<Docker.Container> =>
+      askEngine('create the container', (abortSignal) =>
+        this.#docker.createContainer({ ...containerSpec(plan, home, options), abortSignal }),
+      );
+    const { image, imageName } = this.#home;
+    try {
+      return await createIn(this.#home);
+    } catch (error) {
+      if (statusOf(error) !== 404 || !imageName || imageName === image) throw error;
+    }
+    const rebuilt = { ...this.#home, image: imageName };
+    const container = await createIn(rebuilt);
+    if (this.#home.image !== imageName) {
+      this.#log.warn(
+        `the supervisor's image is gone, so endpoints now start from ${imageName}, which may be another version. Run "docker compose up -d" to bring all parts to it`,
+      );
+    }
+    this.#home = rebuilt;
+    return container;
   }
 
   async #follow(container: Docker.Container, output: Output, since: number): Promise<Instance> {

@@ -1,9 +1,11 @@
 import { once } from 'node:events';
 import { createServer } from 'node:http';
 import { join } from 'node:path';
+import { json } from 'node:stream/consumers';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { deferred } from '../../common/lifecycle.ts';
 import { dockerRuntime } from '../../supervisor/runtimes/docker.ts';
+import { memoryLog } from '../support/parts.ts';
 import { tempFolder } from '../support/programs.ts';
 
 const LIMIT = 30_000;
@@ -15,22 +17,29 @@ function callOf({ method, url }) {
   return action || { json: 'list', create: 'create' }[id];
 }
 
-/** A mock engine that never answers the call `stalled`, and a clock that the test turns. */
-async function engine(stalled) {
+/** A mock engine that has these images and never answers the call `stalled`, and a clock that the test turns. */
+async function engine(stalled, images = ['sha256:own']) {
   const folder = tempFolder();
   const container = {
     Id: 'made',
     Name: '/site',
-    Image: 'image',
-    Config: { Labels: {} },
+    Image: 'sha256:own',
+    Config: { Labels: {}, Image: 'asyncendpoint' },
     HostConfig: {},
     Mounts: [{ Source: '/on-the-host', Destination: folder }],
     NetworkSettings: { Networks: { network: {} } },
   };
   const reached = deferred();
   const requests = {};
-  const server = createServer((request, response) => {
+  const createdFrom = [];
+  const logged = memoryLog();
+  const server = createServer(async (request, response) => {
     const call = callOf(request);
+    if (call === 'create') {
+      const { Image } = await json(request);
+      if (!images.includes(Image)) return response.writeHead(404).end(`{"message":"No such image: ${Image}"}`);
+      createdFrom.push(Image);
+    }
     requests[call] = { url: request.url, response };
     if (call === stalled) reached.resolve({ closed: once(response, 'close') });
     else if (call === 'logs') response.flushHeaders();
@@ -48,12 +57,12 @@ async function engine(stalled) {
     server.close().closeAllConnections();
   });
 
-  const start = async (output = () => {}) => {
-    const runtime = await dockerRuntime({ AES_DOCKER_SOCKET: socket });
+  const start = async (output = () => {}, settings = {}) => {
+    const runtime = await dockerRuntime({ AES_DOCKER_SOCKET: socket, ...settings }, logged.log);
     await runtime.adopt();
-    return runtime.start({ name: 'in', folder, fingerprint: 'a', environment: {} }, { output });
+    return runtime.start({ name: 'in', folder, fingerprint: 'a', environment: {}, consumedFiles: [] }, { output });
   };
-  return { start, requests, reached: reached.promise };
+  return { start, requests, createdFrom, logged, reached: reached.promise };
 }
 
 test.for(['home', 'list', 'find', 'create', 'start', 'inspect', 'logs', 'kill', 'remove'])(
@@ -102,4 +111,22 @@ test("a container's log and its end are awaited without a limit", async () => {
   requests.logs.response.end(Buffer.from('\x01\0\0\0\0\0\0\x05late\n'));
   requests.wait.response.end('{"StatusCode":7}');
   expect([await line.promise, await exited]).toEqual(['late', 7]);
+});
+
+test("endpoints start from the supervisor's own image while the engine has it", async () => {
+  const { start, createdFrom, logged } = await engine(undefined, ['sha256:own', 'asyncendpoint']);
+  await start();
+  expect([createdFrom, logged.text()]).toEqual([['sha256:own'], '']);
+});
+
+test('after a rebuild has removed that image, they start from its name, with a warning', async () => {
+  const { start, createdFrom, logged } = await engine(undefined, ['asyncendpoint']);
+  await start();
+  expect(createdFrom).toEqual(['asyncendpoint']);
+  expect(logged.text()).toContain("the supervisor's image is gone, so endpoints now start from asyncendpoint");
+});
+
+test('no other image stands in for a missing AES_IMAGE', async () => {
+  const { start } = await engine(undefined, ['sha256:own', 'asyncendpoint']);
+  await expect(start(undefined, { AES_IMAGE: 'chosen' })).rejects.toThrow('No such image: chosen');
 });
