@@ -8,22 +8,22 @@ import type { Variables } from '../common/settings/variables.ts';
 import { listenTls } from '../common/tls-listener.ts';
 import { trusted } from '../common/trust.ts';
 import { startWebApp } from '../common/web-app.ts';
-import { addPages } from './api/pages.ts';
-import { addRoutes, described } from './api/routes.ts';
+import { addPages } from './api/console-files.ts';
+import { addRoutes, described } from './api/operator-api.ts';
 import { status } from './api/schemas.ts';
-import { type Scan, scanList, scanSite } from './discovery.ts';
-import { Fleet } from './fleet.ts';
+import { type Scan, scanList, scanSite } from './discovery/scan.ts';
+import { Fleet } from './fleet/fleet.ts';
+import { Orders } from './fleet/overrides.ts';
+import { RecentLogs } from './logs/recent-logs.ts';
+import { Trace } from './logs/trace.ts';
 import { supervisorRegistry } from './monitoring/metrics.ts';
 import { addTargets } from './monitoring/targets.ts';
-import { Orders } from './orders.ts';
+import { Site } from './operations/operations.ts';
 import { builtInQueues } from './queues/built-in.ts';
 import type { Queues } from './queues/queues.ts';
-import { RecentLogs } from './recent-logs.ts';
 import { externalRuntime } from './runtimes/external.ts';
 import { processRuntime } from './runtimes/process.ts';
 import type { Runtime } from './runtimes/runtime.ts';
-import { Site } from './site.ts';
-import { Trace } from './trace.ts';
 
 export interface SupervisorOptions {
   /** What the site's endpoints inherit. It is read again at every scan. */
@@ -109,7 +109,7 @@ function scanOf(settings: SupervisorSettings, { variables }: SupervisorOptions):
 async function runtimeOf(settings: SupervisorSettings, { environment }: SupervisorOptions, log: Log): Promise<Runtime> {
   if (settings.AES_RUNTIME === 'external') return externalRuntime(settings.AES_ENDPOINTS ?? new Map());
   if (settings.AES_RUNTIME === 'process') return processRuntime(environment);
-  return (await import('./runtimes/docker.ts')).dockerRuntime(settings, log);
+  return (await import('./runtimes/docker/docker.ts')).dockerRuntime(settings, log);
 }
 
 /** A Compose file always names the built-in broker's API, also where `aes.env` has chosen another broker. */

@@ -1,4 +1,4 @@
-import type { Site } from '../site.ts';
+import type { Site } from '../operations/operations.ts';
 
 /** What metrics, discovery and SNMP read of a site. They change nothing. */
 export interface Observed extends Pick<Site, 'views'> {

@@ -1,5 +1,5 @@
 import { ApiClient, type ApiRequest } from '../../common/api-client.ts';
-import { blameToken } from '../token-refused.ts';
+import { blameToken } from '../clients/token-refused.ts';
 import type { Queues } from './queues.ts';
 
 /** Through the built-in broker's API. */

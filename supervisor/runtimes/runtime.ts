@@ -1,4 +1,4 @@
-import type { Plan } from '../discovery.ts';
+import type { Plan } from '../discovery/scan.ts';
 
 /** Takes one line of an endpoint's output. */
 export type Output = (line: string) => void;

@@ -1,7 +1,7 @@
 import { chmodSync, readFileSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
-import { runtimeSuite } from '../site/runtime-suite.ts';
+import { runtimeSuite } from '../supervisor/runtimes/runtime-suite.ts';
 import { shellAt } from '../support/parts.ts';
 import { cleanups, freePort, output, tempFolder, until, writeFiles } from '../support/programs.ts';
 import { demoSite } from '../support/site.ts';

@@ -1,0 +1,68 @@
+import type { Log, LogEntry } from '../../common/log.ts';
+import type { Output } from '../runtimes/runtime.ts';
+
+const LEVELS = ['debug', 'info', 'warn', 'error', 'fatal'] as const;
+type Level = (typeof LEVELS)[number];
+
+const MAX_LINE = 4000;
+const MAX_PLAIN_LINES = 20;
+
+/** What one endpoint writes, and what the supervisor says about it. */
+export class EndpointLog {
+  /** What its present run wrote that is no log entry, such as a report of bad settings. */
+  plainLines: string[] = [];
+  readonly #name: string;
+  readonly #relay: Log | undefined;
+  readonly #own: Log;
+  readonly #keep: (entry: LogEntry) => void;
+
+  /** Its lines go to `keep`, and with `relay` into the supervisor's log as well. */
+  constructor(name: string, rootLog: Log, relay: boolean, keep: (entry: LogEntry) => void) {
+    this.#name = name;
+    this.#relay = relay ? rootLog.child({ name }) : undefined;
+    this.#own = rootLog.child({ name: 'supervisor' });
+    this.#keep = keep;
+  }
+
+  set level(level: string | undefined) {
+    if (this.#relay && level) this.#relay.level = level;
+  }
+
+  startRun(): Output {
+    this.plainLines = [];
+    return this.output;
+  }
+
+  readonly output: Output = (line) => {
+    const entry = readEntry(line);
+    if (!entry && line.trim() === '') return;
+    const text = line.slice(0, MAX_LINE);
+    if (!entry && this.plainLines.push(text) > MAX_PLAIN_LINES) this.plainLines.shift();
+    const {
+      time,
+      level,
+      msg,
+      name: _,
+      ...fields
+    } = entry ?? { time: new Date().toISOString(), level: 'info', msg: text };
+    this.#relay?.[level as Level](fields, msg);
+    this.#keep({ time, level, msg: msg.slice(0, MAX_LINE), name: this.#name, ...fields });
+  };
+
+  note(level: Level, msg: string): void {
+    this.#own[level]({ endpoint: this.#name }, msg);
+    this.#keep({ time: new Date().toISOString(), level, msg, name: this.#name });
+  }
+}
+
+/** A hook can print anything. */
+function readEntry(line: string): LogEntry | undefined {
+  try {
+    const entry = line.startsWith('{') ? JSON.parse(line) : undefined;
+    return typeof entry?.msg === 'string' && typeof entry.time === 'string' && LEVELS.includes(entry.level)
+      ? entry
+      : undefined;
+  } catch {
+    return undefined;
+  }
+}
