@@ -25,6 +25,11 @@ export function print(line = ''): void {
   write(`${line}\n`);
 }
 
+/** Each stays one line, and cannot steer the terminal, whatever names it holds. */
+export function printLines(...lines: string[]): void {
+  write(lines.map((line) => `${printable(line)}\n`).join(''));
+}
+
 /** Sends `console.log` to standard error, so that what hooks print stays out of the result. */
 export function divertConsole(): void {
   globalThis.console = new Console(process.stderr);

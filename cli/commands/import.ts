@@ -5,9 +5,9 @@ import { EXIT_BAD_SETTINGS } from '../../common/lifecycle.ts';
 import { endpointFolders } from '../../common/settings/endpoint-folder.ts';
 import { printable } from '../../common/text.ts';
 import { Inspection } from '../check/inspection.ts';
-import { convertEndpoint } from '../import/perl-endpoint.ts';
-import { readConf } from '../import/perl-files.ts';
-import { print } from '../output.ts';
+import { readConf } from '../import/perl-conf.ts';
+import { CONF, convertEndpoint } from '../import/perl-endpoint.ts';
+import { printLines } from '../output.ts';
 import { counted, note, shellWord, usageError } from '../report.ts';
 import { createFiles } from '../site/files.ts';
 import { siteSkeleton } from '../site/skeleton.ts';
@@ -17,7 +17,7 @@ const NOTES_FILE = 'IMPORT-NOTES.txt';
 /** The old site is only read. Ends with the code for bad settings if the new one needs a hand before it can run. */
 export default async function importSite(old: string, site = `${basename(resolve(old))}-imported`): Promise<number> {
   const folders = existsSync(join(old, 'endpoints')) ? endpointFolders(old) : [];
-  if (!folders.some((folder) => existsSync(join(folder, 'endpoint.conf')))) {
+  if (!folders.some((folder) => existsSync(join(folder, CONF)))) {
     throw usageError(`${old} has no endpoints/*/endpoint.conf. Name the top folder of the Perl server's site.`);
   }
   if (existsSync(site) && (!statSync(site).isDirectory() || readdirSync(site).length > 0)) {
@@ -26,29 +26,32 @@ export default async function importSite(old: string, site = `${basename(resolve
 
   const files = siteSkeleton(false);
   const sections: [heading: string, notes: string[]][] = [['The site', siteNotes(old)]];
-  const failures: string[] = [];
+  const problems: string[] = [];
+  let count = 0;
   for (const folder of folders) {
     const name = basename(folder);
-    const notes: string[] = [];
     try {
-      for (const [file, content] of convertEndpoint(folder, notes)) files.set(`endpoints/${name}/${file}`, content);
-      sections.push([name, notes]);
+      const converted = convertEndpoint(folder);
+      for (const [file, content] of converted.files) files.set(`endpoints/${name}/${file}`, content);
+      sections.push([name, converted.notes]);
+      problems.push(...converted.problems);
+      count++;
     } catch (error) {
-      failures.push(`${name} was not converted: ${messageOf(error)}. Make it with "aes new".`);
+      problems.push(`${name} was not converted: ${messageOf(error)}. Make it with "aes new".`);
     }
   }
   createFiles(site, files);
 
-  const { problems, warnings } = await Inspection.of(site);
-  sections.push(['Warnings', [...warnings]], ['To put right before it runs', [...failures, ...problems]]);
+  const inspection = await Inspection.of(site);
+  problems.push(...inspection.problems);
+  sections.push(['Warnings', [...inspection.warnings]], ['To put right before it runs', problems]);
   const report = sections
     .filter(([, notes]) => notes.length > 0)
-    .map(([heading, notes]) => [heading, ...notes.map((text) => `  - ${text}`)].map(printable).join('\n'))
-    .join('\n\n');
-  createFiles(site, new Map([[NOTES_FILE, `${report}\n`]]));
-  print(`Converted ${counted(folders.length - failures.length, 'endpoint')} into ${site}.\n\n${report}\n`);
+    .flatMap(([heading, notes]) => [heading, ...notes.map((text) => `  - ${text}`), '']);
+  createFiles(site, new Map([[NOTES_FILE, report.map(printable).join('\n')]]));
+  printLines(`Converted ${counted(count, 'endpoint')} into ${site}.`, '', ...report);
   note(`These notes are also in ${join(site, NOTES_FILE)}. Next: aes check --connect ${shellWord(site)}`);
-  return failures.length + problems.size > 0 ? EXIT_BAD_SETTINGS : 0;
+  return problems.length > 0 ? EXIT_BAD_SETTINGS : 0;
 }
 
 function siteNotes(old: string): string[] {
