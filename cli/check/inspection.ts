@@ -10,12 +10,14 @@ import type { SiteSettings } from '../../common/settings/site.ts';
 import { overlay, SettingsError, type Variables, variablesOf } from '../../common/settings/variables.ts';
 import { trusted } from '../../common/trust.ts';
 import { createConnector } from '../../services/adapter/connector.ts';
+import type { Hooks } from '../../services/adapter/hooks/api.d.ts';
 import { Mask } from '../../services/adapter/masking.ts';
 import { usageError } from '../report.ts';
 import { loadHooksIn } from '../site/endpoint-hooks.ts';
 import { plannedParts, siteAround, writtenVariables } from '../site/site-view.ts';
 import { terminal } from '../terminal.ts';
-import { fileWarnings, queueWarnings } from './warnings.ts';
+import { sharedSourceWarnings } from './shared-sources.ts';
+import { fileWarnings, queueWarnings, resultWarnings } from './warnings.ts';
 
 export interface InspectedEndpoint {
   name: string;
@@ -23,6 +25,8 @@ export interface InspectedEndpoint {
   variables: Variables;
   /** Absent if they cannot be read. */
   settings?: EndpointSettings;
+  /** Absent if they do not load. */
+  hooks?: Hooks;
   /** Whether nothing was found that keeps it from starting. */
   sound?: boolean;
 }
@@ -55,6 +59,7 @@ export class Inspection {
     for (const folder of folders) await this.#endpointFolder(folder, inherited);
     if (folders.length === 0) this.warnings.add('the site has no endpoints. "aes new" makes one.');
     for (const warning of queueWarnings(this.endpoints)) this.warnings.add(warning);
+    for (const warning of await sharedSourceWarnings(this.endpoints)) this.warnings.add(warning);
   }
 
   async #site(folder: string | undefined, alone?: Variables): Promise<Variables> {
@@ -95,11 +100,13 @@ export class Inspection {
     const place = `${endpoint.file}: `;
     const known = this.problems.size;
     await this.#attempt(() => trusted('AES_BROKER_CA', settings.AES_BROKER_CA), place);
-    if (await this.#attempt(() => loadHooksIn(folder, settings))) {
+    endpoint.hooks = await this.#attempt(() => loadHooksIn(folder, settings));
+    if (endpoint.hooks) {
       const options = { folder, log, mask: new Mask(settings) };
       await this.#attempt(async () => (await createConnector(settings, options)).close(), place);
     }
     endpoint.sound = this.problems.size === known;
+    if (endpoint.sound) for (const warning of await resultWarnings(endpoint)) this.warnings.add(warning);
   }
 
   #warnOfStrangers(variables: Variables): void {

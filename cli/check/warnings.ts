@@ -1,9 +1,11 @@
 import { dirname, isAbsolute, normalize, sep } from 'node:path';
+import { classicOperation, UNDECIDED_RESULT } from '../../common/settings/calls.ts';
 import type { Setting } from '../../common/settings/declaration.ts';
 import { endpointSchema } from '../../common/settings/endpoint.ts';
 import { isDeadQueue, queueName } from '../../common/stomp/conventions.ts';
 import { namedFile } from '../site/named-files.ts';
 import type { InspectedEndpoint } from './inspection.ts';
+import { portInWsdlFile } from './wsdl-file.ts';
 
 /** Queues that lack one of their two ends. An endpoint with a problem counts as far as its queue can be read. */
 export function queueWarnings(endpoints: InspectedEndpoint[]): string[] {
@@ -39,4 +41,23 @@ export function fileWarnings(endpoint: InspectedEndpoint | undefined): string[] 
     if (!path || !(isAbsolute(path) || normalize(path).startsWith(`..${sep}`))) return [];
     return `${file}: a container will not find ${path} (${name}). For Docker, keep it in ${dirname(file)} and use a relative path.`;
   });
+}
+
+/** A put or mark by a SOAP operation that is not the classic one, with no setting that says what success is. */
+export async function resultWarnings({ file, settings, hooks }: InspectedEndpoint): Promise<string[]> {
+  if (settings?.AES_PROTOCOL !== 'soap') return [];
+  const call = settings.AES_DIRECTION === 'inbound' ? 'PUT' : 'MARK';
+  const operation = settings[`AES_${call}_OPERATION`];
+  const result = settings[`AES_${call}_RESULT`] ?? UNDECIDED_RESULT;
+  const isClassic = operation === classicOperation(call, settings.AES_INTERFACE ?? '');
+  const hasHook = call === 'PUT' ? hooks?.put : hooks?.mark;
+  if (!operation || isClassic || hasHook || result !== UNDECIDED_RESULT) return [];
+
+  const port = await portInWsdlFile(settings, operation);
+  const isOneWay = port && !port.binding(operation).output;
+  if (isOneWay) return [];
+  return [
+    `${file}: nothing says which answer of ${operation} is a success, so any but OK blocks the endpoint. ` +
+      `Set AES_${call}_RESULT to a test such as status = "accepted", or to true if every failure is a fault.`,
+  ];
 }

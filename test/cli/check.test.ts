@@ -5,7 +5,7 @@ import { broker } from '../support/parts.ts';
 import { aes, envFile, freePort, lacks, output, tempFolder } from '../support/programs.ts';
 import { httpServer } from '../support/services.ts';
 import { siteOf, siteUp } from '../support/site.ts';
-import { erpWsdl, snapshot } from './fixtures.ts';
+import { erpWsdl, field, snapshot, wsdlOf } from './fixtures.ts';
 
 const IN = { AES_DIRECTION: 'inbound', AES_QUEUE: 'orders', AES_INTERFACE: 'X', AES_SERVICE_URL: 'http://erp.example' };
 const OUT = { ...IN, AES_DIRECTION: 'outbound' };
@@ -65,6 +65,92 @@ test('one-ended queues, strange names and files out of reach get warnings', asyn
     ),
   );
   expect(code).toBe(0);
+});
+
+const warningsOf = async (endpoints, kind) => {
+  const { code, stderr } = await aes(['check', siteOf(endpoints)]);
+  expect(code, stderr).toBe(0);
+  return lines(stderr).filter((line) => kind.test(line));
+};
+
+test('a SOAP operation that is not the classic one gets a warning until something says what success is', async () => {
+  const named = { ...IN, AES_PUT_OPERATION: 'store' };
+  const described = (...parts) => ({
+    ...named,
+    AES_SERVICE_WSDL: 'erp.wsdl',
+    files: { 'erp.wsdl': wsdlOf('http://erp.example', { store: parts }) },
+  });
+  const endpoints = {
+    bare: named,
+    described: described(field('n'), field('receipt', 'int')),
+    marking: { ...OUT, AES_MARK_OPERATION: 'done' },
+    undecided: { ...named, AES_PUT_RESULT: '$undecided' },
+    decided: { ...named, AES_PUT_RESULT: 'receipt > 0' },
+    classic: { ...IN, AES_PUT_OPERATION: 'putX' },
+    oneWay: described(field('n')),
+    hooked: { ...named, files: { 'hooks.mjs': 'export const put = () => {};' } },
+    http: { ...IN, AES_PROTOCOL: 'http', AES_PUT_OPERATION: 'POST /orders' },
+  };
+  expect(await warningsOf(endpoints, /is a success/)).toEqual(
+    matching(/bare.*AES_PUT_RESULT/, /described/, /marking.*of done.*AES_MARK_RESULT/, /undecided/),
+  );
+});
+
+describe('outbound endpoints with the same source', () => {
+  const soap = (AES_SERVICE_URL, more = {}) => ({ ...OUT, AES_SERVICE_URL, ...more });
+  const http = (url, AES_POP_OPERATION) =>
+    soap(url, { AES_PROTOCOL: 'http', AES_POP_OPERATION, AES_MARK_OPERATION: 'POST' });
+  const pairs = (...all) =>
+    Object.fromEntries(
+      all.flatMap(([a, b], at) => [
+        [`${at}a`, a],
+        [`${at}b`, b],
+      ]),
+    );
+
+  test('get a warning that says what each queue suffers', async () => {
+    const endpoints = pairs(
+      [soap('http://a.example'), soap('http://a.example')],
+      [soap('http://b.example'), soap('http://b.example', { AES_QUEUE: 'audit', AES_SERVICE_USER: 'other' })],
+    );
+    expect(await warningsOf(endpoints, /same source/)).toEqual(
+      matching(
+        /0a and 0b.*can reach orders twice/,
+        /orders, audit will get only some.*=orders,audit, unless AES_SERVICE_USER/,
+      ),
+    );
+  });
+
+  test('are noticed however the address is spelt', async () => {
+    const file = wsdlOf('http://f.example/soap', { popXFIFO: ['', ''], poppedXFIFO: ['', ''] });
+    const spellings = [
+      [soap('http://a.example/~soap'), soap('HTTPS://A.example.:443/x/../%7Esoap/#top')],
+      [soap('http://localhost:81'), soap('http://127.1:81/')],
+      [soap('http://c.example/soap'), soap('', { AES_SERVICE_WSDL: 'http://c.example/soap?WSDL' })],
+      [soap('http://d.example'), soap('http://d.example', { AES_INTERFACE: 'Y', AES_POP_OPERATION: 'popXFIFO' })],
+      [http('http://e.example/api/?a=1', 'get /events?b=2'), http('http://e.example/api/events?b=2&a=1', '')],
+      [soap('http://f.example/soap'), soap('', { AES_SERVICE_WSDL: 'f.wsdl', files: { 'f.wsdl': file } })],
+      [soap('http://10.0.0.5:81'), soap('http://g.example', { AES_CONNECT_TO: 'g.example:80=10.0.0.5:81' })],
+      [
+        soap('http://h.example', { AES_POP_REQUEST: '{"a":1}' }),
+        soap('http://h.example', { AES_POP_REQUEST: '{ "a": 1 }' }),
+      ],
+    ];
+    expect(await warningsOf(pairs(...spellings), /same source/)).toEqual(
+      matching(...spellings.map((_, at) => `${at}a and ${at}b`)),
+    );
+  });
+
+  test('are told from those that only share a service', async () => {
+    const endpoints = pairs(
+      [soap('http://a.example'), soap('http://a.example', { AES_INTERFACE: 'Y' })],
+      [soap('http://b.example'), soap('http://b.example', { AES_ENABLED: 'no' })],
+      [soap('http://c.example'), soap('http://c.example:81')],
+      [http('http://d.example', 'GET ?kind=a'), http('http://d.example', 'GET ?kind=b')],
+      [soap('http://e.example', { AES_POP_REQUEST: '["a"]' }), soap('http://e.example', { AES_POP_REQUEST: '["b"]' })],
+    );
+    expect(await warningsOf(endpoints, /same source/)).toEqual([]);
+  });
 });
 
 test('a file out of reach is noticed from any folder', async () => {
