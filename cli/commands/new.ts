@@ -3,16 +3,22 @@ import { basename, dirname, join } from 'node:path';
 import { buffer } from 'node:stream/consumers';
 import { fileFailure } from '../../common/errors.ts';
 import { FatalError } from '../../common/lifecycle.ts';
+import { UNDECIDED_RESULT } from '../../common/settings/calls.ts';
 import { ENDPOINT_NAME, ENDPOINT_NAME_RULE } from '../../common/settings/endpoint.ts';
-import { endpointFolders, endpointSettings, endpointVariables } from '../../common/settings/endpoint-folder.ts';
+import {
+  ENDPOINT_FILE,
+  endpointFolders,
+  endpointSettings,
+  endpointVariables,
+} from '../../common/settings/endpoint-folder.ts';
 import { matching } from '../../common/settings/types.ts';
 import { overlay, SettingsError, type Variables, variablesOf } from '../../common/settings/variables.ts';
 import { decodeSaved } from '../../common/text.ts';
 import { type Flags, Interview } from '../new/interview.ts';
 import { asker } from '../new/questions.ts';
-import { endpointFiles } from '../new/template.ts';
-import { print } from '../output.ts';
-import { shellWord, usageError } from '../report.ts';
+import { endpointDraft } from '../new/template.ts';
+import { printLines } from '../output.ts';
+import { note, shellWord, usageError } from '../report.ts';
 import { readSetOptions } from '../set-option.ts';
 import { namesDemo, withDemo } from '../site/demo-access.ts';
 import { createFiles, createFolder, type Files } from '../site/files.ts';
@@ -49,13 +55,21 @@ export default async function newEndpoint(given: string | undefined, options: Op
       wsdlOperations(wsdl, overlay(defaults, inherited, variablesOf(more))),
     );
   const answers = await new Interview({ ...options, password }, ask, load).run(name);
-  const files = endpointFiles(answers, more);
+  const draft = endpointDraft(answers, more, inherited);
+  const files = draft.files();
   install(folder, files, inherited);
 
-  for (const file of files.keys()) print(`created ${join(folder, file)}`);
-  const trial = `aes try ${shellWord(site === '.' ? name : folder)}${answers.direction === 'inbound' ? ' MESSAGE-FILE' : ''}`;
-  const review = answers.operations.some(({ view }) => view) ? '  read the mappings, which are first guesses\n' : '';
-  print(`\nNext:\n${review}  aes check --connect ${shellWord(folder)}\n  ${trial}`);
+  for (const file of files.keys()) printLines(`created ${join(folder, file)}`);
+  for (const setting of ['AES_MARK_RESULT', 'AES_PUT_RESULT']) {
+    if (draft.get(setting) !== UNDECIDED_RESULT) continue;
+    note(`warning: it is not known which answer means success. Set ${setting} in ${join(folder, ENDPOINT_FILE)}.`);
+  }
+  const hasGuesses = answers.operations.some(({ view }) => view);
+  const messageFile = answers.direction === 'inbound' ? ' MESSAGE-FILE' : '';
+  printLines('', 'Next:');
+  if (hasGuesses) printLines('  read the mappings, which are first guesses');
+  printLines(`  aes check --connect ${shellWord(folder)}`);
+  printLines(`  aes try ${shellWord(site === '.' ? name : folder)}${messageFile}`);
 }
 
 async function pipedPassword(): Promise<string> {

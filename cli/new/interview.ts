@@ -4,6 +4,7 @@ import { endpointSchema } from '../../common/settings/endpoint.ts';
 import { matching } from '../../common/settings/types.ts';
 import { note, usageError } from '../report.ts';
 import type { OperationView } from '../wsdl-operations.ts';
+import { classicInterface } from './mappings.ts';
 import type { Ask } from './questions.ts';
 
 export type Flags = Partial<
@@ -29,6 +30,8 @@ interface Calls {
   phases: number;
   /** The calls that are not classic, with what the WSDL says of them. */
   operations: { call: CallName; name: string; view?: OperationView }[];
+  /** The faults that the WSDL declares for the calls about one message or record. */
+  faults: string[];
 }
 
 export interface Answers extends Calls {
@@ -50,6 +53,7 @@ const PURPOSES: Record<CallName, string> = {
   MARK: 'marks a record as done',
   PUT: 'takes a message',
 };
+const USUAL_METHODS: Partial<Record<CallName, string>> = { POP: 'GET', PUT: 'POST' };
 const KINDS = [
   { value: 'wsdl', label: 'SOAP, with a WSDL' },
   { value: 'soap', label: 'SOAP, without a WSDL' },
@@ -155,22 +159,27 @@ export class Interview {
     const phases = direction === 'inbound' ? 1 : await this.#phases(hasGet ? '2' : '1');
 
     const operations: Calls['operations'] = [];
+    const faults = new Set<string>();
     for (const call of callsOf(direction, phases)) {
       const usual = classic && classicOperation(call, classic);
-      if (usual && this.#flags[lower(call)] === undefined && (names?.includes(usual) ?? true)) continue;
-      const name = await this.#question(
-        lower(call),
-        `Which ${overHttp ? 'method and path' : 'operation'} ${PURPOSES[call]}?`,
-        overHttp
-          ? {
-              type: matching(HTTP_OPERATION, 'a method and a path, such as POST /outbox/{fifo_id}/done'),
-              fallback: call === 'PUT' ? 'POST' : call === 'POP' ? 'GET' : undefined,
-            }
-          : { choices: names?.map((value) => ({ value })) },
-      );
-      operations.push({ call, name, view: usable?.find((view) => view.name === name) });
+      const isClassic = usual && this.#flags[lower(call)] === undefined && (names?.includes(usual) ?? true);
+      const name = isClassic ? usual : await this.#operationFor(call, overHttp, names);
+      const view = usable?.find((candidate) => candidate.name === name);
+      if (!isClassic) operations.push({ call, name, view });
+      if (call !== 'POP') for (const fault of view?.faults ?? []) faults.add(fault);
     }
-    return { interface: classic, phases, operations };
+    return { interface: classic, phases, operations, faults: [...faults] };
+  }
+
+  #operationFor(call: CallName, overHttp: boolean, names: string[] | undefined): Promise<string> {
+    if (overHttp) {
+      return this.#question(lower(call), `Which method and path ${PURPOSES[call]}?`, {
+        type: matching(HTTP_OPERATION, 'a method and a path, such as POST /outbox/{fifo_id}/done'),
+        fallback: USUAL_METHODS[call],
+      });
+    }
+    const choices = names?.map((value) => ({ value }));
+    return this.#question(lower(call), `Which operation ${PURPOSES[call]}?`, { choices });
   }
 
   /** The X of the classic operations, if those are to be used. */
@@ -217,12 +226,4 @@ export class Interview {
     const why = address ? ` The WSDL points to another origin, ${address.href}.` : '';
     return this.#question('url', `To which URL do the calls go?${why}`, { type: settings.AES_SERVICE_URL.type });
   }
-}
-
-/** The X, if the operation has a classic name and the classic number of simple arguments. */
-function classicInterface(call: 'POP' | 'PUT', { name, arguments: args }: OperationView): string | undefined {
-  const [pattern, count] = call === 'PUT' ? [/^put(.+)$/, 3] : [/^pop(?!ped)(.+)FIFO$/, 2];
-  const values = Object.values(args ?? {});
-  const fits = values.length === count && values.every((value) => typeof value !== 'object');
-  return fits ? pattern.exec(name)?.[1] : undefined;
 }

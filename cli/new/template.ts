@@ -1,27 +1,27 @@
 import { readFileSync } from 'node:fs';
 import { basename } from 'node:path';
 import { fileFailure } from '../../common/errors.ts';
-import { type CallName, callsOf, classicOperation } from '../../common/settings/calls.ts';
+import { type CallName, callsOf, classicOperation, UNDECIDED_RESULT } from '../../common/settings/calls.ts';
 import { catalogue } from '../../common/settings/catalogue.ts';
-import { settingName } from '../../common/settings/variables.ts';
+import { settingName, type Variables } from '../../common/settings/variables.ts';
 import { usageError } from '../report.ts';
 import { EndpointDraft } from '../site/endpoint-draft.ts';
-import { type Files, SECRET_ENDING } from '../site/files.ts';
+import { SECRET_ENDING } from '../site/files.ts';
 import { holdsPrivateKey, namedFile, namesPrivateKey } from '../site/named-files.ts';
 import type { Answers } from './interview.ts';
-import { requestMapping, resultMapping } from './mappings.ts';
+import { faultsMapping, isAboutMessage, popResult, requestMapping, successResult } from './mappings.ts';
 
 const MAX_SAMPLE = 160;
 
 const RESULTS: Record<CallName, string> = {
   POP: 'turns it into records, each with a fifo_id and params',
   GET: 'can pick the document out of it',
-  MARK: 'must be true for success; without it, only OK is',
-  PUT: 'must be true for success; without it, only OK is',
+  MARK: 'must be true for success',
+  PUT: 'must be true for success',
 };
 
-/** The files of a new endpoint. `more` holds further settings. */
-export function endpointFiles(answers: Answers, more: Record<string, string>): Files {
+/** A new endpoint's folder. `more` holds further settings, and `inherited` the site's defaults. */
+export function endpointDraft(answers: Answers, more: Record<string, string>, inherited: Variables): EndpointDraft {
   const { direction, protocol, phases, interface: classic, operations } = answers;
   const draft = new EndpointDraft();
   draft.comment(
@@ -48,29 +48,68 @@ export function endpointFiles(answers: Answers, more: Record<string, string>): F
     draft.comment('1 publishes what pop returns; 2 fetches the document with get.');
     draft.set('AES_PHASES', String(phases));
   }
-  for (const operation of operations) addOperation(draft, operation, more);
+  for (const operation of operations) {
+    addOperation(draft, operation, more);
+    if (protocol === 'soap') addResult(draft, operation, more, inherited);
+  }
+  if (!('AES_REJECT_WHEN' in more) && !inherited.get('AES_REJECT_WHEN')?.value) addFaults(draft, answers.faults);
   if (Object.keys(more).length > 0) draft.comment('Further settings.');
   for (const [name, value] of Object.entries(more)) addSetting(draft, name, value);
-  return draft.files();
+  return draft;
 }
 
-/** Guesses the mappings that `more` does not give. */
-function addOperation(
-  draft: EndpointDraft,
-  { call, name, view }: Answers['operations'][number],
-  more: Record<string, string>,
-): void {
-  const [request, result] = [`AES_${call}_REQUEST`, `AES_${call}_RESULT`];
-  const answer = JSON.stringify(view?.answer) ?? '';
-  const shortened = answer.length > MAX_SAMPLE ? `${answer.slice(0, MAX_SAMPLE)}…` : answer;
-  draft.comment(
-    `The ${call.toLowerCase()} call. ${request} ${view && !(request in more) ? 'is a first guess at' : 'can build'} its arguments.`,
-    ...(answer ? [`Its answer is like ${shortened}`, `${result} ${RESULTS[call]}.`] : []),
-  );
+type Operation = Answers['operations'][number];
+
+function addOperation(draft: EndpointDraft, { call, name, view }: Operation, more: Record<string, string>): void {
+  const setting = `AES_${call}_REQUEST`;
+  const isGuessed = view && !(setting in more);
+  const role = isGuessed ? 'is a first guess at' : 'can build';
+  draft.comment(`The ${call.toLowerCase()} call. ${setting} ${role} its arguments.`);
   draft.set(`AES_${call}_OPERATION`, name);
-  if (!view) return;
-  if (!(request in more)) draft.map(request, requestMapping(call, view.arguments));
-  if (!(result in more)) draft.map(result, resultMapping(call, view.answer));
+  if (isGuessed) draft.map(setting, requestMapping(call, view.arguments));
+}
+
+/** Put and mark always get a result. Where the WSDL does not show what success is, the person must decide. */
+function addResult(
+  draft: EndpointDraft,
+  operation: Operation,
+  more: Record<string, string>,
+  inherited: Variables,
+): void {
+  const { call, name, view } = operation;
+  const setting = `AES_${call}_RESULT`;
+  const comments = view?.answer === undefined ? [] : [`Its answer is like ${shortened(JSON.stringify(view.answer))}`];
+  comments.push(`${setting} ${RESULTS[call]}.`);
+
+  let result: string | undefined;
+  if (call === 'POP') result = popResult(view?.answer);
+  if (call === 'MARK' || call === 'PUT') {
+    result = successResult(call, name, view);
+    if (!result && !inherited.get(setting)?.value) result = UNDECIDED_RESULT;
+  }
+  if (setting in more) result = undefined;
+  if (result === UNDECIDED_RESULT) {
+    comments.push(
+      `Replace ${UNDECIDED_RESULT} with a test such as status = "accepted", or with true if every failure is a fault.`,
+      'Until then, an answer other than OK blocks the endpoint.',
+    );
+  }
+  draft.comment(...comments);
+  draft.map(setting, result);
+}
+
+function shortened(sample: string): string {
+  return sample.length > MAX_SAMPLE ? `${sample.slice(0, MAX_SAMPLE)}…` : sample;
+}
+
+function addFaults(draft: EndpointDraft, faults: string[]): void {
+  if (faults.length === 0) return;
+  const refusals = faults.filter(isAboutMessage);
+  const others = faults.filter((fault) => !refusals.includes(fault));
+  const comments = ['AES_REJECT_WHEN names the faults of the WSDL that refuse one message, and are not waited out.'];
+  if (others.length > 0) comments.push(`Left out, as they may mean a wrong login or an outage: ${others.join(', ')}.`);
+  draft.comment(...comments);
+  draft.map('AES_REJECT_WHEN', faultsMapping(refusals));
 }
 
 /** A file that the setting names is copied into the folder. */
