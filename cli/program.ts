@@ -1,12 +1,14 @@
+import { inspect } from 'node:util';
 import { Command, CommanderError } from 'commander';
 import { codeOf } from '../common/errors.ts';
 import { EXIT_BAD_SETTINGS, FatalError } from '../common/lifecycle.ts';
 import { version } from '../common/package.ts';
 import { SettingsError } from '../common/settings/variables.ts';
+import { printable } from '../common/text.ts';
 import { command, lazy } from './command.ts';
 import { addDeployCommands } from './deploy-commands.ts';
 import { addOperateCommands } from './operate-commands.ts';
-import { outputFailure } from './output.ts';
+import { outputFailure, printableLines } from './output.ts';
 import { addSiteCommands } from './site-commands.ts';
 
 function program(): Command {
@@ -14,6 +16,7 @@ function program(): Command {
     .description('AsyncEndpoint links business systems that only offer web services, through a durable queue.')
     .version(version)
     .exitOverride()
+    .configureOutput({ outputError: (text, write) => write(usageFailure(text)) })
     .showHelpAfterError('(add --help for usage)');
 
   command(aes, 'up [site]', 'run a whole site without Docker', 'aes up my-site').action(
@@ -41,6 +44,20 @@ function program(): Command {
   return aes;
 }
 
+/** Commander quotes what was typed. Only the line ends around its suggestion are its own. */
+function usageFailure(text: string): string {
+  return text
+    .split(/\n(?=\(Did you mean |$)/)
+    .map(printable)
+    .join('\n');
+}
+
+/** One line for each problem, whatever names it holds. An error that nobody expected comes with its stack. */
+function describe(error: unknown): string {
+  if (error instanceof SettingsError) return error.problems.map(printable).join('\n');
+  return error instanceof FatalError ? printable(error.message) : printableLines(inspect(error));
+}
+
 /** Runs a command, and ends the process with 0, with 2 for bad settings or usage, or with 1. */
 export async function run(args: string[]): Promise<never> {
   process.stdout.on('error', (error) => {
@@ -55,7 +72,7 @@ export async function run(args: string[]): Promise<never> {
     if (error instanceof CommanderError) process.exitCode = error.exitCode && EXIT_BAD_SETTINGS;
     else {
       process.exitCode = error instanceof SettingsError ? EXIT_BAD_SETTINGS : 1;
-      console.error(error instanceof SettingsError || error instanceof FatalError ? error.message : error);
+      console.error(describe(error));
     }
   }
   // A hook may have left timers behind.

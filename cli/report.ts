@@ -20,7 +20,10 @@ export function usageError(problem: string): SettingsError {
 
 /** A word as it must be typed in a shell. */
 export function shellWord(word: string): string {
-  return /^[\w@%+=:,./-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`;
+  if (/^[\w@%+=:,./-]+$/.test(word)) return word;
+  const hasControlCharacter = printable(word) !== word;
+  if (hasControlCharacter) return `$'${printable(word.replace(/['\\]/g, '\\$&'))}'`;
+  return `'${word.replaceAll("'", "'\\''")}'`;
 }
 
 export function counted(count: number, noun: string): string {

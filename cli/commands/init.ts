@@ -1,5 +1,5 @@
 import { join } from 'node:path';
-import { print } from '../output.ts';
+import { printLines } from '../output.ts';
 import { note, shellWord } from '../report.ts';
 import { createFiles, createFolder } from '../site/files.ts';
 import { IGNORED, siteSkeleton } from '../site/skeleton.ts';
@@ -8,7 +8,7 @@ export default async function init(folder = '.', { demo = false }: { demo?: bool
   const files = siteSkeleton(demo);
   const kept = createFiles(folder, files);
   createFolder(join(folder, 'endpoints'));
-  for (const name of files.keys()) print(`${kept.includes(name) ? 'kept   ' : 'created'} ${join(folder, name)}`);
+  for (const name of files.keys()) printLines(`${kept.includes(name) ? 'kept   ' : 'created'} ${join(folder, name)}`);
   if (kept.includes('.gitignore')) note(`Make sure that .gitignore lists ${IGNORED.join(' ')}`);
   if (demo && kept.includes('aes.env')) note('The demo needs AES_DEMO=true in aes.env.');
 
@@ -17,5 +17,5 @@ export default async function init(folder = '.', { demo = false }: { demo?: bool
     ...(demo ? [] : ['aes new    # once for each endpoint']),
     'aes up     # or: docker compose up',
   ];
-  print(`\nNext:\n${next.map((line) => `  ${line}`).join('\n')}`);
+  printLines('', 'Next:', ...next.map((line) => `  ${line}`));
 }

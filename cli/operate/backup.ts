@@ -4,14 +4,14 @@ import { createReadStream, openSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { backUp } from '../../broker/storage/backup.ts';
 import { locateSite } from '../../common/settings/site.ts';
-import { print, write } from '../output.ts';
+import { printLines, write } from '../output.ts';
 import { counted, note, usageError } from '../report.ts';
 import { chosenSite, siteEnvironment } from '../site/site-view.ts';
 import { terminal } from '../terminal.ts';
 
 export default async function backup(file: string, { site }: { site?: string }): Promise<void> {
   const { data } = locateSite(siteEnvironment(chosenSite(site)));
-  if (file !== '-') return print(`saved ${counted(backUp(data, file), 'message')} in ${file}`);
+  if (file !== '-') return printLines(`saved ${counted(backUp(data, file), 'message')} in ${file}`);
   if (terminal.attached)
     throw usageError('a backup is not text. Redirect it to a file, and give "docker compose exec" the option -T.');
   const copy = join(data, `backup-${randomUUID()}.db`);
