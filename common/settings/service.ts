@@ -36,6 +36,13 @@ export const proxyUrl = parsed('a proxy such as http://proxy:3128 or socks5://us
   }
 });
 
+const SIGNED_PARTS = ['body', 'timestamp', 'addressing', 'to', 'token'] as const;
+export type SignedPart = (typeof SIGNED_PARTS)[number];
+
+const signedParts = parsed(`some of ${SIGNED_PARTS.join(', ')}, with commas between them`, (written) =>
+  commaList(written.toLowerCase(), (item) => SIGNED_PARTS.find((part) => part === item)),
+);
+
 function headerPairs(written: string): [string, unknown][] {
   if (!written.startsWith('{')) {
     return written
@@ -75,9 +82,12 @@ export const serviceSettings = {
     optional(wsdl, "A URL, or a file in the endpoint's folder. Without one, calls are SOAP 1.1 rpc/encoded."),
   ),
   AES_WSDL_SERVICE: optional(line, "The WSDL's service, where several have the operation."),
-  AES_WSDL_PORT: optional(line, "The WSDL's port. By default, the first SOAP port that has the operation."),
+  AES_WSDL_PORT: optional(
+    line,
+    "The WSDL's port. By default, the first port for SOAP over HTTP that has the operation.",
+  ),
   AES_SERVICE_NAMESPACE: optional(
-    matching(/^[!#-~]+$/, 'a URI such as urn:Orders'),
+    matching(/^[^\s"\p{C}]+$/u, 'a URI such as urn:Orders'),
     'The namespace of calls without a WSDL. By default, `urn:` and the interface.',
   ),
   AES_SERVICE_USER: optional(
@@ -106,8 +116,20 @@ export const authenticationSettings = {
   AES_WSS_USER: optional(line, 'The user of a WS-Security UsernameToken.'),
   AES_WSS_PASSWORD: secret(optional(line, "That user's password.")),
   AES_WSS_PASSWORD_TYPE: setting(oneOf(['text', 'digest']), 'text', 'Sends that password as `text` or as a `digest`.'),
-  AES_WSS_TIMESTAMP: setting(flag, 'false', 'Adds a WS-Security timestamp. A signature always has one.'),
-  AES_WSS_CERT: file(optional(text, 'A PEM certificate. Body, timestamp and addressing are signed with its key.')),
+  AES_WSS_NONCE: optional(
+    flag,
+    "Adds a nonce and the time to a `text` password. By default, if the WSDL's policy asks for them.",
+  ),
+  AES_WSS_TIMESTAMP: setting(
+    flag,
+    'false',
+    'Adds a WS-Security timestamp. A signature always has one, and so has a login whose policy asks for it.',
+  ),
+  AES_WSS_CERT: file(optional(text, 'A PEM certificate, with whose key requests are signed.')),
+  AES_WSS_SIGN: optional(
+    signedParts,
+    'What is signed, of `body`, `timestamp`, `addressing`, `to` and `token`, with commas between them. By default, the first three.',
+  ),
   AES_WSS_KEY: file(optional(text, "That certificate's RSA key, as PEM.")),
   AES_SERVICE_CERT: file(optional(text, 'A PEM client certificate for TLS.')),
   AES_SERVICE_KEY: file(optional(text, "That certificate's key, unless it is in the same file.")),
@@ -152,6 +174,7 @@ const NEEDS: [Name, Name][] = [
   ['AES_OAUTH_CLIENT_ID', 'AES_OAUTH_URL'],
   ['AES_WSS_USER', 'AES_WSS_PASSWORD'],
   ['AES_WSS_PASSWORD', 'AES_WSS_USER'],
+  ['AES_WSS_SIGN', 'AES_WSS_CERT'],
   ['AES_WSS_CERT', 'AES_WSS_KEY'],
   ['AES_WSS_KEY', 'AES_WSS_CERT'],
   ['AES_SERVICE_KEY', 'AES_SERVICE_CERT'],
@@ -170,6 +193,9 @@ export function checkService({ values, given, report }: RuleContext<Declared>): 
   }
   if (values.AES_PROTOCOL === 'http' && !given('AES_SERVICE_URL')) {
     report('AES_SERVICE_URL', "AES_SERVICE_URL is missing. Set it to the service's base URL.");
+  }
+  if (values.AES_WSS_SIGN?.includes('token') && !given('AES_WSS_USER')) {
+    report('AES_WSS_SIGN', 'AES_WSS_SIGN names the token, but there is none. Set AES_WSS_USER.');
   }
   for (const [name, other] of NEEDS)
     if (given(name) && !given(other)) report(name, `${name} needs ${other}. Set it too.`);

@@ -45,7 +45,7 @@ export interface Operation {
   /** Rejects with a Refusal if the arguments cannot be encoded. */
   request(args: Arguments, scope: Scope): Promise<HttpRequest>;
   /** Throws an Outage or a Refusal unless the reply is an answer. */
-  read(reply: HttpReply): Answer;
+  read(reply: HttpReply): Answer | Promise<Answer>;
 }
 
 /** A protocol, set up for one service. */

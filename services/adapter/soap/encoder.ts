@@ -1,16 +1,30 @@
 import { readDocument, textOf } from '../calls/document.ts';
 import type { Value } from '../calls/service.ts';
 import { Refusal } from '../failures.ts';
-import { Digits, isObject, type Json, MAX_DEPTH } from '../json.ts';
+import { Digits, isObject, type Json, type JsonObject, MAX_DEPTH } from '../json.ts';
+import type { Sliced } from '../slices.ts';
 import type { Schema } from '../wsdl/schema.ts';
-import { ANY, builtinType, type Field, fieldOf, isBinary, isList, isSimple, type Type } from '../wsdl/types.ts';
+import {
+  ANY,
+  builtinType,
+  type Field,
+  fieldOf,
+  isBinary,
+  isList,
+  isMap,
+  isSimple,
+  remembered,
+  type Type,
+} from '../wsdl/types.ts';
 import { keyOf, SOAP, type SoapVersion, XSD, XSI } from '../xml/namespaces.ts';
 import { originOf } from '../xml/origins.ts';
+import type { XmlElement } from '../xml/parse.ts';
 import { escapeAttribute, escapeText, type Prefixes, verbatim } from '../xml/write.ts';
+import { SUBTYPE, subtypeOf, wildField } from './open-content.ts';
 import { arrange } from './order.ts';
+import { writeText } from './text.ts';
 
 const TEXT = '#text';
-const SUBTYPE = '@xsi:type';
 
 export interface EncoderOptions {
   schema: Schema;
@@ -28,32 +42,37 @@ export class Encoder {
   readonly #options: EncoderOptions;
   readonly #prefixes: Prefixes;
   #depth = 0;
+  #elements = 0;
 
   constructor(options: EncoderOptions) {
     this.#options = options;
     this.#prefixes = options.prefixes;
   }
 
-  element(field: Field, given: Value, path = field.name): string {
+  *element(field: Field, given: Value, path = field.name): Sliced<string> {
+    if (++this.#elements % 256 === 0) yield;
     if (this.#depth > MAX_DEPTH) throw new Refusal(`the request is nested deeper than ${MAX_DEPTH} levels`);
+    const { schema, encoded } = this.#options;
     const declared = field.type();
     const value = Buffer.isBuffer(given) && declared.builtin === undefined ? readDocument(textOf(given)) : given;
     const source = originOf(value)?.element;
     if (source && keyOf(source) === keyOf(field) && !isSimple(declared)) return verbatim(source);
 
     const tag = this.#prefixes.name(field);
-    if (value === null) return `<${tag} ${this.#prefixes.of(XSI)}:nil="true"/>`;
+    if (value === null) return `<${tag}${this.#xsi('nil', 'true')}/>`;
     const type =
-      this.#subtype(value, path) ?? (declared === ANY && this.#options.encoded ? guessType(value) : declared);
+      subtypeOf(value, declared, schema, path) ?? (declared === ANY && encoded ? guessType(value) : declared);
     this.#depth++;
-    const [attributes, content] =
-      Array.isArray(value) && !isSimple(type) ? this.#array(type, value, path) : this.inside(type, value, path);
+    const isArray = Array.isArray(value) && !isSimple(type) && originOf(value)?.written === undefined;
+    const [attributes, content] = yield* isArray ? this.#array(type, value, path) : this.inside(type, value, path);
     this.#depth--;
-    const typed = type.name && !type.item && (this.#options.encoded || type !== declared);
-    return `<${tag}${typed ? this.#xsiType(this.#prefixes.name(type.name as Field)) : ''}${attributes}>${content}</${tag}>`;
+    const typeName = !type.item && (encoded || type !== declared) && type.name;
+    const typed = typeName ? this.#xsi('type', this.#prefixes.name(typeName)) : '';
+    const nil = content === '' && isNil(value, field, type) ? this.#xsi('nil', 'true') : '';
+    return `<${tag}${typed}${nil}${attributes}>${content}</${tag}>`;
   }
 
-  inside(type: Type, value: Value, path: string): Inside {
+  *inside(type: Type, value: Value, path: string): Sliced<Inside> {
     const origin = originOf(value);
     if (origin?.text !== undefined && isSimple(type) && !isList(type.builtin) && type.attributes.size === 0)
       return ['', escapeText(origin.text)];
@@ -62,35 +81,43 @@ export class Encoder {
       const fits = field ? field.ns === origin.element.ns : type.anyElement && origin.text !== undefined;
       if (fits) return ['', verbatim(origin.element)];
     }
-    if (isObject(value)) return this.members(type, Object.entries(value), path);
-    if (Array.isArray(value) && isSimple(type) && !isList(type.builtin))
+    if (isObject(value)) {
+      const members = Object.entries(isMap(type) ? asMap(value) : value);
+      return yield* this.members(type, members, path, origin?.element);
+    }
+    if (Array.isArray(value) && isSimple(type) && !isList(type.builtin) && origin?.written === undefined)
       throw new Refusal(`${path} takes one value, not a list`);
     if (type.builtin === undefined && value !== '') throw new Refusal(`${path} takes an object with ${known(type)}`);
-    return ['', escapeText(lexical(value, type.builtin, path))];
+    return ['', escapeText(lexical(value, type, path))];
   }
 
-  members(type: Type, members: [string, Value | undefined][], path: string): Inside {
+  /** `source` is the element that the members were read from. */
+  *members(type: Type, members: [string, Value | undefined][], path: string, source?: XmlElement): Sliced<Inside> {
     let attributes = '';
     let text = '';
+    let holder = source;
     const elements = new Map<string, Value[]>();
     for (const [key, value] of members) {
-      if (value === undefined || key === SUBTYPE) continue;
+      if (value === undefined || key === SUBTYPE || (key === TEXT && value === null)) continue;
+      holder ??= originOf(value)?.holder;
       const field = type.fields.get(key);
       const name = key.replace(/^@/, '');
       const declared = field ? undefined : type.attributes.get(name);
       if (declared || (key !== name && type.anyAttribute)) {
-        const written =
-          value === null ? undefined : escapeAttribute(lexical(value, declared?.builtin, `${path}.${key}`));
-        if (written !== undefined) attributes += ` ${this.#prefixes.name(declared ?? { ns: '', name })}="${written}"`;
-      } else if (key === TEXT && type.builtin) text = escapeText(lexical(value ?? '', type.builtin, path));
+        if (value === null) continue;
+        const written = escapeAttribute(lexical(value, declared?.type ?? ANY, `${path}.${key}`));
+        attributes += ` ${this.#prefixes.name(declared ?? { ns: '', name })}="${written}"`;
+      } else if (key === TEXT && type.builtin) text = escapeText(lexical(value, type, path));
       else if (field || type.anyElement) elements.set(key, this.#occurrences(field, value));
       else if (isSimple(type) && type.attributes.size === 0)
         throw new Refusal(`${path} takes one value, not an object`);
       else throw new Refusal(`the schema has no field ${path}.${key.slice(0, 80)}. There it has ${known(type)}`);
     }
-    const content = arrange(type, elements).map(([field, value]) =>
-      typeof field === 'string' ? this.#wild(field, value, path) : this.element(field, value, `${path}.${field.name}`),
-    );
+    const content: string[] = [];
+    for (const [place, value] of arrange(type, elements, holder, path)) {
+      const field = typeof place === 'string' ? this.#wild(place, type, source) : place;
+      content.push(yield* this.element(field, value, `${path}.${field.name}`));
+    }
     return [attributes, text + content.join('')];
   }
 
@@ -98,32 +125,23 @@ export class Encoder {
   #occurrences(field: Field | undefined, value: Value): Value[] {
     if (!Array.isArray(value)) return value === null && field?.optional && !field.nillable ? [] : [value];
     const type = field?.type() ?? ANY;
-    const whole = originOf(value)?.text !== undefined && isSimple(type) && !field?.many;
+    const origin = originOf(value);
+    const isText = origin?.text !== undefined && isSimple(type) && !field?.many;
+    const isListText = origin?.written !== undefined && (!field?.many || isList(type.builtin));
     const isArray = type.item ?? (isList(type.builtin) || (type === ANY && this.#options.encoded));
-    return whole || (isArray && !field?.many) ? [value] : [...value];
+    return isText || isListText || (isArray && !field?.many) ? [value] : [...value];
   }
 
-  /** An element that the schema does not name here: `Name`, or `{namespace}Name`. */
-  #wild(key: string, value: Value, path: string): string {
-    const { schema } = this.#options;
-    const name = key.startsWith('{') ? schema.named('element', key) : undefined;
-    return this.element(
-      name ? schema.element(name) : fieldOf({ ns: '', name: key }, () => ANY),
-      value,
-      `${path}.${key}`,
-    );
+  #wild(key: string, type: Type, source: XmlElement | undefined): Field {
+    return wildField(key, type, this.#options.schema, source && namespacesIn(source).get(key));
   }
 
-  #array(type: Type, values: Json[], path: string): Inside {
+  *#array(type: Type, values: Json[], path: string): Sliced<Inside> {
     if (!type.item && type !== ANY) throw new Refusal(`${path} takes an object with ${known(type)}, not a list`);
     const item = type.item?.() ?? ANY;
-    const content = values.map((value, index) =>
-      this.element(
-        fieldOf({ ns: '', name: 'item' }, () => item),
-        value,
-        `${path}[${index}]`,
-      ),
-    );
+    const field = fieldOf({ ns: '', name: 'item' }, () => item);
+    const content: string[] = [];
+    for (const [index, value] of values.entries()) content.push(yield* this.element(field, value, `${path}[${index}]`));
     const { version } = this.#options;
     const encoding = this.#prefixes.of(SOAP[version].encoding, 'enc');
     const itemType = this.#prefixes.name(item.name ?? { ns: XSD, name: 'anyType' });
@@ -131,22 +149,32 @@ export class Encoder {
       version === '1.1'
         ? ` ${encoding}:arrayType="${itemType}[${values.length}]"`
         : ` ${encoding}:itemType="${itemType}" ${encoding}:arraySize="${values.length}"`;
-    return [this.#xsiType(type.name ? this.#prefixes.name(type.name) : `${encoding}:Array`) + size, content.join('')];
+    return [
+      this.#xsi('type', type.name ? this.#prefixes.name(type.name) : `${encoding}:Array`) + size,
+      content.join(''),
+    ];
   }
 
-  #subtype(value: Value, path: string): Type | undefined {
-    const written = isObject(value) ? value[SUBTYPE] : undefined;
-    if (written === undefined) return undefined;
-    const { schema } = this.#options;
-    const text = String(written);
-    const name = text.startsWith('xsd:') ? { ns: XSD, name: text.slice(4) } : schema.named('type', text);
-    if (!name) throw new Refusal(`the schema has no such type as ${path} names`, { said: text });
-    return { ...schema.type(name), name };
+  #xsi(name: string, value: string): string {
+    return ` ${this.#prefixes.of(XSI)}:${name}="${value}"`;
   }
+}
 
-  #xsiType(name: string): string {
-    return ` ${this.#prefixes.of(XSI)}:type="${name}"`;
-  }
+const namespacesIn = remembered((holder: XmlElement) => new Map(holder.children.map(({ name, ns }) => [name, ns])));
+
+/** Whether an object with attributes and no content is nil. Only a string can be blank instead. */
+function isNil(value: Value, { nillable }: Field, type: Type): boolean {
+  if (!isObject(value)) return false;
+  const isString = isSimple(type) && /string$|^token$/i.test(type.builtin ?? '');
+  if (value[TEXT] === null) return nillable || !isString;
+  return value[TEXT] === undefined && nillable && isSimple(type) && !isString;
+}
+
+/** An Apache Map may be given as it is read, with `item`, or as a plain object. */
+function asMap(value: JsonObject): JsonObject {
+  if (Object.hasOwn(value, 'item') && typeof value.item === 'object') return value;
+  const entries = Object.entries(value).filter(([key]) => key !== SUBTYPE);
+  return { item: entries.map(([key, item]) => ({ key, value: item })) };
 }
 
 function known(type: Type): string {
@@ -158,22 +186,14 @@ function known(type: Type): string {
 
 function guessType(value: Value): Type {
   if (typeof value === 'boolean') return builtinType('boolean');
-  if (typeof value === 'string' || Buffer.isBuffer(value)) return builtinType('string');
+  const isText = typeof value === 'string' || Buffer.isBuffer(value) || originOf(value)?.written !== undefined;
+  if (isText) return builtinType('string');
   if (typeof value !== 'number' && !(value instanceof Digits)) return ANY;
   if (/^-?\d+$/.test(String(value))) return builtinType(Math.abs(Number(value)) < 2 ** 31 ? 'int' : 'long');
   return builtinType(/e/i.test(String(value)) ? 'double' : 'decimal');
 }
 
-function lexical(value: Value, builtin: string | undefined, path: string): string {
-  if (Buffer.isBuffer(value)) return isBinary(builtin) ? value.toString('base64') : textOf(value);
-  if (Array.isArray(value) && isList(builtin)) {
-    const items = value.map((item) => lexical(item ?? '', undefined, path));
-    if (items.some((item) => !/^[^ \t\r\n]+$/.test(item)))
-      throw new Refusal(`an item of ${path} is blank, or has a space in it`);
-    return items.join(' ');
-  }
-  if (isObject(value) || Array.isArray(value)) throw new Refusal(`${path} takes one value, not a list or an object`);
-  // Only the floating types allow an exponent.
-  const spelledOut = typeof value === 'number' && builtin === 'decimal' && String(value).includes('e');
-  return spelledOut ? value.toLocaleString('en', { useGrouping: false, maximumSignificantDigits: 21 }) : String(value);
+function lexical(value: Value, type: Type, path: string): string {
+  if (!Buffer.isBuffer(value)) return writeText(value, type, path);
+  return isBinary(type.builtin) ? value.toString('base64') : textOf(value);
 }

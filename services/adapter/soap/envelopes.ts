@@ -1,8 +1,9 @@
 import { KiB } from '../../../common/units.ts';
 import { charsetOf } from '../http/reply.ts';
+import type { Sliced } from '../slices.ts';
 import { isEnvelope } from '../xml/namespaces.ts';
-import { decodeXml, parseXml, type XmlElement, XmlError } from '../xml/parse.ts';
-import { unpack } from './mtom.ts';
+import { decodeXml, parseXmlInSlices, type XmlElement, XmlError } from '../xml/parse.ts';
+import { type Attachments, unpack } from './mtom.ts';
 
 const MAX_REMEMBERED = 4 * KiB;
 
@@ -10,7 +11,7 @@ const MAX_REMEMBERED = 4 * KiB;
 export interface Opened {
   readonly header: XmlElement | undefined;
   readonly body: XmlElement;
-  readonly attachments: Map<string, Buffer> | undefined;
+  readonly attachments: Attachments | undefined;
 }
 
 /** Opens one operation's envelopes. Most are the same "OK" or "empty" as the last, which is not parsed again. */
@@ -18,19 +19,19 @@ export class Envelopes {
   #last: { bytes: Buffer; contentType: string | undefined; opened: Opened } | undefined;
 
   /** Throws an XmlError for anything but a whole envelope. */
-  open(bytes: Buffer, contentType: string | undefined): Opened {
+  *open(bytes: Buffer, contentType: string | undefined): Sliced<Opened> {
     const last = this.#last;
     if (last && last.contentType === contentType && last.bytes.equals(bytes)) return last.opened;
-    const opened = parseEnvelope(bytes, contentType);
+    const opened = yield* parseEnvelope(bytes, contentType);
     if (bytes.length <= MAX_REMEMBERED) this.#last = { bytes, contentType, opened };
     return opened;
   }
 }
 
-function parseEnvelope(bytes: Buffer, contentType: string | undefined): Opened {
+function* parseEnvelope(bytes: Buffer, contentType: string | undefined): Sliced<Opened> {
   const root = unpack(bytes, contentType);
   if (root.body.length === 0) throw new XmlError('it is empty');
-  const envelope = parseXml(decodeXml(root.body, charsetOf(root.contentType)));
+  const envelope = yield* parseXmlInSlices(decodeXml(root.body, charsetOf(root.contentType)));
   const body = envelope.children.find(({ ns, name }) => name === 'Body' && ns === envelope.ns);
   if (envelope.name !== 'Envelope' || !isEnvelope(envelope.ns) || !body)
     throw new XmlError('it is not a SOAP envelope');

@@ -4,11 +4,14 @@ import { XmlError } from '../xml/parse.ts';
 const MAX_PARTS = 1000;
 const [boundaryOf, startOf] = [contentParameter('boundary'), contentParameter('start')];
 
+/** The other parts of a reply by their addresses: `cid:` and the content id, or the content location. */
+export type Attachments = Map<string, Buffer>;
+
 export interface Unpacked {
   /** The envelope, and its own content type. */
   body: Buffer;
   contentType: string | undefined;
-  attachments?: Map<string, Buffer>;
+  attachments?: Attachments;
 }
 
 /** Splits a `multipart/related` reply, and passes any other through. Throws an XmlError if it is not whole. */
@@ -18,7 +21,12 @@ export function unpack(body: Buffer, contentType: string | undefined): Unpacked 
   const start = startOf(contentType)?.replace(/^<|>$/g, '');
   const root = parts.find(({ id }) => id === start) ?? parts[0];
   if (!root) throw new XmlError('it has no parts');
-  return { ...root, attachments: new Map(parts.map((part) => [part.id, part.body])) };
+  const attachments: Attachments = new Map();
+  for (const { id, location, body: bytes } of parts.filter((part) => part !== root)) {
+    attachments.set(`cid:${id}`, bytes);
+    if (location) attachments.set(location, bytes);
+  }
+  return { ...root, attachments };
 }
 
 function split(body: Buffer, boundary: string): Buffer[] {
@@ -33,7 +41,7 @@ function split(body: Buffer, boundary: string): Buffer[] {
   return parts;
 }
 
-function readPart(part: Buffer): Unpacked & { id: string } {
+function readPart(part: Buffer): Unpacked & { id: string; location: string | undefined } {
   const blank = part.indexOf('\r\n\r\n');
   if (blank < 0) throw new XmlError('a part has no headers');
   const head = part.toString('latin1', 0, Math.min(blank, 16_384)).replace(/\r\n[ \t]/g, ' ');
@@ -43,6 +51,7 @@ function readPart(part: Buffer): Unpacked & { id: string } {
   if (!/^(binary|[78]bit|base64)$/.test(transfer)) throw new XmlError('a part has an unknown transfer encoding');
   return {
     id: header('content-id')?.replace(/^<|>$/g, '') ?? '',
+    location: header('content-location'),
     contentType: header('content-type'),
     body: transfer === 'base64' ? Buffer.from(content.toString('latin1'), 'base64') : content,
   };

@@ -3,6 +3,7 @@ import type { Arguments, Value } from '../calls/service.ts';
 import { Obstacle, Refusal } from '../failures.ts';
 import type { HttpRequest } from '../http/client.ts';
 import { isObject, type Json } from '../json.ts';
+import type { Sliced } from '../slices.ts';
 import type { Schema } from '../wsdl/schema.ts';
 import { ANY, type Field, fieldOf, type Type, typeOf } from '../wsdl/types.ts';
 import type { Binding } from '../wsdl/wsdl.ts';
@@ -11,7 +12,10 @@ import { escapeText, Prefixes } from '../xml/write.ts';
 import { Encoder } from './encoder.ts';
 import type { Security } from './security.ts';
 
-const ADDRESSING = 'http://www.w3.org/2005/08/addressing';
+const ADDRESSING = {
+  '1.0': { ns: 'http://www.w3.org/2005/08/addressing', anonymous: 'anonymous' },
+  '2004': { ns: 'http://schemas.xmlsoap.org/ws/2004/08/addressing', anonymous: 'role/anonymous' },
+};
 
 export interface RequestPlan {
   binding: Binding;
@@ -22,22 +26,23 @@ export interface RequestPlan {
 }
 
 /** Throws a Refusal for arguments that do not fit the operation. `headers` are SOAP headers by element name. */
-export function soapRequest(plan: RequestPlan, args: Arguments, headers: Json | undefined): HttpRequest {
+export function* soapRequest(plan: RequestPlan, args: Arguments, headers: Json | undefined): Sliced<HttpRequest> {
   const { binding, schema, url, security } = plan;
   const { version, encoded, action } = binding;
   const prefixes = new Prefixes();
   prefixes.of(SOAP[version].envelope, 'soap');
 
   const literal = new Encoder({ schema, prefixes, version, encoded: false });
-  const signed = (id: string): string => security?.signedAs(id, prefixes) ?? '';
   // These come first: they need their own prefixes, and the signature's place must precede any XML of the user's.
-  let header = security?.header(prefixes) ?? '';
-  if (plan.addressing) header += addressingHeaders(plan, prefixes, signed);
+  let header = security?.header(binding.policy, prefixes) ?? '';
+  if (plan.addressing) header += addressingHeaders(plan, prefixes);
   if (headers !== undefined && !isObject(headers)) throw new Obstacle('AES_SOAP_HEADERS must give an object');
-  for (const [name, value] of Object.entries(headers ?? {})) header += literal.element(headerField(plan, name), value);
-  const body = bodyOf(binding, args, new Encoder({ schema, prefixes, version, encoded }), prefixes);
+  for (const [name, value] of Object.entries(headers ?? {}))
+    header += yield* literal.element(headerField(plan, name), value);
+  const body = yield* bodyOf(binding, args, new Encoder({ schema, prefixes, version, encoded }), prefixes);
 
-  const content = `${header && `<soap:Header>${header}</soap:Header>`}<soap:Body${signed('body')}>${body}</soap:Body>`;
+  const bodyId = security?.signedAs('body', ['body'], prefixes) ?? '';
+  const content = `${header && `<soap:Header>${header}</soap:Header>`}<soap:Body${bodyId}>${body}</soap:Body>`;
   const envelope = `<?xml version="1.0" encoding="UTF-8"?><soap:Envelope${prefixes.declarations()}>${content}</soap:Envelope>`;
   const quoted = `"${action.replace(/[^ !#-[\]-~]/gu, encodeURIComponent)}"`;
   return {
@@ -51,17 +56,17 @@ export function soapRequest(plan: RequestPlan, args: Arguments, headers: Json | 
   };
 }
 
-function bodyOf(binding: Binding, args: Arguments, encoder: Encoder, prefixes: Prefixes): string {
+function* bodyOf(binding: Binding, args: Arguments, encoder: Encoder, prefixes: Prefixes): Sliced<string> {
   const { wrapper, parts } = binding.input;
   const path = wrapper?.name ?? binding.name;
   const declared = wrapper?.type() ?? typeOf({ content: parts });
   const list = 'positional' in args ? args.positional : Array.isArray(args.mapped) ? numbered(args.mapped) : undefined;
   const mapped = 'mapped' in args ? (args.mapped ?? {}) : {};
-  if (wrapper && !list && binding.style === 'document') return encoder.element(wrapper, mapped);
+  if (wrapper && !list && binding.style === 'document') return yield* encoder.element(wrapper, mapped);
 
   const [attributes, content] = list
-    ? encoder.members(declared, byPosition(declared, list, path, 'mapped' in args), path)
-    : encoder.inside(declared, mapped, path);
+    ? yield* encoder.members(declared, byPosition(declared, list, path, 'mapped' in args), path)
+    : yield* encoder.inside(declared, mapped, path);
   if (!wrapper) return content;
   const tag = prefixes.name(wrapper);
   const style = binding.encoded ? ` soap:encodingStyle="${SOAP[binding.version].encoding}"` : '';
@@ -85,20 +90,24 @@ function byPosition(type: Type, list: [string, Value][], path: string, mapped: b
 }
 
 function headerField({ binding, schema }: RequestPlan, key: string): Field {
-  const name = schema.named('element', key);
+  const [name] = schema.named('element', key);
   const field = binding.headers.find((header) => header.name === key) ?? (name && schema.element(name));
   if (field) return field;
   if (binding.input.wrapper) return fieldOf({ ns: binding.input.wrapper.ns, name: key }, () => ANY);
   throw new Refusal('the WSDL has no such header. Write it as {namespace}Name', { said: key });
 }
 
-function addressingHeaders({ binding, url }: RequestPlan, prefixes: Prefixes, signed: (id: string) => string): string {
-  prefixes.of(ADDRESSING, 'wsa');
-  const header = (name: string, content: string): string => `<wsa:${name}${signed(name)}>${content}</wsa:${name}>`;
+function addressingHeaders({ binding, url, security }: RequestPlan, prefixes: Prefixes): string {
+  const { ns, anonymous } = ADDRESSING[binding.policy.addressing ?? '1.0'];
+  prefixes.of(ns, 'wsa');
+  const header = (name: string, content: string): string => {
+    const id = security?.signedAs(name, name === 'To' ? ['addressing', 'to'] : ['addressing'], prefixes) ?? '';
+    return `<wsa:${name}${id}>${content}</wsa:${name}>`;
+  };
   return (
-    header('Action', escapeText(binding.addressing.action)) +
+    header('Action', escapeText(binding.addressingAction)) +
     header('MessageID', `urn:uuid:${randomUUID()}`) +
-    (binding.output ? header('ReplyTo', `<wsa:Address>${ADDRESSING}/anonymous</wsa:Address>`) : '') +
+    (binding.output ? header('ReplyTo', `<wsa:Address>${ns}/${anonymous}</wsa:Address>`) : '') +
     header('To', escapeText(url.href))
   );
 }

@@ -2,7 +2,9 @@ import { createHash, createPrivateKey, type KeyObject, randomBytes, X509Certific
 import { readFileSync } from 'node:fs';
 import { messageOf } from '../../../common/errors.ts';
 import type { EndpointSettings } from '../../../common/settings/endpoint.ts';
+import type { SignedPart } from '../../../common/settings/service.ts';
 import { SettingsError } from '../../../common/settings/variables.ts';
+import type { Policy } from '../wsdl/policy.ts';
 import { escapeText, type Prefixes } from '../xml/write.ts';
 import type { signatureOf } from './signature.ts';
 
@@ -12,6 +14,7 @@ const WSU = `${WSS}-wssecurity-utility-1.0.xsd`;
 const BASE64 = `EncodingType="${WSS}-soap-message-security-1.0#Base64Binary"`;
 const X509 = `ValueType="${WSS}-x509-token-profile-1.0#X509v3"`;
 const LIFETIME = 300_000;
+const USUALLY_SIGNED: SignedPart[] = ['body', 'timestamp', 'addressing'];
 /** Text cannot hold it, since `<` is escaped there, and the header comes before any XML of the user's. */
 const SIGNATURE_PLACE = '</wsse:Security>';
 
@@ -39,22 +42,27 @@ export class Security {
     this.#signer = signer;
   }
 
-  /** The attribute that has an element signed. */
-  signedAs(id: string, prefixes: Prefixes): string {
-    return this.#signer ? ` ${prefixes.of(WSU, 'wsu')}:Id="signed-${id}"` : '';
+  /** The attribute that has an element signed, if it belongs to a part that is to be. */
+  signedAs(id: string, parts: SignedPart[], prefixes: Prefixes): string {
+    const wanted = this.#settings.AES_WSS_SIGN ?? USUALLY_SIGNED;
+    const isSigned = this.#signer && parts.some((part) => wanted.includes(part));
+    return isSigned ? ` ${prefixes.of(WSU, 'wsu')}:Id="signed-${id}"` : '';
   }
 
-  header(prefixes: Prefixes): string {
+  header(policy: Policy, prefixes: Prefixes): string {
     prefixes.of(WSSE, 'wsse');
     prefixes.of(WSU, 'wsu');
     const now = Date.now();
     const created = new Date(now).toISOString();
     let content = '';
-    if (this.#settings.AES_WSS_TIMESTAMP || this.#signer) {
+    if (this.#settings.AES_WSS_TIMESTAMP || policy.timestamp || this.#signer) {
       const times = `<wsu:Created>${created}</wsu:Created><wsu:Expires>${new Date(now + LIFETIME).toISOString()}</wsu:Expires>`;
-      content += `<wsu:Timestamp${this.signedAs('timestamp', prefixes)}>${times}</wsu:Timestamp>`;
+      content += `<wsu:Timestamp${this.signedAs('timestamp', ['timestamp'], prefixes)}>${times}</wsu:Timestamp>`;
     }
-    if (this.#settings.AES_WSS_USER) content += this.#usernameToken(created);
+    if (this.#settings.AES_WSS_USER) {
+      const id = this.signedAs('token', ['token'], prefixes);
+      content += `<wsse:UsernameToken${id}>${this.#login(policy, created)}</wsse:UsernameToken>`;
+    }
     if (this.#signer) {
       content += `<wsse:BinarySecurityToken ${BASE64} ${X509} wsu:Id="certificate">${this.#signer.certificate}</wsse:BinarySecurityToken>`;
     }
@@ -69,20 +77,19 @@ export class Security {
     return envelope.replace(SIGNATURE_PLACE, () => signature + SIGNATURE_PLACE);
   }
 
-  #usernameToken(created: string): string {
-    const { AES_WSS_USER: user = '', AES_WSS_PASSWORD: password = '', AES_WSS_PASSWORD_TYPE: type } = this.#settings;
-    const element = (kind: string, text: string): string =>
-      `<wsse:Password Type="${WSS}-username-token-profile-1.0#${kind}">${text}</wsse:Password>`;
-    let proof = element('PasswordText', escapeText(password));
-    if (type === 'digest') {
-      const nonce = randomBytes(16);
-      proof = element(
-        'PasswordDigest',
-        createHash('sha1').update(nonce).update(created).update(password).digest('base64'),
-      );
-      proof += `<wsse:Nonce ${BASE64}>${nonce.toString('base64')}</wsse:Nonce><wsu:Created>${created}</wsu:Created>`;
-    }
-    return `<wsse:UsernameToken><wsse:Username>${escapeText(user)}</wsse:Username>${proof}</wsse:UsernameToken>`;
+  #login(policy: Policy, created: string): string {
+    const { AES_WSS_USER: user = '', AES_WSS_PASSWORD: password = '', AES_WSS_NONCE: withNonce } = this.#settings;
+    const isDigest = this.#settings.AES_WSS_PASSWORD_TYPE === 'digest';
+    const nonce = randomBytes(16);
+    const proof = isDigest
+      ? createHash('sha1').update(nonce).update(created).update(password).digest('base64')
+      : escapeText(password);
+    const kind = `${WSS}-username-token-profile-1.0#${isDigest ? 'PasswordDigest' : 'PasswordText'}`;
+    let login = `<wsse:Username>${escapeText(user)}</wsse:Username><wsse:Password Type="${kind}">${proof}</wsse:Password>`;
+    if (isDigest || (withNonce ?? policy.nonce))
+      login += `<wsse:Nonce ${BASE64}>${nonce.toString('base64')}</wsse:Nonce>`;
+    if (isDigest || (withNonce ?? policy.created)) login += `<wsu:Created>${created}</wsu:Created>`;
+    return login;
   }
 }
 

@@ -35,7 +35,7 @@ function withoutOddLineEnds(xml: string): string {
   );
 }
 
-/** A `ds:Signature` for the first header, over the body and the headers whose id starts with `signed-`. */
+/** A `ds:Signature` for the first header, over the elements of the envelope whose id starts with `signed-`. */
 export function signatureOf(envelope: string, privateKey: KeyObject, keyInfo: string): string {
   const signature = new SignedXml({
     idMode: 'wssecurity',

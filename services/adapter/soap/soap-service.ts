@@ -2,16 +2,17 @@ import { classicOperation } from '../../../common/settings/calls.ts';
 import type { EndpointSettings } from '../../../common/settings/endpoint.ts';
 import { Expression } from '../calls/expression.ts';
 import type { Operation, Service } from '../calls/service.ts';
-import { Obstacle } from '../failures.ts';
-import type { HttpClient } from '../http/client.ts';
+import { Obstacle, Outage } from '../failures.ts';
+import type { HttpClient, HttpRequest } from '../http/client.ts';
 import { shownUrl } from '../http/reply.ts';
+import { inSlices } from '../slices.ts';
 import { loadDocuments } from '../wsdl/documents.ts';
 import { Schema } from '../wsdl/schema.ts';
 import { ANY, fieldOf } from '../wsdl/types.ts';
 import { type Binding, Wsdl } from '../wsdl/wsdl.ts';
 import { Envelopes } from './envelopes.ts';
 import { readSoapReply } from './reply.ts';
-import { soapRequest } from './request.ts';
+import { type RequestPlan, soapRequest } from './request.ts';
 import { Security } from './security.ts';
 
 export async function soapService(settings: EndpointSettings, http: HttpClient): Promise<Service> {
@@ -19,30 +20,67 @@ export async function soapService(settings: EndpointSettings, http: HttpClient):
   const headers = Expression.from(settings, 'AES_SOAP_HEADERS');
   let wsdl: Wsdl | undefined;
 
-  const describe = (name: string): { binding: Binding; url: URL } => {
-    if (!wsdl) return { binding: undescribed(name, settings), url: settings.AES_SERVICE_URL as URL };
-    const port = wsdl.portFor(name, { service: settings.AES_WSDL_SERVICE, port: settings.AES_WSDL_PORT });
-    return { binding: port.binding(name), url: settings.AES_SERVICE_URL ?? addressOf(port.address, settings) };
+  const open = async (signal: AbortSignal): Promise<void> => {
+    if (settings.AES_SERVICE_WSDL) wsdl = new Wsdl(await loadDocuments(settings.AES_SERVICE_WSDL, http, signal));
+  };
+  const planOf = (name: string): RequestPlan => {
+    const port = wsdl?.portFor(name, { service: settings.AES_WSDL_SERVICE, port: settings.AES_WSDL_PORT });
+    const binding = port?.binding(name) ?? undescribed(name, settings);
+    const url = settings.AES_SERVICE_URL ?? addressOf(port?.address, settings);
+    return {
+      binding,
+      schema: wsdl?.schema ?? new Schema(),
+      url,
+      addressing: usesAddressing(binding, settings),
+      security,
+    };
   };
   return {
-    async open(signal): Promise<void> {
-      if (settings.AES_SERVICE_WSDL) wsdl = new Wsdl(await loadDocuments(settings.AES_SERVICE_WSDL, http, signal));
-    },
+    open,
     usualOperation: (call) => settings.AES_INTERFACE && classicOperation(call, settings.AES_INTERFACE),
     operation(name): Operation {
-      const { binding, url } = describe(name);
-      const schema = wsdl?.schema ?? new Schema();
-      const addressing =
-        settings.AES_WS_ADDRESSING === 'auto' ? binding.addressing.required : settings.AES_WS_ADDRESSING === 'true';
-      const plan = { binding, schema, url, addressing, security };
+      let plan = planOf(name);
       const envelopes = new Envelopes();
+      const isClassic = isReadAsClassic(name, settings);
       return {
-        request: async (args, scope) =>
-          soapRequest(plan, args, await headers?.evaluate(scope.subject(), scope.variables)),
-        read: (reply) => readSoapReply(reply, binding, schema, envelopes),
+        async request(args, scope): Promise<HttpRequest> {
+          const given = await headers?.evaluate(scope.subject(), scope.variables);
+          try {
+            return await inSlices(soapRequest(plan, args, given));
+          } catch (error) {
+            // This request needs an optional import that could not be downloaded, and it may be back.
+            if (!(error instanceof Outage)) throw error;
+            const limit = new AbortController();
+            const timer = setTimeout(() => limit.abort(error), settings.AES_CALL_TIMEOUT).unref();
+            await open(limit.signal).finally(() => clearTimeout(timer));
+            plan = planOf(name);
+            return inSlices(soapRequest(plan, args, given));
+          }
+        },
+        read: (reply) =>
+          inSlices(readSoapReply(reply, { binding: plan.binding, schema: plan.schema, isClassic }, envelopes)),
       };
     },
   };
+}
+
+function usesAddressing(
+  { policy }: Binding,
+  { AES_WS_ADDRESSING: wanted, AES_WSS_SIGN: signed }: EndpointSettings,
+): boolean {
+  const isUsed = wanted === 'auto' ? policy.addressing !== undefined : wanted === 'true';
+  if (!isUsed && signed?.some((part) => part === 'to' || part === 'addressing')) {
+    throw new Obstacle('AES_WSS_SIGN names a header of WS-Addressing, which is not in use. Set AES_WS_ADDRESSING=true');
+  }
+  return isUsed;
+}
+
+/** Whether the operation has a classic name, or belongs to a call without `_RESULT`. */
+function isReadAsClassic(name: string, settings: EndpointSettings): boolean {
+  return (['POP', 'GET', 'MARK', 'PUT'] as const).some((call) => {
+    const usual = settings.AES_INTERFACE && classicOperation(call, settings.AES_INTERFACE);
+    return name === usual || (name === settings[`AES_${call}_OPERATION`] && !settings[`AES_${call}_RESULT`]);
+  });
 }
 
 /** Without a WSDL, calls are what SOAP::Lite expects. */
@@ -56,7 +94,8 @@ function undescribed(name: string, { AES_SERVICE_NAMESPACE, AES_INTERFACE }: End
     style: 'rpc',
     encoded: true,
     action,
-    addressing: { action, required: false },
+    addressingAction: action,
+    policy: {},
     headers: [],
     replyHeaders: [],
     faults: [],

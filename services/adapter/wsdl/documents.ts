@@ -5,8 +5,8 @@ import { decodeSaved } from '../../../common/text.ts';
 import { Failure, Obstacle, Outage } from '../failures.ts';
 import type { HttpClient } from '../http/client.ts';
 import { charsetOf, shownUrl, statusFailure } from '../http/reply.ts';
-import { isEncoding, isEnvelope, isSchema, WSDL, XML } from '../xml/namespaces.ts';
-import { attribute, child, children, decodeXml, parseXml, type XmlElement, XmlError } from '../xml/parse.ts';
+import { isEncoding, isEnvelope, isSchema, WS_I, WSDL, XML } from '../xml/namespaces.ts';
+import { attribute, children, decodeXml, parseXml, type XmlElement, XmlError } from '../xml/parse.ts';
 
 const MAX_DOCUMENTS = 500;
 
@@ -37,8 +37,8 @@ export async function loadDocuments(location: URL | string, http: HttpClient, si
     namespace: string,
     included: boolean,
   ): Promise<void> => {
-    // These are built in, and their schemas are on the internet.
-    if (!written || isEncoding(namespace) || isEnvelope(namespace) || isSchema(namespace) || namespace === XML) return;
+    // The schemas of the built-in namespaces are on the internet.
+    if (!written || isBuiltIn(namespace)) return;
     try {
       const url = resolveImport(written, base);
       const key = included ? `${url.href} ${namespace}` : url.href;
@@ -57,7 +57,8 @@ export async function loadDocuments(location: URL | string, http: HttpClient, si
     if (root.ns === WSDL) documents.definitions.push(root);
     else if (isSchema(root.ns)) documents.schemas.push({ root, namespace });
     else throw new Outage(`${shown(url)} is neither a WSDL nor a schema`, { said: root.source });
-    for (const schema of children(child(root, 'types'), 'schema')) await add(schema, url, '');
+    const schemas = children(root, 'types').flatMap((types) => children(types, 'schema'));
+    for (const schema of schemas) if (isSchema(schema.ns)) await add(schema, url, '');
     for (const link of root.children) {
       const written = attribute(link, 'schemaLocation') ?? attribute(link, 'location');
       if (link.name === 'import') await follow(written, url, attribute(link, 'namespace') ?? '', false);
@@ -78,6 +79,12 @@ async function readWsdl(location: URL | string, http: HttpClient, signal: AbortS
 
 const shown = (url: URL): string => (url.protocol === 'file:' ? fileURLToPath(url) : shownUrl(url));
 
+/** The schemas of the W3C start with a DOCTYPE. */
+const parseDescription = (text: string): XmlElement => parseXml(text, { allowDoctype: true });
+
+const isBuiltIn = (ns: string): boolean =>
+  isEncoding(ns) || isEnvelope(ns) || isSchema(ns) || ns === XML || ns === WS_I;
+
 function resolveImport(written: string, base: URL): URL {
   const url = URL.canParse(written, base.href) ? new URL(written, base) : undefined;
   // A download must not make us read this machine's files.
@@ -88,7 +95,7 @@ function resolveImport(written: string, base: URL): URL {
 async function read(url: URL, http: HttpClient, signal: AbortSignal): Promise<{ root: XmlElement; url: URL }> {
   if (url.protocol === 'file:') {
     try {
-      return { root: parseXml(decodeFile(await readFile(url))), url };
+      return { root: parseDescription(decodeFile(await readFile(url))), url };
     } catch (error) {
       throw new Obstacle(`cannot read ${shown(url)}: ${fileFailure(error)}`);
     }
@@ -97,7 +104,7 @@ async function read(url: URL, http: HttpClient, signal: AbortSignal): Promise<{ 
   const failure = statusFailure(reply);
   if (failure) throw new Outage(`cannot download ${shown(url)}: ${failure.message}`, failure.details);
   try {
-    return { root: parseXml(decodeXml(reply.body, charsetOf(reply.headers['content-type']))), url: reply.url };
+    return { root: parseDescription(decodeXml(reply.body, charsetOf(reply.headers['content-type']))), url: reply.url };
   } catch (error) {
     if (!(error instanceof XmlError)) throw error;
     throw new Outage(`cannot read ${shown(url)}: ${error.message}`, { said: reply.body.toString() });

@@ -25,7 +25,10 @@ function sampleOf(type: Type, within: Type[]): Json {
   if (type.item) return ends ? [] : [sampleOf(type.item(), [...within, type])];
   const object: JsonObject = {};
   if (ends) return object;
-  for (const { name, builtin } of type.attributes.values())
+  for (const {
+    name,
+    type: { builtin },
+  } of type.attributes.values())
     object[type.fields.has(name) ? `@${name}` : name] = scalar(builtin);
   if (isSimple(type)) object['#text'] = scalar(type.builtin);
   for (const field of type.fields.values()) {

@@ -1,21 +1,40 @@
-import { isEncoding, isSchema, keyOf, type QName, XML } from '../xml/namespaces.ts';
+import { APACHE, isEncoding, isSchema, keyOf, type QName, WS_I, XML } from '../xml/namespaces.ts';
 import { attribute, child, resolveName, type XmlElement } from '../xml/parse.ts';
 import type { Documents } from './documents.ts';
-import { ANY, type Attribute, builtinType, type Field, fieldOf, type Particle, type Type, typeOf } from './types.ts';
+import {
+  ANY,
+  APACHE_TYPES,
+  type Attribute,
+  builtinType,
+  type Facets,
+  type Field,
+  fieldOf,
+  type Particle,
+  type Type,
+  typeOf,
+  type Wildcard,
+} from './types.ts';
 
 /** A node of a schema, with the schema that it stands in. */
 interface Declared {
   node: XmlElement;
   root: XmlElement;
   namespace: string;
+  /** What it redefines, and refers to by its own name. */
+  original?: Declared;
 }
 
 const GROUPS = ['sequence', 'choice', 'all', 'group'];
+const STRING = builtinType('string');
 
 /** The types of a WSDL. They are read when they are needed, so a flaw elsewhere does not matter. */
 export class Schema {
   readonly #globals = new Map<string, Declared>();
+  /** The globals by their kind and local name. */
+  readonly #namesakes = new Map<string, QName[]>();
+  /** The elements that may stand for an element, and the types that derive from a type, directly. */
   readonly #substitutes = new Map<string, QName[]>();
+  readonly #derived = new Map<string, QName[]>();
   readonly #types = new Map<XmlElement, Type>();
   /** The definitions that are being read, so that one that contains itself ends. */
   readonly #reading = new Set<XmlElement>();
@@ -24,53 +43,76 @@ export class Schema {
   constructor({ schemas, missing }: Pick<Documents, 'schemas' | 'missing'> = { schemas: [], missing: new Map() }) {
     this.#missing = missing;
     for (const { root, namespace } of schemas) {
-      for (const node of root.children) {
-        const declared = { node, root, namespace };
-        const name = { ns: namespace, name: attribute(node, 'name') ?? '' };
-        const key = `${node.name.endsWith('Type') ? 'type' : node.name} ${keyOf(name)}`;
-        if (this.#globals.has(key)) continue;
-        this.#globals.set(key, declared);
-        const head = reference(declared, 'substitutionGroup');
-        if (head) this.#substitutes.set(keyOf(head), [...(this.#substitutes.get(keyOf(head)) ?? []), name]);
-      }
+      const nodes = root.children.flatMap((node) => (node.name === 'redefine' ? node.children : [node]));
+      for (const node of nodes) this.#add({ node, root, namespace });
     }
   }
 
-  /** Like every look-up here, it throws the import's failure if the namespace could not be loaded. */
+  /** Throws the import's failure if the namespace could not be loaded. */
   type(name: QName): Type {
     if (isEncoding(name.ns) && name.name === 'Array') return typeOf({ name, item: () => ANY });
     if (isSchema(name.ns) || isEncoding(name.ns)) return builtinType(name.name);
+    if (name.ns === WS_I) return builtinType(name.name);
+    const usual = name.ns === APACHE ? APACHE_TYPES.get(name.name) : undefined;
+    if (usual && !this.#globals.has(`type ${keyOf(name)}`)) return usual;
     const declared = this.#find('type', name);
     return declared ? this.#read(declared, name) : ANY;
   }
 
   element(name: QName): Field {
-    const declared = this.#find('element', name);
-    return declared ? this.#field(declared, name) : fieldOf(name, () => ANY);
+    const declared = this.#globals.get(`element ${keyOf(name)}`);
+    if (declared) return this.#field(declared, name);
+    const failure = this.#missing.get(name.ns);
+    const type = (): Type => {
+      if (failure) throw failure;
+      return ANY;
+    };
+    return fieldOf(name, type, { isMissing: failure !== undefined });
   }
 
-  /** The global type or element that a user means by `Name` or `{namespace}Name`. */
-  named(kind: 'type' | 'element', written: string): QName | undefined {
+  /** The global types or elements that a user may mean by `Name` or `{namespace}Name`. */
+  named(kind: 'type' | 'element', written: string): QName[] {
     const [, ns, name = written] = /^\{([^}]*)\}(.+)$/.exec(written) ?? [];
-    if (ns !== undefined) return { ns, name };
-    const found = [...this.#globals].find(([key]) => key.startsWith(`${kind} `) && key.endsWith(`}${name}`));
-    return found && { ns: found[1].namespace, name };
+    return ns === undefined ? (this.#namesakes.get(`${kind} ${name}`) ?? []) : [{ ns, name }];
   }
 
-  /** Reads every type that the fields can lead to. */
-  resolve(fields: Iterable<Field>): void {
+  /** The complex types that may stand where this one is declared, nearest first. */
+  subtypes({ name }: Type): QName[] {
+    const names = name ? descendants(name, this.#derived).slice(1) : [];
+    return names.filter((subtype) => !isTrue(this.#find('type', subtype) as Declared, 'abstract'));
+  }
+
+  /** Throws the failure of an import that the fields need. An optional element of its own schema is not needed. */
+  checkImports(fields: Iterable<Field>): void {
+    if (this.#missing.size === 0) return;
     const types = new Set([...fields].map((field) => field.type()));
     for (const type of types) {
-      for (const field of type.fields.values()) types.add(field.type());
+      for (const field of type.fields.values()) if (!(field.isMissing && field.optional)) types.add(field.type());
       if (type.item) types.add(type.item());
     }
+  }
+
+  #add(declared: Declared): void {
+    const { node, namespace } = declared;
+    const name = { ns: namespace, name: attribute(node, 'name') ?? '' };
+    const kind = node.name.endsWith('Type') ? 'type' : node.name;
+    const key = `${kind} ${keyOf(name)}`;
+    const earlier = this.#globals.get(key);
+    if (earlier?.node.parent?.name === 'redefine') earlier.original ??= declared;
+    if (earlier) return;
+    this.#globals.set(key, declared);
+    append(this.#namesakes, `${kind} ${name.name}`, name);
+    const head = reference(declared, 'substitutionGroup');
+    if (head) append(this.#substitutes, keyOf(head), name);
+    const base = node.name === 'complexType' && reference({ ...declared, node: derivationOf(node) ?? node }, 'base');
+    if (base) append(this.#derived, keyOf(base), name);
   }
 
   #find(kind: string, name: QName): Declared | undefined {
     const declared = this.#globals.get(`${kind} ${keyOf(name)}`);
     const failure = this.#missing.get(name.ns);
     if (!declared && failure) throw failure;
-    return declared;
+    return declared?.original && this.#reading.has(declared.node) ? declared.original : declared;
   }
 
   #once<T>({ node }: Declared, fallback: T, read: () => T): T {
@@ -85,7 +127,11 @@ export class Schema {
 
   #field(declared: Declared, name: QName): Field {
     let type: Type | undefined;
-    return fieldOf(name, () => (type ??= this.#typeOf(declared)), { nillable: isTrue(declared, 'nillable') });
+    return fieldOf(name, () => (type ??= this.#typeOf(declared)), {
+      nillable: isTrue(declared, 'nillable'),
+      isAbstract: isTrue(declared, 'abstract'),
+      fixed: attribute(declared.node, 'fixed'),
+    });
   }
 
   /** The type of an element or an attribute: named, anonymous, or that of its substitution group. */
@@ -107,26 +153,43 @@ export class Schema {
 
   #parts(declared: Declared): Partial<Type> {
     const { node } = declared;
-    const holder = child(node, 'complexContent') ?? child(node, 'simpleContent') ?? node;
-    const derivation = child(holder, 'extension') ?? child(holder, 'restriction');
+    const derivation = derivationOf(node);
     const own = { ...declared, node: derivation ?? node };
-    const baseName = reference(own, 'base');
-    const base = baseName && this.type(baseName);
-    if (child(node, 'list')) return { builtin: 'list' };
-    if (node.name === 'simpleType') return { builtin: base && isSimpleBase(base) ? base.builtin : 'string' };
-    if (base?.item) return { item: this.#arrayItem(own) ?? base.item };
+    const base = this.#textType(own, 'base');
+    if (node.name === 'simpleType') return this.#simpleParts(own, base);
+    if (base?.item) return { base, item: this.#arrayItem(own) ?? base.item };
 
     const extended = derivation?.name === 'extension' ? base : undefined;
+    const holder = derivation?.parent ?? node;
     const isText = holder.name === 'simpleContent';
     const mixed = [node, holder].some((candidate) => isTrue({ ...declared, node: candidate }, 'mixed'));
+    const inheritsText = extended !== ANY && extended?.builtin !== undefined;
     const parts = {
-      builtin: isText ? (base?.builtin ?? 'string') : mixed ? 'string' : undefined,
+      ...(mixed && { builtin: 'string' }),
+      ...((isText || inheritsText) && restricted(base ?? STRING, own.node)),
+      base,
+      isAbstract: isTrue(declared, 'abstract'),
       content: isText ? [] : [...(extended?.content ?? []), ...this.#particles(own, GROUPS)],
       attributes: new Map(base?.attributes),
       anyAttribute: extended?.anyAttribute ?? false,
     };
     this.#addAttributes(own, parts);
     return parts;
+  }
+
+  #simpleParts(declared: Declared, base: Type | undefined): Partial<Type> {
+    const [list, union] = [child(declared.node, 'list'), child(declared.node, 'union')];
+    if (list) return { builtin: 'list', listOf: this.#textType({ ...declared, node: list }, 'itemType') };
+    if (union) return { builtin: 'string', member: this.#textType({ ...declared, node: union }, 'memberTypes') };
+    return { base, ...restricted(base && isSimpleBase(base) ? base : STRING, declared.node) };
+  }
+
+  /** The type that an attribute of the node names first, or else the simple type inside it. */
+  #textType(declared: Declared, referring: string): Type | undefined {
+    const name = reference(declared, referring);
+    if (name) return this.type(name);
+    const node = child(declared.node, 'simpleType');
+    return node && this.#read({ ...declared, node });
   }
 
   #arrayItem(declared: Declared): (() => Type) | undefined {
@@ -143,16 +206,17 @@ export class Schema {
 
   #particles(parent: Declared, kinds = [...GROUPS, 'element', 'any']): Particle[] {
     return parent.node.children
-      .filter(({ name }) => kinds.includes(name))
+      .filter((node) => kinds.includes(node.name) && attribute(node, 'maxOccurs') !== '0')
       .map((node) => this.#particle({ ...parent, node }));
   }
 
   #particle(declared: Declared): Particle {
     const { node } = declared;
     const max = attribute(node, 'maxOccurs') ?? '1';
-    const occurs = { optional: attribute(node, 'minOccurs') === '0', many: max === 'unbounded' || Number(max) > 1 };
+    const least = Number(attribute(node, 'minOccurs') ?? '1');
+    const occurs = { optional: least === 0, many: max === 'unbounded' || Number(max) > 1 };
     const ref = reference(declared, 'ref');
-    if (node.name === 'any') return { kind: 'any' };
+    if (node.name === 'any') return wildcard(declared);
     if (node.name === 'group') {
       const group = ref && this.#find('group', ref);
       return group
@@ -162,10 +226,8 @@ export class Schema {
     if (node.name !== 'element') {
       return { kind: node.name === 'choice' ? 'choice' : 'sequence', ...occurs, items: this.#particles(declared) };
     }
-    if (!ref) return { ...this.#field(declared, localName(declared, 'elementFormDefault')), ...occurs };
-    const names = new Map([[keyOf(ref), ref]]);
-    for (const key of names.keys()) for (const name of this.#substitutes.get(key) ?? []) names.set(keyOf(name), name);
-    const items = [...names.values()].map((name) => ({ ...this.element(name), ...occurs }));
+    if (!ref) return { ...this.#field(declared, localName(declared, 'elementFormDefault')), ...occurs, least };
+    const items = descendants(ref, this.#substitutes).map((name) => ({ ...this.element(name), ...occurs, least }));
     return items.length > 1 ? { kind: 'choice', optional: occurs.optional, many: false, items } : (items[0] as Field);
   }
 
@@ -180,8 +242,18 @@ export class Schema {
         else into.anyAttribute = true;
       } else if (node.name === 'attribute') {
         const name = ref ?? localName(declared, 'attributeFormDefault');
-        const { builtin = 'string' } = this.#typeOf((ref && this.#find('attribute', ref)) ?? declared);
-        into.attributes.set(name.name, { ...name, builtin });
+        // An attribute of a schema that could not be loaded is text all the same.
+        const definition = (ref && this.#globals.get(`attribute ${keyOf(ref)}`)) ?? declared;
+        const use = attribute(node, 'use');
+        const fixed = attribute(node, 'fixed') ?? attribute(definition.node, 'fixed');
+        if (use === 'prohibited') into.attributes.delete(name.name);
+        else
+          into.attributes.set(name.name, {
+            ...name,
+            type: this.#typeOf(definition),
+            required: use === 'required',
+            fixed,
+          });
       }
     }
   }
@@ -190,8 +262,48 @@ export class Schema {
 const isSimpleBase = (type: Type): boolean => type !== ANY && type.builtin !== undefined;
 const isTrue = ({ node }: Declared, name: string): boolean => /^(true|1)$/.test(attribute(node, name) ?? '');
 
+function append(lists: Map<string, QName[]>, key: string, name: QName): void {
+  const list = lists.get(key) ?? [];
+  list.push(name);
+  lists.set(key, list);
+}
+
+/** The name itself, and then all that it leads to. */
+function descendants(first: QName, next: Map<string, QName[]>): QName[] {
+  const names = new Map([[keyOf(first), first]]);
+  for (const key of names.keys()) for (const name of next.get(key) ?? []) names.set(keyOf(name), name);
+  return [...names.values()];
+}
+
+function derivationOf(type: XmlElement): XmlElement | undefined {
+  const holder = child(type, 'complexContent') ?? child(type, 'simpleContent') ?? type;
+  return child(holder, 'extension') ?? child(holder, 'restriction');
+}
+
+/** The text of a base type, with the facets that a derivation puts in the place of its own. */
+function restricted({ builtin = 'string', listOf, member, facets }: Type, derivation: XmlElement): Partial<Type> {
+  const own: Facets = Object.create(null);
+  for (const node of derivation.children) {
+    const value = attribute(node, 'value');
+    if (value === undefined) continue;
+    own[node.name] ??= [];
+    own[node.name]?.push(value);
+  }
+  return { builtin, listOf, member, facets: { ...facets, ...own } };
+}
+
+function wildcard({ node, namespace }: Declared): Wildcard {
+  const listed = attribute(node, 'namespace')?.match(/\S+/g) ?? ['##any'];
+  if (listed[0] === '##any') return { kind: 'any' };
+  if (listed[0] === '##other') return { kind: 'any', namespaces: 'other' };
+  return {
+    kind: 'any',
+    namespaces: listed.map((ns) => (ns === '##targetNamespace' ? namespace : ns.replace('##local', ''))),
+  };
+}
+
 function reference({ node, root, namespace }: Declared, name: string): QName | undefined {
-  const written = attribute(node, name);
+  const [written] = attribute(node, name)?.match(/\S+/) ?? [];
   if (!written) return undefined;
   if (written.startsWith('xml:')) return { ns: XML, name: written.slice(4) };
   const resolved = resolveName(node, written);

@@ -1,7 +1,20 @@
 import { Obstacle } from '../failures.ts';
 import { keyOf, type QName, SOAP, type SoapVersion } from '../xml/namespaces.ts';
-import { attribute, child, children, resolveName, type XmlElement } from '../xml/parse.ts';
+import { attribute, resolveName, type XmlElement } from '../xml/parse.ts';
 import type { Documents } from './documents.ts';
+import {
+  child,
+  children,
+  indexOf,
+  MIME,
+  mimeParts,
+  nameOf,
+  namespaceOf,
+  partName,
+  soapAttribute,
+  soapChildren,
+} from './nodes.ts';
+import { Policies, type Policy } from './policy.ts';
 import { Schema } from './schema.ts';
 import { ANY, type Field, fieldOf, typeOf } from './types.ts';
 
@@ -10,6 +23,8 @@ export interface BodyShape {
   /** The element whose children are the arguments or results. Without one, the parts stand in the body themselves. */
   wrapper: Field | undefined;
   parts: Field[];
+  /** The parts that come as attachments. */
+  attached?: string[];
 }
 
 /** All that is needed to call one operation. */
@@ -19,8 +34,9 @@ export interface Binding {
   style: 'rpc' | 'document';
   encoded: boolean;
   action: string;
-  /** Its WS-Addressing action, and whether the WSDL asks for those headers. */
-  addressing: { action: string; required: boolean };
+  /** Its action in WS-Addressing. */
+  addressingAction: string;
+  policy: Policy;
   headers: Field[];
   /** The headers that it declares for its reply. */
   replyHeaders: Field[];
@@ -36,33 +52,31 @@ export interface Port {
   name: string;
   version: SoapVersion;
   address: string | undefined;
+  /** Whether it takes XML over HTTP, as far as the WSDL says. */
+  isHttp: boolean;
   operations: string[];
   /** Throws an Obstacle, or the Outage of a failed import, if the WSDL does not describe it well enough. */
   binding(operation: string): Binding;
 }
 
-const nameOf = (node: XmlElement | undefined): string => (node && attribute(node, 'name')) ?? '';
-const namespaceOf = (node: XmlElement): string => (node.parent && attribute(node.parent, 'targetNamespace')) ?? '';
-
-function partName(part: XmlElement): QName {
-  const element = attribute(part, 'element');
-  return element ? resolveName(part, element) : { ns: '', name: nameOf(part) };
-}
-
 /** The SOAP ports of a WSDL 1.1. */
 export class Wsdl {
   readonly schema: Schema;
+  /** Those that we can call come first. */
   readonly ports: Port[];
+  readonly #policies: Policies;
   readonly #documents: Documents;
 
   constructor(documents: Documents) {
     this.#documents = documents;
     this.schema = new Schema(documents);
+    this.#policies = new Policies(documents.definitions);
     const ports = this.#all('service').flatMap((service) =>
       children(service, 'port').flatMap((port) => this.#port(this.#find('binding', port, 'binding'), port)),
     );
     // A WSDL may leave the service, and with it the address, to its user.
-    this.ports = ports.length > 0 ? ports : this.#all('binding').flatMap((binding) => this.#port(binding, undefined));
+    const all = ports.length > 0 ? ports : this.#all('binding').flatMap((binding) => this.#port(binding, undefined));
+    this.ports = all.toSorted((a, b) => Number(b.isHttp) - Number(a.isHttp));
   }
 
   /** The first port that has the operation, among those with the given names. */
@@ -90,7 +104,7 @@ export class Wsdl {
   /** What an attribute refers to. A wrong prefix is forgiven if the name is there. */
   #find(kind: string, node: XmlElement, referring: string): XmlElement | undefined {
     const wanted = resolveName(node, attribute(node, referring) ?? '');
-    const named = this.#all(kind).filter((candidate) => nameOf(candidate) === wanted.name);
+    const named = this.#documents.definitions.flatMap((root) => indexOf(root).get(`${kind} ${wanted.name}`) ?? []);
     return named.find((candidate) => namespaceOf(candidate) === wanted.ns) ?? named[0];
   }
 
@@ -102,44 +116,49 @@ export class Wsdl {
   }
 
   #port(binding: XmlElement | undefined, port: XmlElement | undefined): Port[] {
-    const version = (['1.1', '1.2'] as const).find((known) => child(binding, 'binding')?.ns === SOAP[known].binding);
+    const version = (['1.1', '1.2'] as const).find(
+      (known) => children(binding, 'binding', [SOAP[known].binding]).length > 0,
+    );
     if (!binding || !version) return [];
-    const address = child(port, 'address');
-    const operations = children(binding, 'operation');
+    const address = soapAttribute(port, 'address', 'location');
+    const transport = soapAttribute(binding, 'binding', 'transport') ?? 'http';
+    const hasOtherScheme = /^(?!https?:)[a-z][\w.+-]+:/i.test(address ?? '');
+    const policy = this.#policies.of([port, binding]);
     return [
       {
         service: nameOf(port?.parent),
         name: nameOf(port ?? binding),
         version,
-        address: address && attribute(address, 'location'),
-        operations: operations.map(nameOf),
-        binding: (name) =>
-          this.#binding(operations.find((node) => nameOf(node) === name) as XmlElement, binding, version),
+        address,
+        isHttp: /https?\/?$/i.test(transport) && !hasOtherScheme && !policy.binary,
+        operations: children(binding, 'operation').map(nameOf),
+        binding: (name) => this.#binding(name, binding, port, version),
       },
     ];
   }
 
-  #binding(bound: XmlElement, binding: XmlElement, version: SoapVersion): Binding {
-    const name = nameOf(bound);
+  #binding(name: string, binding: XmlElement, port: XmlElement | undefined, version: SoapVersion): Binding {
+    const bound = indexOf(binding).get(`operation ${name}`);
     const portType = this.#need('portType', binding, 'type');
-    const abstract = children(portType, 'operation').find((node) => nameOf(node) === name);
+    const abstract = indexOf(portType).get(`operation ${name}`);
     const [input, output] = [child(abstract, 'input'), child(abstract, 'output')];
     if (!input) throw new Obstacle(`the WSDL does not say what ${name} takes`);
 
-    const soap = (node: XmlElement | undefined, key: string): string | undefined => node && attribute(node, key);
-    const style =
-      (soap(child(bound, 'operation'), 'style') ?? soap(child(binding, 'binding'), 'style')) === 'rpc'
-        ? 'rpc'
-        : 'document';
-    const action = soap(child(bound, 'operation'), 'soapAction') ?? '';
+    const writtenStyle = soapAttribute(bound, 'operation', 'style') ?? soapAttribute(binding, 'binding', 'style');
+    const style = writtenStyle === 'rpc' ? 'rpc' : 'document';
+    const action = soapAttribute(bound, 'operation', 'soapAction') ?? '';
     const shape = (message: XmlElement, wrapperName: string): BodyShape => {
       const use = child(bound, message.name);
-      const parts = this.#bodyParts(message, use);
+      // A request has no attachments, so all its parts go into the body.
+      const contents = message === output ? mimeParts(use).flatMap((part) => children(part, 'content', [MIME])) : [];
+      const attached = contents.flatMap((content) => attribute(content, 'part') ?? []);
+      const parts = this.#bodyParts(message, use, attached);
       const [only] = parts;
-      if (style === 'document') return { wrapper: parts.length === 1 && only?.isElement ? only : undefined, parts };
-      const wrapper: QName = { ns: soap(child(use, 'body'), 'namespace') ?? namespaceOf(binding), name: wrapperName };
+      if (style === 'document')
+        return { wrapper: parts.length === 1 && only?.isElement ? only : undefined, parts, attached };
+      const wrapper: QName = { ns: soapAttribute(use, 'body', 'namespace') ?? namespaceOf(binding), name: wrapperName };
       const type = typeOf({ content: parts });
-      return { wrapper: fieldOf(wrapper, () => type), parts };
+      return { wrapper: fieldOf(wrapper, () => type), parts, attached };
     };
     const home = namespaceOf(portType).replace(/\/$/, '');
     const steps = [home, nameOf(portType), nameOf(input) || name + (output ? 'Request' : '')];
@@ -148,24 +167,22 @@ export class Wsdl {
       name,
       version,
       style,
-      encoded: soap(child(child(bound, 'input'), 'body'), 'use') === 'encoded',
+      encoded: soapAttribute(child(bound, 'input'), 'body', 'use') === 'encoded',
       action,
-      addressing: {
-        action: attribute(input, 'Action', () => true) ?? (action || usual),
-        required: this.#usesAddressing(binding),
-      },
+      addressingAction: attribute(input, 'Action', () => true) ?? (action || usual),
+      policy: this.#policies.of([port, binding, portType, bound, child(bound, 'input'), abstract, input]),
       headers: this.#headerParts(child(bound, 'input')).map((part) => this.#part(part)),
       replyHeaders: this.#headerParts(child(bound, 'output')).map((part) => this.#lenientPart(part)),
       faults: this.#faults(abstract),
       input: shape(input, name),
       output: output && shape(output, `${name}Response`),
     };
-    this.schema.resolve([...result.input.parts, ...(result.output?.parts ?? [])]);
+    this.schema.checkImports([...result.input.parts, ...(result.output?.parts ?? [])]);
     return result;
   }
 
   #headerParts(use: XmlElement | undefined): XmlElement[] {
-    return children(use, 'header').flatMap((header) =>
+    return soapChildren(use, 'header').flatMap((header) =>
       children(this.#find('message', header, 'message'), 'part').filter(
         (part) => nameOf(part) === attribute(header, 'part'),
       ),
@@ -184,15 +201,15 @@ export class Wsdl {
     return fieldOf(partName(part), () => this.#part(part).type());
   }
 
-  #bodyParts(message: XmlElement, use: XmlElement | undefined): (Field & { isElement: boolean })[] {
-    const body = child(use, 'body');
-    const listed = body && attribute(body, 'parts')?.split(/\s+/);
+  #bodyParts(message: XmlElement, use: XmlElement | undefined, attached: string[]): (Field & { isElement: boolean })[] {
+    // Only a plain body is asked, since the parts that a MIME body leaves out of a request must go somewhere.
+    const listed = mimeParts(use).length > 0 ? undefined : soapAttribute(use, 'body', 'parts')?.split(/\s+/);
     const declared = this.#need('message', message, 'message');
-    const inHeaders = children(use, 'header')
+    const inHeaders = soapChildren(use, 'header')
       .filter((header) => this.#find('message', header, 'message') === declared)
       .map((header) => attribute(header, 'part'));
     return children(declared, 'part')
-      .filter((part) => listed?.includes(nameOf(part)) ?? !inHeaders.includes(nameOf(part)))
+      .filter((part) => listed?.includes(nameOf(part)) ?? ![...inHeaders, ...attached].includes(nameOf(part)))
       .map((part) => ({ ...this.#part(part), isElement: attribute(part, 'element') !== undefined }));
   }
 
@@ -201,13 +218,5 @@ export class Wsdl {
     if (element) return this.schema.element(resolveName(part, element));
     const resolved = type ? this.schema.type(resolveName(part, type)) : ANY;
     return fieldOf({ ns: '', name: nameOf(part) }, () => resolved, { nillable: true });
-  }
-
-  #usesAddressing(binding: XmlElement): boolean {
-    const ids = children(binding, 'PolicyReference').map((node) => attribute(node, 'URI')?.slice(1));
-    const policies = this.#all('Policy').filter((policy) => ids.includes(attribute(policy, 'Id', () => true)));
-    const asks = (node: XmlElement): boolean =>
-      (/^(Using)?Addressing$/.test(node.name) && node.ns.startsWith('http://www.w3.org/')) || node.children.some(asks);
-    return [binding, ...policies].some(asks);
   }
 }

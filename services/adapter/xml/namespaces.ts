@@ -4,6 +4,11 @@ export const XML = 'http://www.w3.org/XML/1998/namespace';
 export const XMLNS = 'http://www.w3.org/2000/xmlns/';
 export const WSDL = 'http://schemas.xmlsoap.org/wsdl/';
 
+/** The Map and Vector of Apache SOAP, which PHP and Perl write too. */
+export const APACHE = 'http://xml.apache.org/xml-soap';
+/** The home of `swaRef`, the address of an attachment. */
+export const WS_I = 'http://ws-i.org/profiles/basic/1.1/xsd';
+
 export type SoapVersion = '1.1' | '1.2';
 
 export const SOAP: Record<SoapVersion, { envelope: string; encoding: string; binding: string }> = {

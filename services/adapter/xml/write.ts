@@ -6,6 +6,8 @@ import type { XmlElement } from './parse.ts';
 const IN_TEXT = /[&<>\r\u0085\u2028\u2029]/g;
 const IN_ATTRIBUTE = /[&<>"\t\n\r\u0085\u2028\u2029]/g;
 const FORBIDDEN = /[^\t\n\r -\ufffd]/;
+/** A character reference, or else a place where one would only be text. */
+const REFERENCES = /&#(\w+);|<!\[CDATA\[.*?\]\]>|<!--.*?-->|<\?.*?\?>/gs;
 const NAME = /^[\p{L}_][\p{L}\p{Mn}\p{Nd}_.·-]*$/u;
 const ENTITIES: Record<string, string> = { '&': '&amp;', '<': '&lt;', '>': '&gt;', '"': '&quot;' };
 
@@ -53,9 +55,22 @@ export class Prefixes {
   }
 }
 
-/** An element as it was written, with the declarations that it inherits and uses. */
+/** The parser reads more than may be written. Java refers to each half of a surrogate pair, and those are joined. */
+function wellFormed(markup: string): string {
+  const resolved = markup.replace(REFERENCES, (found, digits: string | undefined) => {
+    if (digits === undefined) return found;
+    const character = String.fromCodePoint(Number(`0${digits}`));
+    return FORBIDDEN.test(character) || !character.isWellFormed() ? character : found;
+  });
+  return checked(resolved);
+}
+
+/**
+ * An element as it was written, with the declarations that it inherits and uses.
+ * Throws a Refusal for a character that XML has no way to write.
+ */
 export function verbatim(element: XmlElement): string {
-  const written = element.source.slice(element.start, element.end);
+  const written = wellFormed(element.source.slice(element.start, element.end));
   const inherited = new Map<string, string>();
   for (let scope = element.parent; scope; scope = scope.parent) {
     for (const [prefix, ns] of Object.entries(scope.declared)) if (!inherited.has(prefix)) inherited.set(prefix, ns);
