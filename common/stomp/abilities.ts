@@ -10,11 +10,20 @@ export interface Abilities {
   requeuesAtOnce: boolean;
   /** A transaction's sends and acknowledgements are stored together or not at all, even in a crash. */
   commitsAtomically: boolean;
+  /** Every send makes its queue if that is missing. RabbitMQ does so only for a connection's first, and discards later ones. */
+  makesQueueOnEverySend: boolean;
+  /** A message's headers have no effect on the queue that it is sent to. */
+  ignoresQueueHeaders: boolean;
+  /** By default it keeps a message however often that was delivered. */
+  redeliversWithoutLimit: boolean;
 }
 
 /** From the headers of the broker's CONNECTED frame. */
 export function abilitiesOf(connected: Record<string, string>): Abilities {
-  const builtIn = connected.server?.startsWith('AsyncEndpoint/') ?? false;
+  const { server, session } = connected;
+  const builtIn = server?.startsWith('AsyncEndpoint/') ?? false;
+  // RabbitMQ can be set to hide its name, and is then known by the form of its session's.
+  const rabbitMq = server?.startsWith('RabbitMQ/') ?? session?.startsWith('session-') ?? false;
   const listed = (connected['aes-abilities'] ?? '').split(',').map((name) => name.trim());
   return {
     removesRepeats: builtIn,
@@ -22,5 +31,8 @@ export function abilitiesOf(connected: Record<string, string>): Abilities {
     stopsAtRefusedSend: builtIn,
     requeuesAtOnce: builtIn,
     commitsAtomically: builtIn,
+    makesQueueOnEverySend: !rabbitMq,
+    ignoresQueueHeaders: !rabbitMq,
+    redeliversWithoutLimit: !rabbitMq || server?.startsWith('RabbitMQ/3.') === true,
   };
 }

@@ -7,11 +7,13 @@ import { hostOf } from '../listen.ts';
 import { formatDuration } from '../units.ts';
 import { type Abilities, abilitiesOf } from './abilities.ts';
 import { Header, MAX_RECEIVED_SIZE } from './conventions.ts';
-import { ConnectionLost, LoginRefused } from './errors.ts';
+import { BrokerObstacle, ConnectionLost, failureOf, HungUp } from './errors.ts';
 import type { Frame } from './frame.ts';
 import { FrameParser } from './frame-parser.ts';
 import { frameHead } from './headers.ts';
 import { HeartBeats } from './heart-beats.ts';
+import { withoutQueueHeaders } from './rabbitmq.ts';
+import { Senders } from './senders.ts';
 import { openWire, type Write } from './socket.ts';
 
 export type Headers = Record<string, string>;
@@ -43,8 +45,6 @@ export interface Received {
 }
 
 const HEART_BEAT = 5000;
-/** What the built-in broker says at the login when waiting will help. */
-const PASSING = /^(too many connections|the broker is stopping)/;
 const CONNECTED = 'connected';
 
 /** One STOMP 1.2 connection to a broker. It never reconnects: when it ends, everything that waits on it fails. */
@@ -60,11 +60,11 @@ export class Connection {
   readonly #watched = new Set<AbortSignal>();
   readonly #receivers: ((message: Received) => void)[] = [];
   readonly #receiptDeadlines: Deadlines;
+  readonly #senders: Senders;
   #write: Write = () => {};
   #heartBeats: HeartBeats | undefined;
   #receipts = 0;
-  /** Known once the broker has accepted the login. */
-  #server: string | undefined;
+  #loggedIn = false;
   #can = abilitiesOf({});
 
   static async open(options: ConnectOptions, signal: AbortSignal): Promise<Connection> {
@@ -89,6 +89,7 @@ export class Connection {
     this.#peer = peer;
     this.#socket = socket;
     this.#receiptDeadlines = new Deadlines(options.timeout);
+    this.#senders = new Senders(peer, (signal) => Connection.open(options, signal));
     setMaxListeners(0, this.lost);
   }
 
@@ -98,7 +99,8 @@ export class Connection {
 
   /** Resolves, to the receipt's headers, once the broker has stored the message. */
   send(destination: string, headers: Headers, body: Buffer, signal: AbortSignal): Promise<Headers> {
-    return this.#request('SEND', this.#sendHeaders(destination, headers, body), signal, body);
+    if (!this.can.makesQueueOnEverySend) return this.#sendApart(destination, headers, body, signal, false);
+    return this.#sendHere(destination, headers, body, signal);
   }
 
   /** At most `prefetch` messages are unacknowledged. An exclusive subscription is the queue's only active one. */
@@ -124,6 +126,31 @@ export class Connection {
   /** Everything that matters has had its receipt, so there is nothing to wait for. */
   readonly close = (): void => this.#end(new ConnectionLost(`the connection to ${this.#peer} was closed`));
 
+  #sendHere(destination: string, headers: Headers, body: Buffer, signal: AbortSignal): Promise<Headers> {
+    return this.#request('SEND', this.#sendHeaders(destination, headers, body), signal, body);
+  }
+
+  /** Where the broker objects to the message itself, this connection stays open. */
+  async #sendApart(
+    destination: string,
+    headers: Headers,
+    body: Buffer,
+    signal: AbortSignal,
+    fresh: boolean,
+  ): Promise<Headers> {
+    this.lost.throwIfAborted();
+    const on = (sender: Connection): Promise<Headers> => sender.#sendHere(destination, headers, body, signal);
+    try {
+      return await this.#senders.send({ destination, size: body.length, fresh, signal, on });
+    } catch (error) {
+      const aboutMessage = error instanceof BrokerObstacle || error instanceof HungUp;
+      if (error instanceof ConnectionLost && !aboutMessage) this.#end(error);
+      throw error;
+    } finally {
+      if (this.lost.aborted) this.#senders.close();
+    }
+  }
+
   #sendHeaders(destination: string, headers: Headers, body: Buffer): Record<string, string | undefined> {
     const own = {
       destination,
@@ -131,7 +158,7 @@ export class Connection {
       'x-queue-type': this.#options.queueType,
       'content-length': String(body.length),
     };
-    return Object.assign({}, headers, own);
+    return Object.assign({}, this.can.ignoresQueueHeaders ? headers : withoutQueueHeaders(headers), own);
   }
 
   #received(headers: Headers, body: Buffer): Received {
@@ -140,7 +167,8 @@ export class Connection {
     const moveTo = async (destination: string, newHeaders: Headers, signal: AbortSignal): Promise<void> => {
       if (this.can.commitsAtomically)
         return this.#sendAndAck(this.#sendHeaders(destination, newHeaders, body), body, headers.ack, signal);
-      await this.send(destination, newHeaders, body, signal);
+      if (this.can.makesQueueOnEverySend) await this.#sendHere(destination, newHeaders, body, signal);
+      else await this.#sendApart(destination, newHeaders, body, signal, true);
       await ack(signal);
     };
     return { headers, body, ack, moveTo };
@@ -196,7 +224,7 @@ export class Connection {
 
   #connected(headers: Headers): void {
     const [sends = 0, wants = 0] = (headers['heart-beat'] ?? '').split(',').map(Number);
-    this.#server = headers.server ?? '';
+    this.#loggedIn = true;
     this.#can = abilitiesOf(headers);
     this.#heartBeats ??= new HeartBeats({
       sendEvery: wants > 0 ? Math.max(wants, HEART_BEAT) : 0,
@@ -213,11 +241,7 @@ export class Connection {
     const [detail = ''] = body.toString('utf8', 0, 1000).split('\n');
     const words = detail.includes(message) ? message || detail : `${message} ${detail}`.trim();
     const said = (password ? words.replaceAll(password, '***') : words).slice(0, 300);
-    this.#end(
-      this.#server === undefined && !PASSING.test(message)
-        ? new LoginRefused(`${this.#peer} refused the login: ${said}`)
-        : new ConnectionLost(`${this.#peer} answered with an error: ${said}`),
-    );
+    this.#end(failureOf(this.#peer, said, this.#loggedIn));
   }
 
   #request(
@@ -267,7 +291,7 @@ export class Connection {
   }
 
   #closed(error: unknown): void {
-    this.#end(new ConnectionLost(error ? networkFailure(this.#peer, error) : `${this.#peer} closed the connection`));
+    this.#end(new HungUp(error ? networkFailure(this.#peer, error) : `${this.#peer} closed the connection`));
   }
 
   #end(reason: ConnectionLost): void {
@@ -276,6 +300,7 @@ export class Connection {
     for (const { reject } of this.#waiting.values()) reject(reason);
     for (const signal of this.#watched) this.#unwatch(signal);
     this.#heartBeats?.stop();
+    this.#senders.close();
     this.#socket.destroy();
   }
 }

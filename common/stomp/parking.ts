@@ -4,7 +4,7 @@ import { encodeHeader, Header } from './conventions.ts';
 
 /** What a broker adds to a delivery, and what would let it expire or drop a copy. */
 const OF_ONE_DELIVERY =
-  /^(destination|subscription|message-id|ack|redelivered|content-length|receipt|transaction|persistent|timestamp|expires|expiration|priority|amqp-message-id|x-delivery-count|x-queue-type|browser)$/;
+  /^(destination|subscription|message-id|ack|redelivered|content-length|receipt|transaction|persistent|timestamp|expires|expiration|priority|amqp-message-id|x-delivery-count|x-acquired-count|aes-held-.*|x-queue-type|browser)$/;
 
 export interface Parking {
   id: string;
@@ -16,6 +16,16 @@ export interface Parking {
 /** The headers that belong to a message, without those of its delivery. */
 export function ownHeaders(headers: Record<string, string>): Record<string, string> {
   return Object.fromEntries(Object.entries(headers).filter(([name]) => !OF_ONE_DELIVERY.test(name)));
+}
+
+/** The id by which the target and the operator know a message. */
+export function idOf(headers: Record<string, string>): string {
+  return headers[Header.id] || (headers['message-id'] ?? '');
+}
+
+/** For a copy that takes a message's place. It keeps the id, even one that the broker gave. */
+export function copyHeaders(headers: Record<string, string>): Record<string, string> {
+  return { ...ownHeaders(headers), [Header.id]: idOf(headers) };
 }
 
 export function parkHeaders(

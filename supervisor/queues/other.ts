@@ -7,7 +7,8 @@ import { BrokerLink } from '../../common/stomp/broker-link.ts';
 import type { Connection, Received } from '../../common/stomp/connection.ts';
 import { Header, isDeadQueue, liveOf } from '../../common/stomp/conventions.ts';
 import { ConnectionLost } from '../../common/stomp/errors.ts';
-import { NOT_REPLAYABLE, ownHeaders, replayHeaders } from '../../common/stomp/parking.ts';
+import { copyHeaders, idOf, NOT_REPLAYABLE, replayHeaders } from '../../common/stomp/parking.ts';
+import { isWorn } from '../../common/stomp/rabbitmq.ts';
 import type { Queues } from './queues.ts';
 
 /** STOMP cannot say that a queue is empty, so this much silence does. */
@@ -59,20 +60,24 @@ async function replay(
     const arrived = await within(next.promise, SILENCE);
     connection.lost.throwIfAborted();
     if (!arrived) return handled;
-    const { headers, body, ack } = await next.promise;
-    if (headers[RUN] === run) return handled;
+    const { headers, moveTo } = await next.promise;
     next = deferred();
+    // Each replay that failed on it has cost a delivery. Its copy comes up later in this run.
+    if (isWorn(headers) && !connection.can.redeliversWithoutLimit) {
+      await moveTo(dead, copyHeaders(headers), NEVER);
+      continue;
+    }
+    if (headers[RUN] === run) return handled;
 
-    const id = headers[Header.id] || (headers['message-id'] ?? '');
+    const id = idOf(headers);
     const chosen = (wanted ?? id) === id;
     if (chosen && headers[Header.kind] !== 'record') {
-      await connection.send(liveOf(dead), { ...replayHeaders(headers, id, false), [RUN]: run }, body, NEVER);
+      await moveTo(liveOf(dead), { ...replayHeaders(headers, id, false), [RUN]: run }, NEVER);
       handled.done.push({ id });
     } else {
-      await connection.send(dead, { ...ownHeaders(headers), [RUN]: run }, body, NEVER);
+      await moveTo(dead, { ...copyHeaders(headers), [RUN]: run }, NEVER);
       if (chosen) handled.skipped.push({ id, reason: NOT_REPLAYABLE });
     }
-    await ack(NEVER);
   }
   return { ...handled, run };
 }

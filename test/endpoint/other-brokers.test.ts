@@ -1,17 +1,20 @@
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import { brokerProcess, lacksActiveMq, lacksRabbitMq } from '../support/brokers.ts';
+import { brokerProcess, lacksActiveMq, lacksRabbitMq, lacksRabbitMq4 } from '../support/brokers.ts';
 import { inbound } from '../support/parts.ts';
 import { aes, cleanups, envFile, until } from '../support/programs.ts';
-import { business } from '../support/services.ts';
+import { business, numbered } from '../support/services.ts';
 import { siteOf, siteUp } from '../support/site.ts';
 import { Client, texts } from '../support/stomp-client.ts';
 import { flowSuite } from './flow-suite.ts';
+import { deletedQueueSuite, limitsSuite, rabbitMqSuite, restartInOutage } from './rabbitmq-suite.ts';
 
 for (const [kind, missing, queueTypes] of [
   ['rabbitmq', lacksRabbitMq(), [undefined, 'quorum']],
+  ['rabbitmq4', lacksRabbitMq4(), [undefined, 'quorum']],
   ['activemq', lacksActiveMq(), [undefined]],
 ]) {
   describe.skipIf(missing)(kind, () => {
+    const isRabbitMq = kind !== 'activemq';
     const cleanup = cleanups();
     let broker;
     beforeAll(async () => {
@@ -23,14 +26,27 @@ for (const [kind, missing, queueTypes] of [
       const shared = { ...broker.env, ...(await business()).env };
       await (await inbound({ ...shared, AES_BROKER_PASSWORD: 'not-this' })).reaches('blocked', /refused the login/);
       await (await inbound({ ...shared, AES_BROKER_VHOST: 'elsewhere' })).reaches(
-        ...(kind === 'rabbitmq' ? ['blocked', /elsewhere/] : ['running']),
+        ...(isRabbitMq ? ['blocked', /elsewhere/] : ['running']),
       );
+    });
+
+    if (isRabbitMq) rabbitMqSuite(() => broker);
+    if (kind === 'rabbitmq4') limitsSuite(() => broker);
+
+    test.runIf(kind === 'activemq')('an outage with many restarts sends nothing to its dead-letter queue', async () => {
+      const target = await business();
+      const env = { ...broker.env, ...target.env, AES_QUEUE: 'restarts' };
+      await (await Client.login(broker.port)).sendAll('restarts', numbered(4));
+      await restartInOutage({ service: target, env }, 10);
+      await inbound(env);
+      await expect.poll(() => target.received).toEqual(numbered(4));
     });
 
     describe.for(queueTypes)('queue type %s', (type) => {
       const settings = type ? { AES_QUEUE_TYPE: type } : {};
       const queueHeaders = { 'x-queue-type': type };
       flowSuite(() => broker, 'soap', { settings, queueHeaders });
+      if (isRabbitMq) deletedQueueSuite(() => broker, type);
 
       test('aes dead replay works over STOMP, and the rest says that it needs the built-in broker', async () => {
         const target = await business();
