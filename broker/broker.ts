@@ -14,8 +14,10 @@ import { addRoutes } from './routes.ts';
 import { Sessions } from './sessions.ts';
 import { StoreDamaged } from './storage/data-folder.ts';
 import { DiskGuard } from './storage/disk-guard.ts';
+import { Rescue, rescuedIn } from './storage/rescue.ts';
 import { isDamage } from './storage/sqlite.ts';
 import { Store } from './storage/store.ts';
+import { watchStore } from './store-watch.ts';
 import { listenForStomp } from './transport/listeners.ts';
 import { serveWebSocket } from './transport/websocket.ts';
 
@@ -32,7 +34,15 @@ export function startBroker(settings: BrokerSettings, rootLog: Log, httpPortSett
     const failed = deferred<Error>();
 
     const store = new Store(settings.AES_DATA_DIR);
+    const rescue = new Rescue(store.folder);
+    teardown.add(() => rescue.close());
     teardown.add(() => store.close());
+    if (store.folder.warning) log.warn(store.folder.warning);
+    for (const name of rescuedIn(settings.AES_DATA_DIR)) {
+      log.warn(
+        `${name} in ${settings.AES_DATA_DIR} holds the messages of a store that was replaced. Restore or remove it`,
+      );
+    }
     const guard = new DiskGuard(store, settings.AES_DISK_RESERVE, (full) => {
       if (full) log.error('the disk is nearly full, so sends are refused. Free some space, or let the queues drain');
       else log.info('the disk has room again');
@@ -49,6 +59,7 @@ export function startBroker(settings: BrokerSettings, rootLog: Log, httpPortSett
       if (!journal.failed)
         store.settle([...destinations.queues.values()].map((queue) => [queue.stored, queue.deliveredTo]));
     });
+    teardown.add(watchStore(rescue, journal, guard, log));
     teardown.add(sweepIds(store.ids, (error) => journal.fail(error)));
 
     const core = { settings, destinations, journal };

@@ -89,8 +89,9 @@ export class Destinations {
       throw new StompError(`${quoted(stored.name)} is full: AES_MAX_QUEUE_SIZE is ${formatSize(maxSize)}`);
     }
     // A park makes way for acknowledgements, so it may use the reserve.
-    if (!isDeadQueue(stored.name) && !this.#guard.admits(bytes, this.#journal.pendingBytes))
-      throw new StompError(DISK_FULL);
+    if (isDeadQueue(stored.name)) return;
+    if (this.#guard.refusal) throw new StompError(this.#guard.refusal);
+    if (!this.#guard.admits(bytes, this.#journal.pendingBytes)) throw new StompError(DISK_FULL);
   }
 
   /** Waits for the commit, so that a transaction that fails reaches no topic either. */

@@ -15,6 +15,7 @@ import { FatalError } from '../../common/lifecycle.ts';
 import { MiB } from '../../common/units.ts';
 import { FORMAT_VERSION, migrate } from './schema.ts';
 import { Database, isBusy, isDamage } from './sqlite.ts';
+import { beginRun, logOf, openWithLog } from './write-ahead-log.ts';
 
 export const STORE_FILE = 'queues.db';
 export const RESERVE_FILE = 'reserve';
@@ -34,6 +35,10 @@ export class StoreDamaged extends FatalError {
 export interface DataFolder {
   readonly file: string;
   readonly database: Database;
+  /** Tells this opening of the store from any other. */
+  readonly run: string;
+  /** What an operator should know about the state in which it was found. */
+  readonly warning: string | undefined;
   close(): void;
 }
 
@@ -47,7 +52,7 @@ export function openDataFolder(folder: string): DataFolder {
     // Opening needs a little space, and a full disk must not keep the broker from draining.
     if (statfsSync(folder).bavail < 64) rmSync(join(folder, RESERVE_FILE), { force: true });
     if (!existsSync(file)) create(file);
-    const reader = openForReading(file);
+    const { reader, warning } = openWithLog(file, openForReading);
     try {
       if (statSync(file).size <= MAX_CHECKED_SIZE) checkIntegrity(reader, file);
     } finally {
@@ -65,6 +70,8 @@ export function openDataFolder(folder: string): DataFolder {
     return {
       file,
       database,
+      run: beginRun(database, file),
+      warning,
       close(): void {
         database.close();
         unlock();
@@ -139,7 +146,7 @@ function lock(folder: string): () => void {
 }
 
 function create(file: string): void {
-  if (statSync(`${file}-wal`, { throwIfNoEntry: false })?.size) throw new StoreDamaged(file, 'only its log is left');
+  if (statSync(logOf(file), { throwIfNoEntry: false })?.size) throw new StoreDamaged(file, 'only its log is left');
   const draft = `${file}.new`;
   for (const leftover of [draft, `${draft}-journal`]) rmSync(leftover, { force: true });
   const database = new Database(draft, 'rwc');

@@ -1,5 +1,5 @@
 import { randomBytes } from 'node:crypto';
-import { closeSync, openSync, rmSync, statfsSync, statSync, writeSync } from 'node:fs';
+import { closeSync, existsSync, openSync, rmSync, statfsSync, statSync, writeSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { KiB, MiB } from '../../common/units.ts';
 import { RESERVE_FILE } from './data-folder.ts';
@@ -18,6 +18,8 @@ const OVERHEAD = 256;
 export class DiskGuard {
   /** Whether the last send, or the last look, found no room. */
   full = false;
+  /** Why sends are refused whatever the room. */
+  refusal: string | undefined;
   readonly #store: Store;
   readonly #file: string;
   readonly #half: number;
@@ -70,6 +72,11 @@ export class DiskGuard {
   }
 
   #look(needed: number, pending: number): void {
+    // A store without its file says nothing about the disk. It is about to be saved, with what is admitted now.
+    if (!existsSync(this.#store.file)) {
+      this.#allowance = needed;
+      return;
+    }
     let room = 0;
     try {
       if (!this.#held && this.disk().free >= 1.5 * this.#half) this.#hold();

@@ -28,6 +28,7 @@ const FORMAT_1 = `
   INSERT INTO store VALUES (lower(hex(randomblob(6))));`;
 
 const FORMAT_2 = `
+  ALTER TABLE store ADD COLUMN run TEXT; /* set while a broker runs, and so after a crash */
   ALTER TABLE ids ADD COLUMN fingerprint TEXT;
   CREATE TABLE marks (
     queue INTEGER NOT NULL,

@@ -7,6 +7,7 @@ import { type DataFolder, openDataFolder, PAGE_SIZE, StoreDamaged } from './data
 import { IdMemory } from './id-memory.ts';
 import { type Candidate, Repeats } from './repeats.ts';
 import { type Database, isFull, type Value } from './sqlite.ts';
+import { endRun, logOf } from './write-ahead-log.ts';
 
 /** Each queue owns this many consecutive keys, so one table without an index keeps them all in order. */
 const KEYS_PER_QUEUE = 2 ** 40;
@@ -77,6 +78,8 @@ type MessageRow = [key: number, checksum: number, headers: string, body: Buffer 
 export const sizeOf = ({ headers, body }: Content): number => headers.length + body.length;
 export const keyBefore = (queue: StoredQueue): number => queue.number * KEYS_PER_QUEUE;
 
+const fileSize = (file: string): number => statSync(file, { throwIfNoEntry: false })?.size ?? 0;
+
 // For an empty buffer that has no memory, as the driver returns it, zlib forgets the running value.
 const checksum = ({ headers, body }: Content): number =>
   body.length > 0 ? crc32(body, crc32(headers)) : crc32(headers);
@@ -93,13 +96,13 @@ export class Store {
   readonly ids: IdMemory;
   /** The queues that existed at the start. */
   readonly queues: StoredQueue[];
-  readonly #folder: DataFolder;
+  readonly folder: DataFolder;
   readonly #database: Database;
 
   constructor(folder: string) {
-    this.#folder = openDataFolder(folder);
-    this.#database = this.#folder.database;
-    this.file = this.#folder.file;
+    this.folder = openDataFolder(folder);
+    this.#database = this.folder.database;
+    this.file = this.folder.file;
     this.id = this.#database.value<string>('SELECT id FROM store') ?? '';
     this.ids = new IdMemory(this.#database);
     this.queues = this.#database
@@ -182,12 +185,12 @@ export class Store {
   /** Freed pages in the file, less those that the log has yet to add to it. */
   spareBytes(): number {
     const pages = (pragma: string): number => (this.#database.value<number>(`PRAGMA ${pragma}`) ?? 0) * PAGE_SIZE;
-    return pages('freelist_count') - Math.max(0, pages('page_count') - statSync(this.file).size);
+    return pages('freelist_count') - Math.max(0, pages('page_count') - fileSize(this.file));
   }
 
   /** The size of the file and its log. */
   size(): number {
-    return statSync(this.file).size + (statSync(`${this.file}-wal`, { throwIfNoEntry: false })?.size ?? 0);
+    return fileSize(this.file) + fileSize(logOf(this.file));
   }
 
   /** Bounds the log. */
@@ -218,12 +221,13 @@ export class Store {
       for (const [queue, key] of delivered) {
         this.#database.run('UPDATE queues SET delivered_to = ? WHERE number = ?', [key, queue.number]);
       }
+      endRun(this.#database);
     });
     this.#database.exec('PRAGMA wal_checkpoint(TRUNCATE)');
   }
 
   close(): void {
-    this.#folder.close();
+    this.folder.close();
   }
 
   #withoutRepeats(queue: StoredQueue, appends: Append[], now: number): Append[] {
