@@ -33,13 +33,13 @@ for (const [kind, missing, queueTypes] of [
     if (isRabbitMq) rabbitMqSuite(() => broker);
     if (kind === 'rabbitmq4') limitsSuite(() => broker);
 
-    test.runIf(kind === 'activemq')('an outage with many restarts sends nothing to its dead-letter queue', async () => {
+    test('an outage with many restarts loses nothing from a queue of the default type', async () => {
       const target = await business();
       const env = { ...broker.env, ...target.env, AES_QUEUE: 'restarts' };
       await (await Client.login(broker.port)).sendAll('restarts', numbered(4));
-      await restartInOutage({ service: target, env }, 10);
+      await restartInOutage({ service: target, env }, 22);
       await inbound(env);
-      await expect.poll(() => target.received).toEqual(numbered(4));
+      await expect.poll(() => target.received.toSorted()).toEqual(numbered(4));
     });
 
     describe.for(queueTypes)('queue type %s', (type) => {

@@ -2,7 +2,7 @@ import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { KEY_PASSWORD, privateAuthority } from '../support/certificates.ts';
 import { connector, fixtureText, rest } from '../support/connectors.ts';
 import { broker, inbound } from '../support/parts.ts';
-import { cleanups, lacks } from '../support/programs.ts';
+import { cleanups, freePort, lacks } from '../support/programs.ts';
 import { lacksIpv6, microsocks, PROXY_ADDRESS, silentServer, socks4, tinyproxy } from '../support/proxies.ts';
 import { answer, business, httpServer } from '../support/services.ts';
 
@@ -123,9 +123,7 @@ describe.skipIf(noOpenssl)('with a private CA', () => {
           AES_BROKER_CA: ca.path('ca.pem'),
         };
         await (await queue.connect()).sendAll('orders', ['{}']);
-        const gone = await httpServer(() => '');
-        gone.down();
-        const lost = await inbound({ ...env, AES_BROKER_PROXY: proxy.url.replace(/\d+$/, gone.port) });
+        const lost = await inbound({ ...env, AES_BROKER_PROXY: proxy.url.replace(/\d+$/, await freePort()) });
         await lost.reaches('waiting', /the proxy at .* refused the connection/);
         await lost.stop();
         await inbound({ ...env, AES_BROKER_PROXY: proxy.url });

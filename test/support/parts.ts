@@ -7,7 +7,7 @@ import { endpointSchema } from '../../common/settings/endpoint.ts';
 import { readSettings } from '../../common/settings/read.ts';
 import { fromEnvironment } from '../../common/settings/variables.ts';
 import { startEndpoint } from '../../services/adapter/endpoint.ts';
-import { tempFolder, until } from './programs.ts';
+import { freePort, tempFolder, until } from './programs.ts';
 import { Client } from './stomp-client.ts';
 
 export const TOKEN = 'test-token';
@@ -57,8 +57,8 @@ export async function broker(env = {}, cleanup = onTestFinished) {
   const given = {
     ...LOGIN,
     AES_ADMIN_TOKEN: TOKEN,
-    AES_STOMP_PORT: '0',
-    AES_HTTP_PORT: '0',
+    AES_STOMP_PORT: String(await freePort()),
+    AES_HTTP_PORT: String(await freePort()),
     AES_DISK_RESERVE: '1MiB',
     ...env,
     AES_DATA_DIR: data,

@@ -1,4 +1,5 @@
 import { execFile, spawn, spawnSync } from 'node:child_process';
+import { randomInt } from 'node:crypto';
 import { once } from 'node:events';
 import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { connect, createServer } from 'node:net';
@@ -55,25 +56,38 @@ export const envFile = (settings) =>
     .map(([name, value]) => `${name}=${value}\n`)
     .join('');
 
-let nextPort = 0;
+/** Test ports lie below those that the system hands out. Whoever listens on a port's twin, PORTS higher, owns it. */
+const FIRST_PORT = 12_000;
+const PORTS = 5000;
+let nextPort = randomInt(PORTS);
 
-/** The first of `count` free ports, from this worker's own range, below those that the system hands out. */
+/** Resolves to a server on the port, or to undefined if that is taken. */
+function occupy(port) {
+  const server = createServer().listen(port, '127.0.0.1').unref();
+  return once(server, 'listening').then(
+    () => server,
+    () => undefined,
+  );
+}
+
+async function claim(port) {
+  const server = (await occupy(port + PORTS)) && (await occupy(port));
+  if (server) await once(server.close(), 'close');
+  return server !== undefined;
+}
+
+/**
+ * The first of `count` ports that no other test gets while this process lives, whether or not anything listens on them.
+ * So a server there can go down, be found down, and come back.
+ */
 export async function freePort(count = 1) {
-  const base = 12_000 + Number(process.env.VITEST_POOL_ID ?? 0) * 2000;
-  for (;;) {
-    const first = base + ((nextPort + process.pid * 7) % 1900);
+  for (let tries = 0; tries < PORTS; tries++) {
+    const first = FIRST_PORT + (nextPort % (PORTS - count));
     nextPort += count;
-    const free = await Promise.all(
-      Array.from({ length: count }, (_, step) => {
-        const server = createServer().listen(first + step, '127.0.0.1');
-        return once(server, 'listening').then(
-          () => new Promise((resolve) => server.close(() => resolve(true))),
-          () => false,
-        );
-      }),
-    );
-    if (!free.includes(false)) return first;
+    const claimed = await Promise.all(Array.from({ length: count }, (_, step) => claim(first + step)));
+    if (!claimed.includes(false)) return first;
   }
+  throw new Error('no port is free');
 }
 
 export function accepts(port) {

@@ -4,6 +4,7 @@ import { createServer as createSecureServer } from 'node:https';
 import { buffer } from 'node:stream/consumers';
 import { SaxesParser } from 'saxes';
 import { onTestFinished } from 'vitest';
+import { freePort } from './programs.ts';
 
 export const SOAP11 = 'http://schemas.xmlsoap.org/soap/envelope/';
 export const SOAP12 = 'http://www.w3.org/2003/05/soap-envelope';
@@ -43,8 +44,8 @@ export async function httpServer(handle, { tls, host = '127.0.0.1', cleanup = on
     response.writeHead(reply.status ?? 200, reply.headers).end(reply.body);
   };
   const server = tls ? createSecureServer(tls, listener) : createServer(listener);
-  await once(server.listen(0, host), 'listening');
-  const { port } = server.address();
+  const port = await freePort();
+  await once(server.listen(port, host), 'listening');
   const down = () => {
     server.close();
     server.closeAllConnections();

@@ -2,7 +2,7 @@ import { cpSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { onTestFinished } from 'vitest';
 import { shellAt } from './parts.ts';
-import { envFile, root, startAes, tempFolder, writeFiles } from './programs.ts';
+import { envFile, freePort, root, startAes, tempFolder, writeFiles } from './programs.ts';
 
 export const FREE_PORTS = { AES_HTTP_PORT: '0', AES_STOMP_PORT: '0', AES_DEMO_PORT: '0' };
 
@@ -15,7 +15,8 @@ export function demoSite(cleanup = onTestFinished) {
 
 /** Runs `aes up` on free ports. */
 export async function siteUp(folder, { env = {}, cleanup = onTestFinished } = {}) {
-  const program = startAes(['up', folder], { env: { ...FREE_PORTS, ...env }, cleanup, signal: 'SIGTERM' });
+  const ports = { ...FREE_PORTS, AES_HTTP_PORT: await freePort() };
+  const program = startAes(['up', folder], { env: { ...ports, ...env }, cleanup, signal: 'SIGTERM' });
   const { url } = await program.entry((entry) => entry.name === 'supervisor' && entry.url);
   const secret = (name) => readFileSync(join(folder, 'data/secrets', name), 'utf8').trim();
   const token = secret('admin-token');
