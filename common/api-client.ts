@@ -8,13 +8,20 @@ import { formatDuration } from './units.ts';
 
 const agent = new PlainAgent({ keepAlive: true, timeout: 30_000 });
 
-/** A part said no, or with the status 502 could not be reached. */
+/** A failure with the HTTP status that tells of it. */
 export class ApiError extends FatalError {
   readonly status: number;
 
   constructor(status: number, message: string) {
     super(message);
     this.status = status;
+  }
+}
+
+/** The part could not be reached, or something else answered in its place. */
+export class NoAnswer extends ApiError {
+  constructor(message: string, status = 502) {
+    super(status, message);
   }
 }
 
@@ -51,7 +58,7 @@ export class ApiClient {
     try {
       return JSON.parse(answer.toString());
     } catch {
-      throw new ApiError(502, `${this.#peer} did not answer with JSON`);
+      throw new NoAnswer(`${this.#peer} did not answer with JSON`);
     }
   }
 
@@ -70,9 +77,9 @@ export class ApiClient {
         : plainRequest(url, { method, headers, agent });
     let timer: NodeJS.Timeout | undefined;
     const [reply, bytes] = await new Promise<[IncomingMessage, Buffer]>((resolve, reject) => {
-      const fail = (error: unknown): void => reject(new ApiError(502, networkFailure(this.#peer, error)));
+      const fail = (error: unknown): void => reject(new NoAnswer(networkFailure(this.#peer, error)));
       timer = setTimeout(() => {
-        reject(new ApiError(502, `${this.#peer} did not answer in ${formatDuration(timeout)}`));
+        reject(new NoAnswer(`${this.#peer} did not answer in ${formatDuration(timeout)}`));
         request.destroy();
       }, timeout);
       request
@@ -81,10 +88,13 @@ export class ApiClient {
         .end(body === undefined ? undefined : JSON.stringify(body));
     }).finally(() => clearTimeout(timer));
     const [wanted, found] = [this.#options.part, reply.headers[PART_HEADER]];
-    if (wanted && found && found !== wanted) throw new ApiError(502, `${this.#peer} is really the ${found}`);
+    if (wanted && found && found !== wanted) throw new NoAnswer(`${this.#peer} is really the ${found}`);
     const status = reply.statusCode ?? 0;
     if (status >= 200 && status < 300) return bytes;
-    throw new ApiError(status, errorIn(bytes) ?? `${this.#peer} answered HTTP ${status}`);
+    const said = errorIn(bytes);
+    throw said === undefined
+      ? new NoAnswer(`${this.#peer} answered HTTP ${status}`, status)
+      : new ApiError(status, said);
   }
 }
 

@@ -4,6 +4,9 @@ export type EndpointState = (typeof ENDPOINT_STATES)[number];
 export const OUTCOMES = ['published', 'duplicate', 'delivered', 'parked'] as const;
 export type Outcome = (typeof OUTCOMES)[number];
 
+/** The causes of waiting that another part acts on. `connection-refused` is by the service itself. */
+export type TroubleCause = 'connection-refused';
+
 /** What an endpoint says of itself at `/api/v1/status`. */
 export interface EndpointStatus {
   name: string;
@@ -13,6 +16,7 @@ export interface EndpointStatus {
   service: string;
   state: EndpointState;
   reason: string;
+  cause?: TroubleCause;
   since: string;
   /** What it keeps failing on: a message's id, or for an outbound endpoint a `fifo_id`. */
   holding?: string;
