@@ -8,17 +8,18 @@ import type { Variables } from '../common/settings/variables.ts';
 import { listenTls } from '../common/tls-listener.ts';
 import { trusted } from '../common/trust.ts';
 import { startWebApp } from '../common/web-app.ts';
-import { addPages } from './api/console-files.ts';
-import { addRoutes, described } from './api/operator-api.ts';
+import { addConsoleFiles } from './api/console-files.ts';
+import { addOperatorApi, described } from './api/operator-api.ts';
 import { status } from './api/schemas.ts';
 import { type Scan, scanList, scanSite } from './discovery/scan.ts';
 import { Fleet } from './fleet/fleet.ts';
-import { Orders } from './fleet/overrides.ts';
+import { Overrides } from './fleet/overrides.ts';
 import { RecentLogs } from './logs/recent-logs.ts';
 import { Trace } from './logs/trace.ts';
 import { supervisorRegistry } from './monitoring/metrics.ts';
 import { addTargets } from './monitoring/targets.ts';
-import { Site } from './operations/operations.ts';
+import { Actions } from './operations/actions.ts';
+import { Overview } from './operations/overview.ts';
 import { builtInQueues } from './queues/built-in.ts';
 import type { Queues } from './queues/queues.ts';
 import { externalRuntime } from './runtimes/external.ts';
@@ -36,8 +37,9 @@ export function startSupervisor(settings: SupervisorSettings, rootLog: Log, opti
   return Teardown.guard(async (teardown) => {
     const log = rootLog.child({ name: 'supervisor' });
     const folder = join(settings.AES_DATA_DIR, 'supervisor');
-    const orders = new Orders(folder);
-    const [logs, trace] = [new RecentLogs(), new Trace(folder, settings.AES_TRACE_SIZE, log)];
+    const overrides = new Overrides(folder);
+    const logs = new RecentLogs();
+    const trace = new Trace(folder, settings.AES_TRACE_SIZE, log);
     teardown.add(() => trace.flush());
     const keep = (entry: LogEntry): void => {
       logs.add(entry);
@@ -46,31 +48,24 @@ export function startSupervisor(settings: SupervisorSettings, rootLog: Log, opti
     const fleet = new Fleet({
       scan: scanOf(settings, options),
       runtime: await runtimeOf(settings, options, log),
-      orders,
+      overrides,
       rootLog,
       keep,
     });
-    const site = new Site({
-      fleet,
-      orders,
-      logs,
-      trace,
-      log,
-      queues: await queuesOf(settings),
-      runtime: settings.AES_RUNTIME,
-    });
+    const queues = await queuesOf(settings);
+    const overview = new Overview({ fleet, overrides, queues, runtime: settings.AES_RUNTIME });
+    const actions = new Actions({ fleet, overrides, queues, trace, log, runtime: settings.AES_RUNTIME });
 
-    const registry = supervisorRegistry(site);
     const shell = await startWebApp({
       part: 'supervisor',
       settings,
-      registry,
-      status: () => site.status(),
+      registry: supervisorRegistry(overview),
+      status: () => overview.status(),
       statusSchema: described('The whole site', status),
-      api: (api) => addRoutes(api, site),
+      api: (api) => addOperatorApi(api, { fleet, overview, actions, queues, logs, trace }),
       extend(app): void {
-        addPages(app);
-        addTargets(app, site, settings);
+        addConsoleFiles(app);
+        addTargets(app, fleet, queues.builtIn, settings);
       },
     });
     teardown.add(() => shell.close());
@@ -80,13 +75,13 @@ export function startSupervisor(settings: SupervisorSettings, rootLog: Log, opti
     await fleet.start();
     if (settings.AES_SNMP_PORT !== undefined || settings.AES_SNMP_TRAP_TO) {
       const { startSnmp } = await import('./snmp/snmp.ts');
-      teardown.add(await startSnmp(settings, site, rootLog));
+      teardown.add(await startSnmp(settings, overview, rootLog));
     }
 
     const addresses = [shell.url, ...(https ? [`https://${https.address}`] : [])];
     log.info(
       { url: shell.url, addresses },
-      `supervising ${fleet.keepers.size} endpoints. Open the console at ${addresses.join(' or ')}; ${tokenAdvice(settings, options)}`,
+      `supervising ${fleet.all().length} endpoints. Open the console at ${addresses.join(' or ')}; ${tokenAdvice(settings, options)}`,
     );
     return { url: shell.url, stop: () => teardown.run() };
   });

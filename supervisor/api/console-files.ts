@@ -23,7 +23,7 @@ const HEADERS = {
 };
 
 /** Serves the console's files, which hold no data, and collects the API's description from the routes that follow. */
-export function addPages(app: FastifyInstance): void {
+export function addConsoleFiles(app: FastifyInstance): void {
   const serve = (route: string, file: string): void => {
     const content = readFileSync(file);
     app.get(route, (_, reply) =>

@@ -1,9 +1,25 @@
 import type { FastifyInstance, FastifySchema } from 'fastify';
+import { ApiError } from '../../common/api-client.ts';
 import type { Selection } from '../../common/queue-api.ts';
 import { pageQuery, queueParams, SELECTION_LIMIT, selectionBody } from '../../common/queue-schemas.ts';
 import type { EndpointAction } from '../../common/site-status.ts';
-import type { Site } from '../operations/operations.ts';
+import type { Fleet } from '../fleet/fleet.ts';
+import type { SupervisedEndpoint } from '../fleet/supervised-endpoint.ts';
+import type { RecentLogs } from '../logs/recent-logs.ts';
+import type { Trace } from '../logs/trace.ts';
+import type { Actions } from '../operations/actions.ts';
+import type { Overview } from '../operations/overview.ts';
+import type { Queues } from '../queues/queues.ts';
 import * as schemas from './schemas.ts';
+
+export interface ApiParts {
+  fleet: Fleet;
+  overview: Overview;
+  actions: Actions;
+  queues: Queues;
+  logs: RecentLogs;
+  trace: Trace;
+}
 
 const ACTIONS: Record<EndpointAction, string> = {
   start: 'Start a stopped endpoint',
@@ -29,9 +45,10 @@ export function described(summary: string, answer: object, request: FastifySchem
 }
 
 /** The supervisor's API, below `/api/`. */
-export function addRoutes(api: FastifyInstance, site: Site): void {
-  addEndpointRoutes(api, site);
-  addQueueRoutes(api, site);
+export function addOperatorApi(api: FastifyInstance, parts: ApiParts): void {
+  const { overview, trace } = parts;
+  addEndpointRoutes(api, parts);
+  addQueueRoutes(api, parts);
   api.get<{ Querystring: { id: string; after?: number; limit: number } }>(
     '/v1/trace',
     {
@@ -40,14 +57,20 @@ export function addRoutes(api: FastifyInstance, site: Site): void {
       }),
     },
     async ({ query }) => {
-      await site.refresh();
-      return site.trace.find(query.id.trim(), query.after ?? 0, query.limit);
+      await overview.refresh();
+      return trace.find(query.id.trim(), query.after ?? 0, query.limit);
     },
   );
   api.get('/v1/openapi.json', { schema: { summary: 'This description' } }, () => api.swagger());
 }
 
-function addEndpointRoutes(api: FastifyInstance, site: Site): void {
+function addEndpointRoutes(api: FastifyInstance, { fleet, overview, actions, logs }: ApiParts): void {
+  function endpointNamed(name: string): SupervisedEndpoint {
+    const endpoint = fleet.find(name);
+    if (!endpoint) throw new ApiError(404, `There is no endpoint ${name}. "aes status" lists them.`);
+    return endpoint;
+  }
+
   api.get<{ Querystring: { after?: string; limit: number } }>(
     '/v1/endpoints',
     {
@@ -56,15 +79,16 @@ function addEndpointRoutes(api: FastifyInstance, site: Site): void {
       }),
     },
     async ({ query }) => {
-      await site.refresh();
-      const rest = site.views().filter(({ name }) => name > (query.after ?? ''));
-      return { endpoints: rest.slice(0, query.limit), next: rest[query.limit] && rest[query.limit - 1]?.name };
+      await overview.refresh();
+      const rest = overview.views().filter(({ name }) => name > (query.after ?? ''));
+      const endpoints = rest.slice(0, query.limit);
+      return { endpoints, next: rest.length > query.limit ? endpoints.at(-1)?.name : undefined };
     },
   );
   api.get<{ Params: { name: string } }>(
     '/v1/endpoints/:name',
     { schema: described('One endpoint, with its chart and settings', schemas.endpointDetail, { params: nameParams }) },
-    ({ params }) => site.detail(params.name),
+    ({ params }) => overview.detail(endpointNamed(params.name)),
   );
   for (const [action, summary] of Object.entries(ACTIONS)) {
     const querystring =
@@ -72,7 +96,9 @@ function addEndpointRoutes(api: FastifyInstance, site: Site): void {
     api.post<{ Params: { name: string }; Querystring: { id?: string } }>(
       `/v1/endpoints/:name/${action}`,
       { schema: described(summary, schemas.done, { params: nameParams, ...querystring }) },
-      async ({ params, query }) => ({ done: await site.act(params.name, action as EndpointAction, query.id) }),
+      async ({ params, query }) => ({
+        done: await actions.onEndpoint(endpointNamed(params.name), action as EndpointAction, query.id),
+      }),
     );
   }
   api.get<{ Querystring: { endpoint?: string; after?: number; limit: number } }>(
@@ -82,28 +108,27 @@ function addEndpointRoutes(api: FastifyInstance, site: Site): void {
         querystring: object({ endpoint: text, after: offset, limit }),
       }),
     },
-    ({ query }) =>
-      site.logs.page(
-        query.endpoint ? [site.keeper(query.endpoint).name] : [...site.fleet.keepers.keys()],
-        query.after,
-        query.limit,
-      ),
+    ({ query }) => {
+      const endpoints = query.endpoint ? [endpointNamed(query.endpoint)] : fleet.all();
+      const names = endpoints.map(({ name }) => name);
+      return logs.page(names, query.after, query.limit);
+    },
   );
 }
 
-function addQueueRoutes(api: FastifyInstance, site: Site): void {
+function addQueueRoutes(api: FastifyInstance, { queues, actions }: ApiParts): void {
   type Params = { queue: string; key: string };
   const params = object({ queue: queueParams.properties.queue });
   api.get<{ Params: Params; Querystring: { after?: string; limit: number; id?: string } }>(
     '/v1/queues/:queue/messages',
     { schema: described('Browse a queue without consuming', schemas.messagePage, { params, querystring: pageQuery }) },
-    (request) => site.queues.page(request.params.queue, request.query),
+    (request) => queues.page(request.params.queue, request.query),
   );
   api.get<{ Params: Params }>(
     '/v1/queues/:queue/messages/:key/body',
     { schema: { summary: "A message's body, byte for byte", params: queueParams } },
     async (request, reply) => {
-      const body = await site.queues.body(request.params.queue, request.params.key);
+      const body = await queues.body(request.params.queue, request.params.key);
       return reply.type('application/octet-stream').send(body);
     },
   );
@@ -118,7 +143,7 @@ function addQueueRoutes(api: FastifyInstance, site: Site): void {
         schema: described(summaries[action], schemas.handled, { params, body: selectionBody }),
         bodyLimit: SELECTION_LIMIT,
       },
-      (request) => site.handle(action, request.params.queue, request.body),
+      (request) => actions.onParked(action, request.params.queue, request.body),
     );
   }
 }

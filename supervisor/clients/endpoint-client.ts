@@ -13,7 +13,7 @@ export interface JointStatus extends EndpointStatus {
 }
 
 /** A running endpoint, as the supervisor reaches it over HTTP. Replicas are treated as one. */
-export class Remote {
+export class EndpointClient {
   readonly instance: Instance;
   readonly #name: string;
   readonly #token: string;
@@ -72,10 +72,8 @@ export class Remote {
     );
     const answers = results.flatMap((result) => (result.status === 'fulfilled' ? [result.value] : []));
     if (answers.length > 0) return answers as [T, ...T[]];
-    throw (
-      results.find((result) => result.status === 'rejected')?.reason ??
-      new ApiError(502, `${this.#name} is not listening`)
-    );
+    const failure = results.find((result) => result.status === 'rejected');
+    throw failure?.reason ?? new ApiError(502, `${this.#name} is not listening`);
   }
 
   async #clients(): Promise<ApiClient[]> {

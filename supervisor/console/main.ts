@@ -15,7 +15,8 @@ const PAGES = new Map([
 
 const element = (selector: string): HTMLElement => document.querySelector(selector) as HTMLElement;
 const main = element('main');
-const [alarm, view] = [h('div', { role: 'alert' }), h('div')];
+const alarm = h('div', { role: 'alert' });
+const view = h('div');
 let page: Page;
 let latest = 0;
 let timer: ReturnType<typeof setTimeout> | undefined;
@@ -34,7 +35,11 @@ async function draw(): Promise<void> {
   show(alarm, stale && notice('bad', `${result.reason.message} This is the last that is known; trying again.`));
   if (result.status === 'fulfilled') show(view, result.value);
   else if (!stale) show(view, h('div.failed', {}, empty('This page cannot be shown', result.reason.message)));
-  timer = setTimeout(() => document.hidden || draw(), INTERVAL);
+  timer = setTimeout(drawIfVisible, INTERVAL);
+}
+
+function drawIfVisible(): void {
+  if (!document.hidden) void draw();
 }
 
 function signIn(): void {
@@ -108,10 +113,9 @@ addEventListener('keydown', (event) => {
 });
 addEventListener('hashchange', route);
 addEventListener(REFRESH, draw);
-document.addEventListener(
-  'visibilitychange',
-  () => document.hidden || document.body.classList.contains('locked') || draw(),
-);
+document.addEventListener('visibilitychange', () => {
+  if (!document.body.classList.contains('locked')) drawIfVisible();
+});
 
 setTheme(localStorage.getItem('aes-theme') ?? (matchMedia('(prefers-color-scheme: dark)').matches ? 'dark' : 'light'));
 main.replaceChildren(alarm, view);

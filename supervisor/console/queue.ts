@@ -52,7 +52,10 @@ export function queuePage(queue: string): Page {
   const tick = (label: string, keys: string[]): HTMLElement => {
     const checked = keys.every((key) => chosen.has(key));
     const onclick = (): void => {
-      for (const key of keys) chosen[checked ? 'delete' : 'add'](key);
+      for (const key of keys) {
+        if (checked) chosen.delete(key);
+        else chosen.add(key);
+      }
       refresh();
     };
     return h('input', { type: 'checkbox', 'aria-label': label, checked, onclick });

@@ -1,44 +1,75 @@
-import type { Finding, Plan } from '../discovery/scan.ts';
+import type { EndpointConfig } from '../discovery/endpoint-config.ts';
+import type { Finding } from '../discovery/scan.ts';
+import type { EndpointLog } from '../logs/endpoint-log.ts';
 
-/** What is known of the versions of one endpoint's folder, and which of them is to run. */
-export class Plans {
-  /** The latest plan in which a scan found no problem. The endpoint may still refuse it. */
-  latest: Plan | undefined;
-  #found: string[] = [];
-  /** Why the endpoint would not start with the latest plan, and the plan that it was running then. */
-  #refused: { problems: string[]; earlier: Plan | undefined } | undefined;
+interface Refusal {
+  problems: string[];
+  /** The config that the endpoint was running at the time. */
+  fallback: EndpointConfig | undefined;
+}
 
-  /** What is wrong with the folder as it is now. */
-  get problems(): string[] {
-    return this.#found.length > 0 ? this.#found : (this.#refused?.problems ?? []);
+/** Chooses which version of one endpoint's folder is to run, so that a bad edit never replaces a good version. */
+export class ConfigVersions {
+  /** The latest config in which a scan found no problem. The endpoint may still refuse it. */
+  latest: EndpointConfig | undefined;
+  readonly #name: string;
+  readonly #log: EndpointLog;
+  #scanProblems: string[] = [];
+  /** Set while the endpoint is known not to start with the latest config. */
+  #refusal: Refusal | undefined;
+
+  constructor(name: string, log: EndpointLog) {
+    this.#name = name;
+    this.#log = log;
   }
 
-  /** The plan for the next start. */
-  get next(): Plan | undefined {
-    return this.#refused ? this.#refused.earlier : this.latest;
+  /** What is wrong with the folder as it is now. An earlier version may still be running. */
+  get problems(): string[] {
+    if (this.#scanProblems.length > 0) return this.#scanProblems;
+    return this.#refusal?.problems ?? [];
+  }
+
+  /** The config for the next start. */
+  get next(): EndpointConfig | undefined {
+    return this.#refusal ? this.#refusal.fallback : this.latest;
+  }
+
+  /** The latest config, if it differs from the running one and is not known to be bad. */
+  editOf(running: EndpointConfig): EndpointConfig | undefined {
+    const differs = running.fingerprint !== this.latest?.fingerprint;
+    return differs && this.problems.length === 0 ? this.latest : undefined;
   }
 
   /** Takes in a scan's finding, and returns whether it is news. */
-  update({ plan, problems = [] }: Finding): boolean {
-    const isNewPlan = plan !== undefined && plan.fingerprint !== this.latest?.fingerprint;
-    if (!isNewPlan && problems.join() === this.#found.join()) return false;
-    this.#found = problems;
-    if (isNewPlan) this.#refused = undefined;
-    this.latest = plan ?? this.latest;
+  update({ config, problems = [] }: Finding, isRunning: boolean): boolean {
+    const isNewConfig = config !== undefined && config.fingerprint !== this.latest?.fingerprint;
+    if (!isNewConfig && problems.join() === this.#scanProblems.join()) return false;
+    this.#scanProblems = problems;
+    if (isNewConfig) this.#refusal = undefined;
+    this.latest = config ?? this.latest;
+    this.#log.level = this.latest?.settings?.AES_LOG_LEVEL;
+    this.#report(problems, isRunning);
     return true;
   }
 
-  /** The endpoint does not start with this plan, so only `earlier` is left. Returns whether the plan is the latest. */
-  refuse({ fingerprint }: Plan, problems: string[], earlier?: Plan): boolean {
-    const isLatest = fingerprint === this.latest?.fingerprint;
-    if (isLatest) this.#refused = { problems, earlier };
-    // An earlier plan reads the same files, so an edit can break it too.
-    else if (this.#refused) this.#refused.earlier = undefined;
-    return isLatest;
+  /** Notes that the endpoint does not start with `refused`, which leaves only the config that is running. */
+  refuse(refused: EndpointConfig, problems: string[], running: EndpointConfig | undefined): void {
+    if (refused.fingerprint === this.latest?.fingerprint) {
+      this.#refusal = { problems, fallback: running };
+      this.#report(problems, running !== undefined);
+    } else if (this.#refusal) {
+      // The fallback reads the same files as the latest config, so an edit can break it too.
+      this.#refusal.fallback = undefined;
+    }
   }
 
-  /** Lets the latest plan be tried again. */
+  /** Lets the latest config be tried again. */
   forgetRefusal(): void {
-    this.#refused = undefined;
+    this.#refusal = undefined;
+  }
+
+  #report(problems: string[], isRunning: boolean): void {
+    const effect = isRunning ? 'keeps its old settings, since the new ones are bad' : 'has bad settings';
+    for (const problem of problems) this.#log.note('error', `${this.#name} ${effect}: ${problem}`);
   }
 }

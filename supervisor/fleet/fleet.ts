@@ -3,8 +3,8 @@ import type { Log, LogEntry } from '../../common/log.ts';
 import type { Finding, Scan } from '../discovery/scan.ts';
 import { EndpointLog } from '../logs/endpoint-log.ts';
 import type { Instance, Runtime } from '../runtimes/runtime.ts';
-import { Keeper } from './keeper.ts';
-import type { Orders } from './overrides.ts';
+import type { Overrides } from './overrides.ts';
+import { SupervisedEndpoint, type Surroundings } from './supervised-endpoint.ts';
 import { SAMPLE_INTERVAL } from './throughput.ts';
 
 const SCAN_INTERVAL = 2000;
@@ -12,19 +12,20 @@ const SCAN_INTERVAL = 2000;
 export interface FleetOptions {
   scan: Scan;
   runtime: Runtime;
-  orders: Orders;
+  overrides: Overrides;
   rootLog: Log;
+  /** Takes every log entry by or about an endpoint. */
   keep(entry: LogEntry): void;
 }
 
 /** Makes the endpoints that run match those that a scan finds. */
 export class Fleet {
-  readonly keepers = new Map<string, Keeper>();
   /** Why the site could not be read at the last scan. Its endpoints run on. */
   problem: string | undefined;
   readonly #options: FleetOptions;
+  readonly #endpoints = new Map<string, SupervisedEndpoint>();
   readonly #logs = new Map<string, EndpointLog>();
-  /** Keepers whose folder is gone, until they have drained. */
+  /** Endpoints whose folder is gone, until they have drained. */
   readonly #leaving = new Map<string, Promise<void>>();
   readonly #timers: NodeJS.Timeout[] = [];
 
@@ -32,65 +33,75 @@ export class Fleet {
     this.#options = options;
   }
 
+  all(): SupervisedEndpoint[] {
+    return [...this.#endpoints.values()];
+  }
+
+  find(name: string): SupervisedEndpoint | undefined {
+    return this.#endpoints.get(name);
+  }
+
   async start(): Promise<void> {
     const found = this.#options.scan();
     const adopted = await this.#options.runtime.adopt((name) => this.#logOf(name).output);
     for (const [name, instance] of adopted) this.#add(name, found.get(name) ?? { problems: [] }, instance);
     this.#match(found);
-    const sample = (): void => {
-      for (const { throughput } of this.keepers.values()) throughput.sample();
-    };
-    this.#timers.push(
-      setInterval(() => this.rescan(), SCAN_INTERVAL),
-      setInterval(sample, SAMPLE_INTERVAL),
-    );
+    this.#timers.push(setInterval(() => this.rescan(), SCAN_INTERVAL));
+    this.#timers.push(setInterval(() => this.#sampleThroughput(), SAMPLE_INTERVAL));
   }
 
   rescan(): void {
+    const { scan, rootLog } = this.#options;
     try {
-      this.#match(this.#options.scan());
+      this.#match(scan());
       this.problem = undefined;
     } catch (error) {
-      if (this.problem !== messageOf(error))
-        this.#options.rootLog.child({ name: 'supervisor' }).error(messageOf(error));
-      this.problem = messageOf(error);
+      const problem = messageOf(error);
+      if (problem !== this.problem) rootLog.child({ name: 'supervisor' }).error(problem);
+      this.problem = problem;
     }
   }
 
   async close(): Promise<void> {
     for (const timer of this.#timers) clearInterval(timer);
-    await Promise.all([...this.#leaving.values(), ...[...this.keepers.values()].map((keeper) => keeper.close())]);
+    const closing = this.all().map(({ keeper }) => keeper.close());
+    await Promise.all([...this.#leaving.values(), ...closing]);
   }
 
   #match(found: Map<string, Finding>): void {
-    for (const [name, keeper] of this.keepers) {
-      if (found.has(name)) continue;
-      this.#logOf(name).note('info', `stopping ${name}, whose folder is gone`);
-      this.keepers.delete(name);
-      this.#logs.delete(name);
-      this.#leaving.set(
-        name,
-        keeper.close().finally(() => this.#leaving.delete(name)),
-      );
+    for (const endpoint of this.all()) {
+      if (!found.has(endpoint.name)) this.#remove(endpoint);
     }
     for (const [name, finding] of found) {
-      if (this.keepers.has(name)) this.keepers.get(name)?.update(finding);
+      const endpoint = this.find(name);
+      if (endpoint) endpoint.update(finding);
       else if (!this.#leaving.has(name)) this.#add(name, finding);
     }
   }
 
   #add(name: string, finding: Finding, adopted?: Instance): void {
-    const { runtime, orders } = this.#options;
-    this.keepers.set(
-      name,
-      new Keeper(name, finding, adopted, { runtime, log: this.#logOf(name), order: () => orders.of(name) }),
-    );
+    const { runtime, overrides } = this.#options;
+    const surroundings: Surroundings = { runtime, log: this.#logOf(name), override: () => overrides.of(name) };
+    this.#endpoints.set(name, new SupervisedEndpoint(name, finding, surroundings, adopted));
+  }
+
+  #remove({ name, log, keeper }: SupervisedEndpoint): void {
+    log.note('info', `stopping ${name}, whose folder is gone`);
+    this.#endpoints.delete(name);
+    this.#logs.delete(name);
+    const gone = keeper.close().finally(() => this.#leaving.delete(name));
+    this.#leaving.set(name, gone);
+  }
+
+  #sampleThroughput(): void {
+    for (const { monitor } of this.all()) monitor.throughput.sample();
   }
 
   #logOf(name: string): EndpointLog {
     const { rootLog, runtime, keep } = this.#options;
-    // Where something else runs an endpoint, it also shows its log.
-    const log = this.#logs.get(name) ?? new EndpointLog(name, rootLog, runtime.controls, keep);
+    // Whatever else runs an endpoint also shows its log, so the supervisor does not repeat it.
+    const relay = runtime.controls;
+    const log = this.#logs.get(name) ?? new EndpointLog(name, rootLog, relay, keep);
     this.#logs.set(name, log);
     return log;
   }

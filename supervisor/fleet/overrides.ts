@@ -3,56 +3,65 @@ import { join } from 'node:path';
 import { fileFailure } from '../../common/errors.ts';
 import { FatalError } from '../../common/lifecycle.ts';
 
-/** Of the supervisor's whole folder, the trace included. */
+/** The format of the supervisor's whole folder, the trace included. */
 const FORMAT_VERSION = 1;
+const FILE = 'orders.json';
 
 /** What an operator has asked of one endpoint. */
-export interface Order {
+export interface Override {
   /** Wins over `AES_ENABLED`. */
   run?: boolean;
   paused?: boolean;
 }
 
-/** Keeps operators' orders, so that they outlast a restart. */
-export class Orders {
+interface Stored {
+  format: number;
+  /** By the endpoint's name. */
+  orders: Record<string, Override>;
+}
+
+/** Keeps operators' starts, stops and pauses on disk, so that they outlast the supervisor. */
+export class Overrides {
   readonly #file: string;
-  #orders = new Map<string, Order>();
+  #overrides = new Map<string, Override>();
 
   constructor(folder: string) {
-    this.#file = join(folder, 'orders.json');
-    let stored: { format: number; orders: Record<string, Order> };
+    this.#file = join(folder, FILE);
     try {
       mkdirSync(folder, { recursive: true, mode: 0o700 });
-      if (!existsSync(this.#file)) this.#save(this.#orders);
-      stored = JSON.parse(readFileSync(this.#file, 'utf8'));
-      if (stored.format <= FORMAT_VERSION) this.#orders = new Map(Object.entries(stored.orders));
+      if (!existsSync(this.#file)) this.#save(this.#overrides);
+      this.#overrides = this.#load();
     } catch (error) {
+      if (error instanceof FatalError) throw error;
       throw new FatalError(
         `cannot use ${this.#file}: ${fileFailure(error)}. Check AES_DATA_DIR, or remove the file to forget stops and pauses.`,
       );
     }
-    if (!(stored.format <= FORMAT_VERSION)) {
-      throw new FatalError(
-        `${this.#file} has format ${stored.format}, and this release reads up to ${FORMAT_VERSION}. Run the newer release.`,
-      );
-    }
   }
 
-  of(name: string): Order {
-    return this.#orders.get(name) ?? {};
+  of(name: string): Override {
+    return this.#overrides.get(name) ?? {};
   }
 
-  /** It is on disk when this returns. */
-  give(name: string, change: Order): void {
-    this.#save(new Map(this.#orders).set(name, { ...this.of(name), ...change }));
+  /** The change is on disk when this returns. */
+  change(name: string, change: Override): void {
+    const changed = new Map(this.#overrides).set(name, { ...this.of(name), ...change });
+    this.#save(changed);
+    this.#overrides = changed;
   }
 
-  #save(orders: Map<string, Order>): void {
+  #load(): Map<string, Override> {
+    const stored: Stored = JSON.parse(readFileSync(this.#file, 'utf8'));
+    if (stored.format <= FORMAT_VERSION) return new Map(Object.entries(stored.orders));
+    throw new FatalError(
+      `${this.#file} has format ${stored.format}, and this release reads up to ${FORMAT_VERSION}. Run the newer release.`,
+    );
+  }
+
+  #save(overrides: Map<string, Override>): void {
+    const stored: Stored = { format: FORMAT_VERSION, orders: Object.fromEntries(overrides) };
     const draft = `${this.#file}.new`;
-    writeFileSync(draft, JSON.stringify({ format: FORMAT_VERSION, orders: Object.fromEntries(orders) }), {
-      flush: true,
-    });
+    writeFileSync(draft, JSON.stringify(stored), { flush: true });
     renameSync(draft, this.#file);
-    this.#orders = orders;
   }
 }

@@ -1,31 +1,32 @@
 import { messageOf } from '../../common/errors.ts';
 import { firstOf } from '../../common/lifecycle.ts';
-import { Remote } from '../clients/endpoint-client.ts';
-import type { Plan } from '../discovery/scan.ts';
+import { EndpointClient } from '../clients/endpoint-client.ts';
+import type { EndpointConfig } from '../discovery/endpoint-config.ts';
 import type { Output, Runtime } from '../runtimes/runtime.ts';
-import { describeEnding, Watchdog } from './watchdog.ts';
+import { whatHappened } from './trouble.ts';
+import { Watchdog } from './watchdog.ts';
 
 const MAX_PROBLEMS = 20;
 const MAX_PROBLEM_LENGTH = 4000;
 
 /**
- * Starts a plan paused, beside the endpoint, since only an endpoint can judge hooks, WSDLs and keys.
+ * Starts a config paused, beside the endpoint, since only an endpoint can judge hooks, WSDLs and keys.
  * Resolves to the reasons why it does not start. Once the signal has aborted, the result means nothing.
  */
-export async function tryPlan(plan: Plan, runtime: Runtime, signal: AbortSignal): Promise<string[]> {
+export async function trySettings(config: EndpointConfig, runtime: Runtime, signal: AbortSignal): Promise<string[]> {
   const said: string[] = [];
   const output: Output = (line) => {
-    if (line.trim() !== '' && !line.startsWith('{') && said.length < MAX_PROBLEMS)
-      said.push(line.slice(0, MAX_PROBLEM_LENGTH));
+    const isPlainText = line.trim() !== '' && !line.startsWith('{');
+    if (isPlainText && said.length < MAX_PROBLEMS) said.push(line.slice(0, MAX_PROBLEM_LENGTH));
   };
   try {
-    const instance = await runtime.start(plan, { paused: true, trial: true, output });
-    const watchdog = new Watchdog(new Remote(plan.name, instance, plan.token), false);
+    const instance = await runtime.start(config, { paused: true, trial: true, output });
+    const watchdog = new Watchdog(new EndpointClient(config.name, instance, config.token), { hasStarted: false });
     const answered = new AbortController();
     const ending = await watchdog.watch(firstOf(signal, answered.signal), () => answered.abort());
     await instance.stop(0);
     if (!ending) return [];
-    return said.length > 0 ? said : [`its trial ${describeEnding(ending)}`];
+    return said.length > 0 ? said : [`its trial ${whatHappened(ending)}`];
   } catch (error) {
     return [`its trial failed: ${messageOf(error)}`];
   }

@@ -14,7 +14,7 @@ export class Throughput {
     return recent.reduce((sum, rate) => sum + rate, 0) / (recent.length || 1);
   }
 
-  /** Takes each replica's count. That of a new one, or of one that was silent, is only a starting point. */
+  /** Takes each replica's count. The count of a replica that is new, or was silent, is only a starting point. */
   note(moved: Map<string, number>): void {
     const earlier = this.#moved;
     this.#moved = new Map();
@@ -29,7 +29,8 @@ export class Throughput {
 
   /** Ends a step of the chart. */
   sample(): void {
-    if (this.samples.push((this.#added * 1000) / SAMPLE_INTERVAL) > SAMPLES) this.samples.shift();
+    this.samples.push((this.#added * 1000) / SAMPLE_INTERVAL);
+    if (this.samples.length > SAMPLES) this.samples.shift();
     this.#added = 0;
   }
 }

@@ -1,6 +1,7 @@
 import { messageOf } from '../../common/errors.ts';
 import { firstOf, sleep } from '../../common/lifecycle.ts';
-import type { Remote } from '../clients/endpoint-client.ts';
+import type { EndpointClient } from '../clients/endpoint-client.ts';
+import type { Ending } from './trouble.ts';
 
 const CHECK_INTERVAL = 2000;
 const CHECK_PATIENCE = 1500;
@@ -9,29 +10,27 @@ const MISSES = 3;
 const STARTING_INTERVAL = 100;
 const STARTING_LIMIT = 60_000;
 
-export type Ending = { cause: 'exited'; code: number } | { cause: 'hung'; reason: string };
-
-export function describeEnding(ending: Ending): string {
-  return ending.cause === 'exited' ? `ended with code ${ending.code}` : `missed three checks (${ending.reason})`;
-}
-
 /** Checks one instance until it exits or hangs. */
 export class Watchdog {
-  readonly #remote: Remote;
+  readonly #client: EndpointClient;
   readonly #exited = new AbortController();
   readonly #startedAt = performance.now();
   #answered: boolean;
   #misses = 0;
 
-  /** An instance that was adopted has had its time to start. */
-  constructor(remote: Remote, adopted: boolean) {
-    this.#remote = remote;
-    this.#answered = adopted;
-    void remote.instance.exited.then((code) => this.#exited.abort({ cause: 'exited', code }));
+  /** An instance that `hasStarted` gets no extra time for its first answer. */
+  constructor(client: EndpointClient, { hasStarted }: { hasStarted: boolean }) {
+    this.#client = client;
+    this.#answered = hasStarted;
+    void client.instance.exited.then((code) => this.#exited.abort({ cause: 'exited', code }));
   }
 
   get uptime(): number {
     return performance.now() - this.#startedAt;
+  }
+
+  get #isStarting(): boolean {
+    return !this.#answered && this.uptime < STARTING_LIMIT;
   }
 
   /** Calls `healthy` after each good check. Resolves to undefined when the signal aborts, and can then be called again. */
@@ -41,16 +40,18 @@ export class Watchdog {
     try {
       while (!over.aborted) {
         const began = performance.now();
-        const reason = await this.#check(over);
+        const failure = await this.#check(over);
         if (over.aborted) break;
-        if (reason === undefined) {
+        if (failure === undefined) {
           this.#answered = true;
           this.#misses = 0;
           void healthy();
-        } else if ((this.#answered || this.uptime > STARTING_LIMIT) && ++this.#misses >= MISSES)
-          return { cause: 'hung', reason };
-        const starting = !this.#answered && this.uptime < STARTING_LIMIT;
-        await sleep((starting ? STARTING_INTERVAL : CHECK_INTERVAL) - (performance.now() - began), over);
+        } else if (!this.#isStarting) {
+          this.#misses++;
+          if (this.#misses >= MISSES) return { cause: 'hung', detail: failure };
+        }
+        const interval = this.#isStarting ? STARTING_INTERVAL : CHECK_INTERVAL;
+        await sleep(interval - (performance.now() - began), over);
       }
       return this.#exited.signal.reason;
     } finally {
@@ -68,7 +69,7 @@ export class Watchdog {
       };
       over.addEventListener('abort', end);
       const timer = setTimeout(end, CHECK_PATIENCE, 'it does not answer');
-      this.#remote.check(MISSES * CHECK_INTERVAL).then(() => {
+      this.#client.check(MISSES * CHECK_INTERVAL).then(() => {
         // A late answer shows an endpoint that is busy, not one that hangs.
         this.#misses = 0;
         end();

@@ -34,17 +34,9 @@ export class EndpointLog {
   }
 
   readonly output: Output = (line) => {
-    const entry = readEntry(line);
-    if (!entry && line.trim() === '') return;
-    const text = line.slice(0, MAX_LINE);
-    if (!entry && this.plainLines.push(text) > MAX_PLAIN_LINES) this.plainLines.shift();
-    const {
-      time,
-      level,
-      msg,
-      name: _,
-      ...fields
-    } = entry ?? { time: new Date().toISOString(), level: 'info', msg: text };
+    if (line.trim() === '') return;
+    const entry = readEntry(line) ?? this.#plainEntry(line);
+    const { time, level, msg, name: _, ...fields } = entry;
     this.#relay?.[level as Level](fields, msg);
     this.#keep({ time, level, msg: msg.slice(0, MAX_LINE), name: this.#name, ...fields });
   };
@@ -53,15 +45,22 @@ export class EndpointLog {
     this.#own[level]({ endpoint: this.#name }, msg);
     this.#keep({ time: new Date().toISOString(), level, msg, name: this.#name });
   }
+
+  #plainEntry(line: string): LogEntry {
+    const msg = line.slice(0, MAX_LINE);
+    this.plainLines.push(msg);
+    if (this.plainLines.length > MAX_PLAIN_LINES) this.plainLines.shift();
+    return { time: new Date().toISOString(), level: 'info', msg };
+  }
 }
 
-/** A hook can print anything. */
+/** Undefined for a line that is no log entry, since a hook can print anything. */
 function readEntry(line: string): LogEntry | undefined {
   try {
-    const entry = line.startsWith('{') ? JSON.parse(line) : undefined;
-    return typeof entry?.msg === 'string' && typeof entry.time === 'string' && LEVELS.includes(entry.level)
-      ? entry
-      : undefined;
+    if (!line.startsWith('{')) return undefined;
+    const entry = JSON.parse(line);
+    const isEntry = typeof entry.msg === 'string' && typeof entry.time === 'string' && LEVELS.includes(entry.level);
+    return isEntry ? entry : undefined;
   } catch {
     return undefined;
   }

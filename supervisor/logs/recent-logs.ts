@@ -6,14 +6,15 @@ const LINES_PER_ENDPOINT = 300;
 /** Each endpoint's latest log lines. */
 export class RecentLogs {
   readonly #lines = new Map<string, LogPage['entries']>();
-  /** Rises across restarts too, so that a reader's cursor stays good. */
+  /** The latest line's number. It starts from the clock, so that a reader's cursor stays good across a restart. */
   #number = Date.now() * 1000;
 
   add({ time, level, msg, name = '' }: LogEntry): void {
     const lines = this.#lines.get(name) ?? [];
     this.#lines.set(name, lines);
-    if (lines.push({ time, level, msg, name, number: ++this.#number }) > 2 * LINES_PER_ENDPOINT)
-      lines.splice(0, LINES_PER_ENDPOINT);
+    this.#number++;
+    lines.push({ time, level, msg, name, number: this.#number });
+    if (lines.length > 2 * LINES_PER_ENDPOINT) lines.splice(0, LINES_PER_ENDPOINT);
   }
 
   /** With a cursor, the lines that follow it; without, the latest. */

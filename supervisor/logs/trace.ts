@@ -9,6 +9,9 @@ import { originalId } from '../../common/stomp/parking.ts';
 const SEGMENTS = 8;
 const WRITE_DELAY = 200;
 const MAX_MATCHES = 20_000;
+const NEWLINE = 0x0a;
+
+type TraceEvent = TracePage['events'][number];
 
 /** The log lines about single messages, in files of which the oldest is dropped. */
 export class Trace {
@@ -54,18 +57,17 @@ export class Trace {
     const fifoId = encodeURIComponent(wanted.toWellFormed());
     const matches = ({ id }: { id: string }): boolean =>
       id === original || id.startsWith(`${original}:edit-`) || id.split(':')[1] === fifoId;
-    const events: TracePage['events'] = [];
+    // Only lines that hold one of these are parsed. The first lacks its closing quote, to find edits too.
+    const needles = [`"id":${JSON.stringify(original).slice(0, -1)}`, `:${fifoId}:`];
+    const events: TraceEvent[] = [];
     for (const segment of [...this.#segments]) {
       const bytes = await readFile(this.#path(segment)).catch(() => Buffer.alloc(0));
-      for (const line of linesWith(bytes, [`"id":${JSON.stringify(original).slice(0, -1)}`, `:${fifoId}:`])) {
+      for (const line of linesWith(bytes, needles)) {
         const event = parsed(line);
         if (event && matches(event) && events.length < MAX_MATCHES) events.push(event);
       }
     }
-    // Endpoints' lines arrive by different ways, and may cross.
-    events.sort(
-      (a, b) => a.time.localeCompare(b.time) || Number(b.event === 'published') - Number(a.event === 'published'),
-    );
+    events.sort(inOrderOfTime);
     return {
       events: events.slice(offset, offset + limit),
       total: events.length,
@@ -95,8 +97,8 @@ export class Trace {
   #rotate(): void {
     this.#segments.push((this.#segments.at(-1) ?? 0) + 1);
     this.#written = 0;
-    for (const old of this.#segments.splice(0, this.#segments.length - SEGMENTS))
-      rmSync(this.#path(old), { force: true });
+    const dropped = this.#segments.splice(0, this.#segments.length - SEGMENTS);
+    for (const old of dropped) rmSync(this.#path(old), { force: true });
   }
 
   #path(segment: number): string {
@@ -104,18 +106,28 @@ export class Trace {
   }
 }
 
+/** Endpoints' lines arrive by different ways, and may cross. Within one millisecond, publishing comes first. */
+function inOrderOfTime(a: TraceEvent, b: TraceEvent): number {
+  const rank = ({ event }: TraceEvent): number => (event === 'published' ? 0 : 1);
+  return a.time.localeCompare(b.time) || rank(a) - rank(b);
+}
+
+/** The whole lines that hold any of the needles, in their order. */
 function linesWith(bytes: Buffer, needles: string[]): string[] {
   const starts = new Set<number>();
   for (const needle of needles) {
-    for (let at = bytes.indexOf(needle); at >= 0; at = bytes.indexOf(needle, at + 1))
-      starts.add(bytes.lastIndexOf(10, at) + 1);
+    for (let at = bytes.indexOf(needle); at >= 0; at = bytes.indexOf(needle, at + 1)) {
+      starts.add(bytes.lastIndexOf(NEWLINE, at) + 1);
+    }
   }
-  return [...starts]
-    .sort((a, b) => a - b)
-    .map((start) => bytes.toString('utf8', start, Math.max(start, bytes.indexOf(10, start))));
+  const ordered = [...starts].sort((a, b) => a - b);
+  return ordered.flatMap((start) => {
+    const end = bytes.indexOf(NEWLINE, start);
+    return end < 0 ? [] : bytes.toString('utf8', start, end);
+  });
 }
 
-function parsed(line: string): TracePage['events'][number] | undefined {
+function parsed(line: string): TraceEvent | undefined {
   try {
     return JSON.parse(line);
   } catch {

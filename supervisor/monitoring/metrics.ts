@@ -2,13 +2,13 @@ import { Gauge, type Registry } from 'prom-client';
 import { within } from '../../common/lifecycle.ts';
 import { createRegistry, type Sample, sampledCounter, sampledGauge } from '../../common/metrics.ts';
 import { SUPERVISED_STATES } from '../../common/site-status.ts';
-import type { Observed } from './observed.ts';
+import type { Overview } from '../operations/overview.ts';
 
 /** A frozen broker must not make the supervisor's own scrape time out. */
 const BROKER_TIMEOUT = 2000;
 
 /** The supervisor's metrics. They say what an endpoint cannot say of itself, and go when its folder goes. */
-export function supervisorRegistry(site: Observed): Registry {
+export function supervisorRegistry(site: Overview): Registry {
   const registry = createRegistry();
   sampledGauge(registry, {
     name: 'aes_supervisor_endpoint_state',

@@ -4,7 +4,7 @@ import { ApiClient } from '../../common/api-client.ts';
 import { isLoopback } from '../../common/listen.ts';
 import type { SupervisorSettings } from '../../common/settings/supervisor.ts';
 import { trusted } from '../../common/trust.ts';
-import type { Observed } from './observed.ts';
+import type { Fleet } from '../fleet/fleet.ts';
 
 const RELAY_TIMEOUT = 8000;
 
@@ -25,12 +25,17 @@ interface TargetGroup {
  * Serves Prometheus's HTTP discovery at `/targets`. A part with a loopback address, which a Prometheus
  * elsewhere could not reach, is scraped through the supervisor; with `?relay=all`, every part is.
  */
-export function addTargets(app: FastifyInstance, { fleet, queues }: Observed, settings: SupervisorSettings): void {
-  const brokerApi = queues.builtIn && settings.AES_BROKER_API;
+export function addTargets(
+  app: FastifyInstance,
+  fleet: Fleet,
+  builtInBroker: boolean,
+  settings: SupervisorSettings,
+): void {
+  const brokerApi = builtInBroker && settings.AES_BROKER_API;
   const ca = trusted('AES_BROKER_CA', settings.AES_BROKER_CA);
   const broker: Target[] = brokerApi ? [{ part: 'broker', instance: 'broker', url: brokerApi }] : [];
   const instancesOf = async (name: string): Promise<Target[]> => {
-    const urls = (await fleet.keepers.get(name)?.remote?.instance.urls()) ?? [];
+    const urls = (await fleet.find(name)?.client?.instance.urls()) ?? [];
     return urls
       .map((url) => new URL(url))
       .map((url) => ({ part: 'endpoint', instance: urls.length > 1 ? `${name}@${url.host}` : name, url }));
@@ -41,15 +46,14 @@ export function addTargets(app: FastifyInstance, { fleet, queues }: Observed, se
     const origin = `${request.protocol}://${request.host}`;
     if (!URL.canParse(origin)) return reply.code(400).send({ error: 'The header Host is not an address.' });
     const own = new URL(origin);
-    const endpoints = await Promise.all([...fleet.keepers.keys()].map(instancesOf));
-    return [
-      groupOf({ part: 'supervisor', instance: 'supervisor', url: own }),
-      ...[...broker, ...endpoints.flat()].map((target) =>
-        request.query.relay === 'all' || isLoopback(target.url.host)
-          ? groupOf({ ...target, url: own }, `/targets/${target.part}/${target.instance}`)
-          : groupOf(target),
-      ),
-    ];
+    const endpoints = await Promise.all(fleet.all().map(({ name }) => instancesOf(name)));
+    const groups = [...broker, ...endpoints.flat()].map((target) => {
+      const isRelayed = request.query.relay === 'all' || isLoopback(target.url.host);
+      return isRelayed
+        ? groupOf({ ...target, url: own }, `/targets/${target.part}/${target.instance}`)
+        : groupOf(target);
+    });
+    return [groupOf({ part: 'supervisor', instance: 'supervisor', url: own }), ...groups];
   });
 
   // The request only chooses among the site's own parts, and never supplies an address.

@@ -2,51 +2,65 @@ import type { EndpointStatus } from '../../common/endpoint-status.ts';
 import { isLoopback } from '../../common/listen.ts';
 import { endpointSchema, serviceHost } from '../../common/settings/endpoint.ts';
 import { type Shown, shownSettings } from '../../common/settings/shown.ts';
-import type { EndpointView, SiteStatus, SupervisedState } from '../../common/site-status.ts';
+import type { EndpointView, SiteStatus } from '../../common/site-status.ts';
 import { queueName } from '../../common/stomp/conventions.ts';
-import type { Plan } from '../discovery/scan.ts';
-import type { Keeper } from '../fleet/keeper.ts';
-import type { Order } from '../fleet/overrides.ts';
+import type { EndpointConfig } from '../discovery/endpoint-config.ts';
+import type { Override } from '../fleet/overrides.ts';
+import type { SupervisedEndpoint } from '../fleet/supervised-endpoint.ts';
+import { reasonOf } from '../fleet/trouble.ts';
 
-export function viewOf(keeper: Keeper, order: Order, runtime: SiteStatus['runtime']): EndpointView {
-  const { name, status, problems, restarts } = keeper;
-  const settings = keeper.plan?.settings;
-  const [state, reason] = status ? [status.state, status.reason + advice(status, runtime)] : absence(keeper, order);
+type RuntimeName = SiteStatus['runtime'];
+type Condition = Pick<EndpointView, 'state' | 'reason'>;
+
+/** The supervisor sets these for every endpoint, so they are not the user's. */
+const SUPERVISORS_SETTINGS = ['AES_LOG_FORMAT', 'AES_ADMIN_TOKEN'];
+
+export function viewOf(endpoint: SupervisedEndpoint, override: Override, runtime: RuntimeName): EndpointView {
+  const { name, versions, monitor, restarts } = endpoint;
+  const { status } = monitor;
+  const settings = versions.latest?.settings;
   return {
     name,
     direction: status?.direction ?? settings?.AES_DIRECTION,
     queues: status?.queues ?? settings?.AES_QUEUE.map(queueName),
     service: status?.service ?? (settings && serviceHost(settings)),
-    state,
-    reason,
+    ...(status ? reportedCondition(status, runtime) : silentCondition(endpoint, override)),
     since: status?.since,
     holding: status?.holding,
-    paused: order.paused ?? false,
+    paused: override.paused ?? false,
     counts: status?.counts,
     lastSuccessAt: status?.lastSuccessAt,
-    rate: keeper.throughput.rate,
-    problems,
-    restarts,
+    rate: monitor.throughput.rate,
+    problems: versions.problems,
+    restarts: restarts.counts,
   };
 }
 
-/** An endpoint does not know that it runs in a container. */
-function advice({ service, reason }: EndpointStatus, runtime: SiteStatus['runtime']): string {
+/** What the endpoint says, with advice that it cannot give, since it does not know that it runs in a container. */
+function reportedCondition({ state, reason, service }: EndpointStatus, runtime: RuntimeName): Condition {
   const callsItself = runtime === 'docker' && isLoopback(service) && reason === `${service} refused the connection`;
-  return callsItself ? ". That address is the endpoint's own container; the host is host.docker.internal" : '';
+  const advice = callsItself ? ". That address is the endpoint's own container; the host is host.docker.internal" : '';
+  return { state, reason: reason + advice };
 }
 
-function absence({ shouldRun, problems, outage, remote }: Keeper, order: Order): [SupervisedState, string] {
-  if (!shouldRun) return ['stopped', order.run === false ? 'an operator stopped it' : 'AES_ENABLED is false'];
-  if (problems[0] && !remote) return ['misconfigured', problems[0]];
-  return outage ? ['down', outage] : ['starting', 'it is being started'];
+/** For an endpoint that reports no status. */
+function silentCondition({ keeper, versions, monitor, client }: SupervisedEndpoint, override: Override): Condition {
+  if (!keeper.shouldRun) {
+    return { state: 'stopped', reason: override.run === false ? 'an operator stopped it' : 'AES_ENABLED is false' };
+  }
+  const [problem] = versions.problems;
+  if (problem && !client) return { state: 'misconfigured', reason: problem };
+  if (monitor.trouble) return { state: 'down', reason: reasonOf(monitor.trouble) };
+  return { state: 'starting', reason: 'it is being started' };
 }
 
-/** The settings that the site or the endpoint gives, with secrets masked and quantities in the units that they were written in. */
-export function writtenSettings({ settings, environment }: Plan): Shown {
-  const shown = Object.entries(shownSettings(endpointSchema.settings, settings ?? {}));
-  const given = shown.filter(([name]) => name in environment && !['AES_LOG_FORMAT', 'AES_ADMIN_TOKEN'].includes(name));
-  return Object.fromEntries(
-    given.map(([name, value]) => [name, typeof value === 'number' ? (environment[name] ?? value) : value]),
-  );
+/** The settings that the user gave, with secrets masked and quantities in the units that they were written in. */
+export function writtenSettings({ settings, environment }: EndpointConfig): Shown {
+  const written: Shown = {};
+  for (const [name, value] of Object.entries(shownSettings(endpointSchema.settings, settings ?? {}))) {
+    const text = environment[name];
+    if (text === undefined || SUPERVISORS_SETTINGS.includes(name)) continue;
+    written[name] = typeof value === 'number' ? text : value;
+  }
+  return written;
 }

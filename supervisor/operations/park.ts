@@ -2,40 +2,52 @@ import { setTimeout } from 'node:timers/promises';
 import { ApiError } from '../../common/api-client.ts';
 import { formatDuration } from '../../common/units.ts';
 import { TokenRefused } from '../clients/token-refused.ts';
-import type { Keeper } from '../fleet/keeper.ts';
+import type { SupervisedEndpoint } from '../fleet/supervised-endpoint.ts';
 
 const START_PATIENCE = 25_000;
+const POLL_INTERVAL = 200;
 
 /**
  * Parks what holds an endpoint up, and resolves to its id. An endpoint that keeps dying of it is
  * started paused, so that it parks the message without reading it.
  */
-export async function parkHead(keeper: Keeper, id: string | undefined): Promise<string> {
-  const refusal = await keeper.refresh();
+export async function parkMessage(endpoint: SupervisedEndpoint, id: string | undefined): Promise<string> {
+  const { name, monitor, pause } = endpoint;
+  const refusal = await monitor.refresh();
   if (refusal) throw refusal;
-  const { status } = keeper;
-  if (status?.holding !== undefined || status?.state === 'paused') return park(keeper, id ?? status.holding);
-  if (!keeper.keepsFailing)
-    throw new ApiError(409, `Nothing holds ${keeper.name} up. To park its next message, pause it first.`);
+  const { status } = monitor;
+  if (status?.holding !== undefined || status?.state === 'paused') return askToPark(endpoint, id ?? status.holding);
+  if (!endpoint.keepsFailing) {
+    throw new ApiError(409, `Nothing holds ${name} up. To park its next message, pause it first.`);
+  }
+  try {
+    return await pause.during(() => restartAndPark(endpoint, id));
+  } finally {
+    // This ends the pause at once, where the next check would take seconds.
+    await monitor.refresh();
+  }
+}
 
-  return keeper.whilePaused(async () => {
-    await keeper.reconsider(true);
-    for (const deadline = performance.now() + START_PATIENCE; performance.now() < deadline; await setTimeout(200)) {
-      await keeper.refresh();
-      if (keeper.status?.paused === true) return park(keeper, id);
-    }
-    throw new ApiError(
-      409,
-      `Nothing was parked: even paused, ${keeper.name} did not start in ${formatDuration(START_PATIENCE)}. "aes logs ${keeper.name}" may say why.`,
-    );
-  });
+async function restartAndPark(endpoint: SupervisedEndpoint, id: string | undefined): Promise<string> {
+  const { name, monitor, keeper } = endpoint;
+  await keeper.reconsider({ restart: true });
+  const deadline = performance.now() + START_PATIENCE;
+  while (performance.now() < deadline) {
+    await monitor.refresh();
+    if (monitor.status?.paused === true) return askToPark(endpoint, id);
+    await setTimeout(POLL_INTERVAL);
+  }
+  throw new ApiError(
+    409,
+    `Nothing was parked: even paused, ${name} did not start in ${formatDuration(START_PATIENCE)}. "aes logs ${name}" may say why.`,
+  );
 }
 
 /** Paused replicas that share a queue each park a message. */
-async function park({ name, remote }: Keeper, id: string | undefined): Promise<string> {
-  if (!remote) throw new ApiError(409, `${name} is not running.`);
+async function askToPark({ name, client }: SupervisedEndpoint, id: string | undefined): Promise<string> {
+  if (!client) throw new ApiError(409, `${name} is not running.`);
   try {
-    const answers = await remote.ask<{ parked: string }>('/api/v1/park', { method: 'POST', query: { id } });
+    const answers = await client.ask<{ parked: string }>('/api/v1/park', { method: 'POST', query: { id } });
     return answers.map(({ parked }) => parked).join(', ');
   } catch (error) {
     if (error instanceof TokenRefused) throw error;

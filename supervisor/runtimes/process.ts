@@ -9,8 +9,8 @@ import { PROXY_VARIABLE } from '../../common/settings/variables.ts';
 import type { Instance, Runtime } from './runtime.ts';
 
 /** A child stops when its channel closes. Where the kernel can, it also ends one that is too stuck to notice. */
-const DIE_WITH_PARENT = ['setpriv', '--pdeathsig', 'KILL'];
-/** A hook's own children may keep the pipes open. */
+const DIE_WITH_PARENT = ['--pdeathsig', 'KILL'];
+/** How long to wait for output after an exit, since a hook's own children may keep the pipes open. */
 const LAST_OUTPUT = 250;
 
 /** One child process per endpoint. They get `environment` without our settings, and then their own. */
@@ -18,25 +18,18 @@ export function processRuntime(environment: NodeJS.ProcessEnv): Runtime {
   const inherited = Object.entries(environment).filter(
     ([name]) => !name.startsWith('AES_') && !PROXY_VARIABLE.test(name),
   );
-  const [guard = '', ...guardArguments] = DIE_WITH_PARENT;
-  const guarded = process.platform === 'linux' && spawnSync(guard, [...guardArguments, 'true']).status === 0;
-  const [command = '', ...args] = [
-    ...(guarded ? DIE_WITH_PARENT : []),
-    process.execPath,
-    join(packageRoot, 'dist/cli/aes.js'),
-    'endpoint',
-  ];
+  const { command, args } = endpointCommand();
 
   return {
     controls: true,
     adopt: async () => new Map(),
-    async start(plan, { paused, trial, output }): Promise<Instance> {
-      const port = trial ? '0' : (plan.environment.AES_HTTP_PORT ?? '0');
+    async start(config, { paused, trial, output }): Promise<Instance> {
+      const port = trial ? '0' : (config.environment.AES_HTTP_PORT ?? '0');
       const child = spawn(command, args, {
-        cwd: plan.folder,
+        cwd: config.folder,
         env: {
           ...Object.fromEntries(inherited),
-          ...plan.environment,
+          ...config.environment,
           AES_HTTP_PORT: port,
           ...(paused && { AES_START_PAUSED: 'true' }),
         },
@@ -59,7 +52,7 @@ export function processRuntime(environment: NodeJS.ProcessEnv): Runtime {
         await exited;
       };
       return {
-        fingerprint: plan.fingerprint,
+        fingerprint: config.fingerprint,
         exited,
         urls: async () => urls,
         kill,
@@ -71,4 +64,11 @@ export function processRuntime(environment: NodeJS.ProcessEnv): Runtime {
       };
     },
   };
+}
+
+function endpointCommand(): { command: string; args: string[] } {
+  const args = [join(packageRoot, 'dist/cli/aes.js'), 'endpoint'];
+  const hasSetpriv = process.platform === 'linux' && spawnSync('setpriv', [...DIE_WITH_PARENT, 'true']).status === 0;
+  if (!hasSetpriv) return { command: process.execPath, args };
+  return { command: 'setpriv', args: [...DIE_WITH_PARENT, process.execPath, ...args] };
 }

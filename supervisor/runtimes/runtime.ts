@@ -1,18 +1,18 @@
-import type { Plan } from '../discovery/scan.ts';
+import type { EndpointConfig } from '../discovery/endpoint-config.ts';
 
 /** Takes one line of an endpoint's output. */
 export type Output = (line: string) => void;
 
 export interface StartOptions {
   paused: boolean;
-  /** A trial runs beside the endpoint, only to see whether a changed plan starts. */
+  /** A trial runs beside the endpoint, only to see whether a changed config starts. */
   trial: boolean;
   output: Output;
 }
 
 /** One run of an endpoint. */
 export interface Instance {
-  /** That of the plan it runs. */
+  /** The fingerprint of the config that it runs. */
   readonly fingerprint: string;
   /** Resolves to the exit code, after the last of its output. */
   readonly exited: Promise<number>;
@@ -29,5 +29,5 @@ export interface Runtime {
   readonly controls: boolean;
   /** What an earlier supervisor of this site left running, by name. */
   adopt(outputOf: (name: string) => Output): Promise<Map<string, Instance>>;
-  start(plan: Plan, options: StartOptions): Promise<Instance>;
+  start(config: EndpointConfig, options: StartOptions): Promise<Instance>;
 }

@@ -1,7 +1,7 @@
 import type { EndpointView, SupervisedState } from '../../common/site-status.ts';
 import { crashesOf } from './objects.ts';
 
-/** An outage is not among them, since the endpoint waits it out. */
+/** `waiting` is no failure, since the endpoint waits a service's outage out. */
 const FAILED: SupervisedState[] = ['down', 'blocked', 'misconfigured'];
 
 export interface Change {

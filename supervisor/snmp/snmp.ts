@@ -1,7 +1,7 @@
 import { sleep, Teardown, within } from '../../common/lifecycle.ts';
 import type { Log } from '../../common/log.ts';
 import type { SupervisorSettings } from '../../common/settings/supervisor.ts';
-import type { Observed } from '../monitoring/observed.ts';
+import type { Overview } from '../operations/overview.ts';
 import { startAgent } from './agent.ts';
 import type { Snapshot } from './objects.ts';
 import { startTraps } from './traps.ts';
@@ -12,7 +12,7 @@ const BROKER_TIMEOUT = 2000;
 type BrokerSnapshot = Omit<Snapshot, 'endpoints'>;
 
 /** Starts the agent and the traps, as far as the settings ask for them. Resolves to the function that stops them. */
-export function startSnmp(settings: SupervisorSettings, site: Observed, rootLog: Log): Promise<() => Promise<void>> {
+export function startSnmp(settings: SupervisorSettings, site: Overview, rootLog: Log): Promise<() => Promise<void>> {
   return Teardown.guard(async (teardown) => {
     const log = rootLog.child({ name: 'snmp' });
     if (settings.AES_SNMP_PORT !== undefined) {
@@ -29,7 +29,7 @@ export function startSnmp(settings: SupervisorSettings, site: Observed, rootLog:
 }
 
 /** The agent must answer at once, so the broker is asked beforehand. Resolves to a reader of its latest answer. */
-async function followBroker({ queues }: Observed, teardown: Teardown): Promise<() => BrokerSnapshot> {
+async function followBroker({ queues }: Overview, teardown: Teardown): Promise<() => BrokerSnapshot> {
   const down: BrokerSnapshot = { broker: 'down', queues: [] };
   const ask = async (): Promise<BrokerSnapshot> => {
     const answer = queues.status().then(

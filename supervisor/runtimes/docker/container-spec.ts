@@ -1,15 +1,15 @@
 import { createHash } from 'node:crypto';
 import { resolve } from 'node:path';
 import type Docker from 'dockerode';
-import type { Plan } from '../../discovery/scan.ts';
+import type { EndpointConfig } from '../../discovery/endpoint-config.ts';
 import type { StartOptions } from '../runtime.ts';
 import { containerUser } from './container-user.ts';
-import type { Home } from './own-container.ts';
+import type { OwnContainer } from './own-container.ts';
 
 export const Label = {
   endpoint: 'aes.endpoint',
   site: 'aes.site',
-  plan: 'aes.plan',
+  fingerprint: 'aes.plan',
   spec: 'aes.spec',
   trial: 'aes.trial',
 } as const;
@@ -19,30 +19,30 @@ const FOLDER = '/endpoint';
 
 /** An endpoint's container: read-only, with only its own folder, and with no more rights than it takes to read that. */
 export function containerSpec(
-  plan: Plan,
-  home: Home,
+  config: EndpointConfig,
+  own: OwnContainer,
   { paused, trial }: StartOptions,
 ): Docker.ContainerCreateOptions & { name: string; Labels: Record<string, string> } {
   const environment = {
-    ...plan.environment,
+    ...config.environment,
     AES_HOST: '0.0.0.0',
     AES_HTTP_PORT: String(ENDPOINT_PORT),
     ...(paused && { AES_START_PAUSED: 'true' }),
   };
-  const { user, capabilities } = containerUser(plan);
-  const memory = plan.settings?.AES_MEMORY_LIMIT;
+  const { user, capabilities } = containerUser(config);
+  const memory = config.settings?.AES_MEMORY_LIMIT;
   const spec = {
-    name: `${home.site}-${trial ? 'trial' : 'endpoint'}-${plan.name}`,
-    Image: home.image,
+    name: `${own.site}-${trial ? 'trial' : 'endpoint'}-${config.name}`,
+    Image: own.image,
     Cmd: ['endpoint'],
     Env: Object.entries(environment).map(([name, value]) => `${name}=${value}`),
     User: user,
     WorkingDir: FOLDER,
     Healthcheck: { Test: ['NONE'] },
     HostConfig: {
-      Mounts: [{ Type: 'bind' as const, Source: home.hostPath(resolve(plan.folder)), Target: FOLDER, ReadOnly: true }],
-      NetworkMode: home.network,
-      ExtraHosts: home.extraHosts,
+      Mounts: [{ Type: 'bind' as const, Source: own.hostPath(resolve(config.folder)), Target: FOLDER, ReadOnly: true }],
+      NetworkMode: own.network,
+      ExtraHosts: own.extraHosts,
       ReadonlyRootfs: true,
       Tmpfs: { '/tmp': 'size=16m,noexec' },
       CapDrop: ['ALL'],
@@ -54,16 +54,16 @@ export function containerSpec(
       LogConfig: { Type: 'json-file', Config: { 'max-size': '5m', 'max-file': '2' } },
     },
   };
-  const digest = createHash('sha256').update(JSON.stringify(spec)).update(plan.fingerprint).digest('hex');
+  const digest = createHash('sha256').update(JSON.stringify(spec)).update(config.fingerprint).digest('hex');
   const Labels = {
-    [Label.endpoint]: plan.name,
-    [Label.site]: home.site,
-    [Label.plan]: plan.fingerprint,
+    [Label.endpoint]: config.name,
+    [Label.site]: own.site,
+    [Label.fingerprint]: config.fingerprint,
     [Label.spec]: digest,
     ...(trial && { [Label.trial]: 'true' }),
     // With these, "docker compose down --remove-orphans" removes it even if the supervisor is dead.
-    ...(home.project && {
-      'com.docker.compose.project': home.project,
+    ...(own.project && {
+      'com.docker.compose.project': own.project,
       'com.docker.compose.service': 'supervisor',
       'com.docker.compose.oneoff': 'True',
       // "docker compose exec supervisor" enters the service's container with the lowest number, and none counts as 0.

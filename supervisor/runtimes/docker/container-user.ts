@@ -1,6 +1,6 @@
 import { lstatSync, readdirSync, type Stats, statSync } from 'node:fs';
 import { resolve } from 'node:path';
-import type { Plan } from '../../discovery/scan.ts';
+import type { EndpointConfig } from '../../discovery/endpoint-config.ts';
 
 interface Account {
   uid: number;
@@ -19,7 +19,7 @@ const READ = 0o4;
 const ENTER = 0o1;
 
 /** The user with the fewest rights who can read the endpoint's folder. */
-export function containerUser({ folder, consumedFiles }: Plan): ContainerUser {
+export function containerUser({ folder, consumedFiles }: EndpointConfig): ContainerUser {
   const owner = statSync(folder);
   const needed = [owner, ...entriesBelow(folder, consumedFiles)];
   const readsAll = (account: Account): boolean => needed.every((entry) => canRead(account, entry));

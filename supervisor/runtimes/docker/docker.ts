@@ -6,11 +6,11 @@ import Docker from 'dockerode';
 import { within } from '../../../common/lifecycle.ts';
 import type { Log } from '../../../common/log.ts';
 import type { SupervisorSettings } from '../../../common/settings/supervisor.ts';
-import type { Plan } from '../../discovery/scan.ts';
+import type { EndpointConfig } from '../../discovery/endpoint-config.ts';
 import type { Instance, Output, Runtime, StartOptions } from '../runtime.ts';
 import { containerSpec, ENDPOINT_PORT, Label } from './container-spec.ts';
 import { askEngine } from './engine-call.ts';
-import { findHome, type Home } from './own-container.ts';
+import { findOwnContainer, type OwnContainer } from './own-container.ts';
 
 const LAST_OUTPUT = 250;
 
@@ -26,7 +26,7 @@ function unlessMoot(error: unknown): undefined {
 
 export async function dockerRuntime(settings: SupervisorSettings, log: Log): Promise<Runtime> {
   const docker = new Docker({ socketPath: settings.AES_DOCKER_SOCKET });
-  return new DockerRuntime(docker, await findHome(docker, settings), log);
+  return new DockerRuntime(docker, await findOwnContainer(docker, settings), log);
 }
 
 /** One container per endpoint. It touches only those that carry this site's label. */
@@ -34,16 +34,16 @@ class DockerRuntime implements Runtime {
   readonly controls = true;
   readonly #docker: Docker;
   readonly #log: Log;
-  #home: Home;
+  #own: OwnContainer;
 
-  constructor(docker: Docker, home: Home, log: Log) {
+  constructor(docker: Docker, own: OwnContainer, log: Log) {
     this.#log = log;
     this.#docker = docker;
-    this.#home = home;
+    this.#own = own;
   }
 
   async adopt(outputOf: (name: string) => Output): Promise<Map<string, Instance>> {
-    const { site, image, imageName, network } = this.#home;
+    const { site, image, imageName, network } = this.#own;
     const adopted = new Map<string, Instance>();
     const filters = { label: [`${Label.site}=${site}`, Label.endpoint] };
     const found = await askEngine('list the containers', (abortSignal) =>
@@ -61,17 +61,17 @@ class DockerRuntime implements Runtime {
     return adopted;
   }
 
-  async start(plan: Plan, options: StartOptions): Promise<Instance> {
-    const spec = containerSpec(plan, this.#home, options);
+  async start(config: EndpointConfig, options: StartOptions): Promise<Instance> {
+    const spec = containerSpec(config, this.#own, options);
     const existing = await inspect(this.#docker.getContainer(spec.name)).catch(unlessMoot);
     const labels = existing?.Config.Labels;
-    if (existing && labels?.[Label.site] !== this.#home.site)
+    if (existing && labels?.[Label.site] !== this.#own.site)
       throw new Error(`the name ${spec.name} is taken by a container of another site`);
 
     // Starting a stopped container again is quicker than making one.
     const reusable = existing && labels?.[Label.spec] === spec.Labels[Label.spec] && existing.State.Status === 'exited';
     if (existing && !reusable) await remove(this.#docker.getContainer(existing.Id), 10_000);
-    const container = reusable ? this.#docker.getContainer(existing.Id) : await this.#create(plan, options);
+    const container = reusable ? this.#docker.getContainer(existing.Id) : await this.#create(config, options);
     const since = Date.now();
     try {
       await askEngine('start the container', (abortSignal) => container.start({ abortSignal }));
@@ -83,25 +83,25 @@ class DockerRuntime implements Runtime {
   }
 
   /** The containerd image store drops an image when a rebuild takes its name, although the supervisor runs from it. */
-  async #create(plan: Plan, options: StartOptions): Promise<Docker.Container> {
-    const createIn = (home: Home): Promise<Docker.Container> =>
+  async #create(config: EndpointConfig, options: StartOptions): Promise<Docker.Container> {
+    const createIn = (own: OwnContainer): Promise<Docker.Container> =>
       askEngine('create the container', (abortSignal) =>
-        this.#docker.createContainer({ ...containerSpec(plan, home, options), abortSignal }),
+        this.#docker.createContainer({ ...containerSpec(config, own, options), abortSignal }),
       );
-    const { image, imageName } = this.#home;
+    const { image, imageName } = this.#own;
     try {
-      return await createIn(this.#home);
+      return await createIn(this.#own);
     } catch (error) {
       if (statusOf(error) !== 404 || !imageName || imageName === image) throw error;
     }
-    const rebuilt = { ...this.#home, image: imageName };
+    const rebuilt = { ...this.#own, image: imageName };
     const container = await createIn(rebuilt);
-    if (this.#home.image !== imageName) {
+    if (this.#own.image !== imageName) {
       this.#log.warn(
         `the supervisor's image is gone, so endpoints now start from ${imageName}, which may be another version. Run "docker compose up -d" to bring all parts to it`,
       );
     }
-    this.#home = rebuilt;
+    this.#own = rebuilt;
     return container;
   }
 
@@ -118,9 +118,9 @@ class DockerRuntime implements Runtime {
       await within(ended, LAST_OUTPUT);
       return code;
     });
-    const address = NetworkSettings.Networks[this.#home.network]?.IPAddress;
+    const address = NetworkSettings.Networks[this.#own.network]?.IPAddress;
     return {
-      fingerprint: Config.Labels[Label.plan] ?? '',
+      fingerprint: Config.Labels[Label.fingerprint] ?? '',
       exited,
       urls: async () => (address ? [`http://${address}:${ENDPOINT_PORT}`] : []),
       stop: (grace) => remove(container, grace),

@@ -8,7 +8,7 @@ import type { SupervisorSettings } from '../../../common/settings/supervisor.ts'
 import { askEngine, EngineStalled } from './engine-call.ts';
 
 /** What the endpoints' containers take from the supervisor's own. */
-export interface Home {
+export interface OwnContainer {
   /** Tells this site's containers from all others. */
   site: string;
   image: string;
@@ -16,14 +16,14 @@ export interface Home {
   imageName: string | undefined;
   network: string;
   extraHosts: string[];
-  /** Compose's labels, if Compose started the supervisor. */
+  /** The name of the project, if Compose started the supervisor. */
   project: string | undefined;
   /** The engine's path for one of ours. */
   hostPath(path: string): string;
 }
 
-export async function findHome(docker: Docker, settings: SupervisorSettings): Promise<Home> {
-  const own = await ownContainer(docker, settings);
+export async function findOwnContainer(docker: Docker, settings: SupervisorSettings): Promise<OwnContainer> {
+  const own = await inspectSelf(docker, settings);
   const project = own?.Config.Labels['com.docker.compose.project'];
   const image = settings.AES_IMAGE ?? own?.Image;
   const [network] = Object.keys(own?.NetworkSettings.Networks ?? {});
@@ -51,7 +51,7 @@ export async function findHome(docker: Docker, settings: SupervisorSettings): Pr
   };
 }
 
-async function ownContainer(
+async function inspectSelf(
   docker: Docker,
   { AES_DOCKER_SOCKET }: SupervisorSettings,
 ): Promise<Docker.ContainerInspectInfo | undefined> {

@@ -1,6 +1,6 @@
 import { setTimeout } from 'node:timers/promises';
 import { expect, test } from 'vitest';
-import { Remote } from '../../../supervisor/clients/endpoint-client.ts';
+import { EndpointClient } from '../../../supervisor/clients/endpoint-client.ts';
 import { Watchdog } from '../../../supervisor/fleet/watchdog.ts';
 import { httpServer } from '../../support/services.ts';
 
@@ -10,6 +10,6 @@ test('an endpoint that answers every check late is busy, and is not restarted', 
     if (requests.length === 5) enough.abort();
     return setTimeout(1800, '{"ok":true}');
   });
-  const remote = new Remote('busy', { exited: new Promise(() => {}), urls: async () => [url] }, 'token');
-  expect(await new Watchdog(remote, true).watch(enough.signal, () => {})).toBeUndefined();
+  const client = new EndpointClient('busy', { exited: new Promise(() => {}), urls: async () => [url] }, 'token');
+  expect(await new Watchdog(client, { hasStarted: true }).watch(enough.signal, () => {})).toBeUndefined();
 });

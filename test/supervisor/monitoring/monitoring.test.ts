@@ -5,16 +5,15 @@ import { addTargets } from '../../../supervisor/monitoring/targets.ts';
 import { broker } from '../../support/parts.ts';
 
 function appOf(endpoints, brokerApi) {
-  const keepers = new Map(
-    Object.entries(endpoints).map(([name, urls]) => [
-      name,
-      { remote: urls && { instance: { urls: async () => urls } } },
-    ]),
-  );
+  const all = Object.entries(endpoints).map(([name, urls]) => ({
+    name,
+    client: urls && { instance: { urls: async () => urls } },
+  }));
+  const fleet = { all: () => all, find: (wanted) => all.find(({ name }) => name === wanted) };
   const app = fastify();
   // Compose names the built-in broker's API also where the site has another broker.
   const settings = { AES_BROKER_API: new URL(brokerApi ?? 'http://unused.test') };
-  addTargets(app, { fleet: { keepers }, queues: { builtIn: brokerApi !== undefined } }, settings);
+  addTargets(app, fleet, brokerApi !== undefined, settings);
   return app;
 }
 

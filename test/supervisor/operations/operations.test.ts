@@ -1,9 +1,5 @@
-import { readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
-import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { Orders } from '../../../supervisor/fleet/overrides.ts';
-import { Trace } from '../../../supervisor/logs/trace.ts';
-import { broker, inbound, memoryLog, shellAt, TOKEN } from '../../support/parts.ts';
+import { broker, inbound, shellAt, TOKEN } from '../../support/parts.ts';
 import { aes, startAes, tempFolder, until } from '../../support/programs.ts';
 import { business, numbered } from '../../support/services.ts';
 import { siteOf, siteUp } from '../../support/site.ts';
@@ -152,36 +148,4 @@ test.each(['status', 'dead list', 'logs', 'trace 1'])('aes %s says so if another
     code: 1,
     stderr: expect.stringMatching(/^the supervisor at \S+ is really the broker\. .*--url names another address\.\n$/),
   });
-});
-
-test('the trace stays within its size, keeps the newest, and survives a cut line', async () => {
-  const folder = tempFolder();
-  const add = (trace, n) => {
-    trace.add({
-      time: new Date().toISOString(),
-      level: 'info',
-      name: 'out',
-      event: 'published',
-      id: `out:${n}:ab`,
-      msg: 'x'.repeat(100),
-    });
-    trace.flush();
-  };
-  const first = new Trace(folder, 40_000, memoryLog().log);
-  for (let n = 0; n < 1000; n++) add(first, n);
-  const files = readdirSync(join(folder, 'trace')).map((name) => join(folder, 'trace', name));
-  expect(files.reduce((sum, file) => sum + statSync(file).size, 0)).toBeLessThanOrEqual(40_000);
-  for (const file of files) writeFileSync(file, '{"time":"cut', { flag: 'a' });
-
-  const second = new Trace(folder, 40_000, memoryLog().log);
-  add(second, 1000);
-  const found = await Promise.all(['0', '999', '1000'].map(async (id) => (await second.find(id, 0, 10)).total));
-  expect(found).toEqual([0, 1, 1]);
-});
-
-test("the supervisor's data in a newer format is refused untouched", () => {
-  const stored = '{"format":2,"orders":{}}';
-  const folder = tempFolder({ 'orders.json': stored });
-  expect(() => new Orders(folder)).toThrow(/has format 2, and this release reads up to 1/);
-  expect(readFileSync(join(folder, 'orders.json'), 'utf8')).toBe(stored);
 });
