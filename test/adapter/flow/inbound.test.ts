@@ -1,19 +1,13 @@
 import { expect, test } from 'vitest';
-import { broker, inbound, QUICK } from '../support/parts.ts';
-import { startAes, until } from '../support/programs.ts';
-import { business, fault, gate, numbered } from '../support/services.ts';
-import { texts } from '../support/stomp-client.ts';
-import { tcpProxy } from '../support/tcp-proxy.ts';
-
-async function setUp(bodies) {
-  const [target, queue] = [await business(), await broker()];
-  const client = await queue.connect();
-  await client.sendAll('orders', bodies);
-  return { target, queue, client, bodies, env: { ...queue.env, ...target.env } };
-}
+import { targetAndBroker } from '../../support/flows.ts';
+import { inbound, QUICK } from '../../support/parts.ts';
+import { startAes, until } from '../../support/programs.ts';
+import { fault, gate, numbered } from '../../support/services.ts';
+import { texts } from '../../support/stomp-client.ts';
+import { tcpProxy } from '../../support/tcp-proxy.ts';
 
 test('a message is not acknowledged before the answer, and its repeat has the same Idempotency-Key', async () => {
-  const { target, queue, env, bodies } = await setUp(numbered(2));
+  const { target, queue, env, bodies } = await targetAndBroker(numbered(2));
   target.on.put = () => new Promise(() => {});
   const first = startAes(['endpoint'], {
     env: { ...env, ...QUICK, AES_NAME: 'in', AES_DIRECTION: 'inbound', AES_QUEUE: 'orders', AES_HTTP_PORT: '0' },
@@ -29,7 +23,7 @@ test('a message is not acknowledged before the answer, and its repeat has the sa
 });
 
 test('a connection lost during a call causes no second call', async () => {
-  const { target, queue, env, bodies } = await setUp(numbered(3));
+  const { target, queue, env, bodies } = await targetAndBroker(numbered(3));
   const proxy = await tcpProxy(queue.port);
   const put = gate();
   target.on.put = () => put.opened;
@@ -43,7 +37,7 @@ test('a connection lost during a call causes no second call', async () => {
 });
 
 test('a message stays in its queue until its parked copy is confirmed', async () => {
-  const { queue, env } = await setUp(['poison']);
+  const { queue, env } = await targetAndBroker(['poison']);
   const proxy = await tcpProxy(queue.port);
   let swallowed = 0;
   proxy.drops = (chunk, toServer) => toServer && chunk.includes('orders.dead') && ++swallowed;
@@ -55,7 +49,7 @@ test('a message stays in its queue until its parked copy is confirmed', async ()
 });
 
 test('with AES_ON_REJECT=hold a refused message blocks the rest until an operator parks it', async () => {
-  const { target, queue, env } = await setUp(['poison', 'next']);
+  const { target, queue, env } = await targetAndBroker(['poison', 'next']);
   const into = await inbound({ ...env, AES_ON_REJECT: 'hold' });
   const { holding } = await into.reaches('blocked', /that is poison/);
   await until(() => target.count('put') > 5);
@@ -66,7 +60,7 @@ test('with AES_ON_REJECT=hold a refused message blocks the rest until an operato
 });
 
 test('a paused endpoint calls nobody, and can park the next message unread', async () => {
-  const { target, client, env } = await setUp(['would crash it', 'next']);
+  const { target, client, env } = await targetAndBroker(['would crash it', 'next']);
   const into = await inbound({ ...env, AES_START_PAUSED: 'true' });
   await into.reaches('paused');
   await into.post('/park');
@@ -77,7 +71,7 @@ test('a paused endpoint calls nobody, and can park the next message unread', asy
 });
 
 test('what XML cannot carry is parked with the cause, and never altered', async () => {
-  const { target, client, env } = await setUp(['bell \u0007', Buffer.from([0xff, 0xfe, 0]), 'fine']);
+  const { target, client, env } = await targetAndBroker(['bell \u0007', Buffer.from([0xff, 0xfe, 0]), 'fine']);
   await inbound(env);
   await client.subscribe('orders.dead');
   const parked = await client.take(2);
@@ -90,7 +84,7 @@ test('what XML cannot carry is parked with the cause, and never altered', async 
 });
 
 test('a record that was set aside is never put as if it were a document', async () => {
-  const { target, queue, client, env } = await setUp([]);
+  const { target, queue, client, env } = await targetAndBroker([]);
   await client.send('orders', '{"fifo_id":1}', { 'aes-kind': 'record' });
   await inbound(env);
   await expect.poll(() => queue.depth('orders.dead')).toBe(1);
@@ -98,7 +92,7 @@ test('a record that was set aside is never put as if it were a document', async 
 });
 
 test('a password that the target echoes reaches no log, status or parked message', async () => {
-  const { target, client, env } = await setUp(['x']);
+  const { target, client, env } = await targetAndBroker(['x']);
   target.on.put = (_, request) => ({
     status: 500,
     body: fault('Client', `bad: ${/<pass.*<\/pass>/.exec(request.text)}`),
@@ -116,14 +110,14 @@ test('a password that the target echoes reaches no log, status or parked message
 });
 
 test('an id with line breaks does not become a header', async () => {
-  const { target, client, env } = await setUp([]);
+  const { target, client, env } = await targetAndBroker([]);
   await client.send('orders', 'x', { 'aes-id': 'é\\r\\nX-Evil\\c 1' });
   await inbound(env);
   await expect.poll(() => target.keys).toEqual(['%C3%A9%0D%0AX-Evil:%201']);
 });
 
 test("a parked message keeps its sender's headers, backslashes and all", async () => {
-  const { client, env } = await setUp([]);
+  const { client, env } = await targetAndBroker([]);
   await client.send('orders', 'poison', { path: 'C\\c\\\\new\\\\cat' });
   await inbound(env);
   await client.subscribe('orders.dead');
@@ -133,7 +127,7 @@ test("a parked message keeps its sender's headers, backslashes and all", async (
 test.for(['{"order":7', '<order><id>7</id>'])(
   'the broken document %s is parked, not mapped to an empty request',
   async (body) => {
-    const { target, queue, env } = await setUp([body]);
+    const { target, queue, env } = await targetAndBroker([body]);
     const into = await inbound({ ...env, AES_PUT_REQUEST: '{"user":$user,"pass":$password,"data":order}' });
     await expect.poll(() => queue.depth('orders.dead')).toBe(1);
     expect([target.calls, into.text()]).toEqual([[], expect.stringContaining('is not well-formed')]);
@@ -141,7 +135,7 @@ test.for(['{"order":7', '<order><id>7</id>'])(
 );
 
 test('Retry-After lengthens the wait, and the delay doubles up to its limit', async () => {
-  const { target, env } = await setUp(['x']);
+  const { target, env } = await targetAndBroker(['x']);
   target.on.put = () => ({ status: 429, headers: target.count('put') === 6 ? { 'retry-after': '600' } : {} });
   const into = await inbound({ ...env, AES_RETRY_MAX_DELAY: '40ms' });
   await expect.poll(into.text).toContain('(attempt 6, next in 10 min)');
@@ -153,7 +147,7 @@ test('Retry-After lengthens the wait, and the delay doubles up to its limit', as
 });
 
 test('a second endpoint on the queue stands by until the first has gone', async () => {
-  const { target, queue, client, env } = await setUp([]);
+  const { target, queue, client, env } = await targetAndBroker([]);
   const first = await inbound(env);
   await first.reaches('running');
   const second = await inbound({ ...env, AES_NAME: 'second' });
@@ -168,7 +162,7 @@ test('a second endpoint on the queue stands by until the first has gone', async 
 
 test('calls run at once across keys, and in order within a key, through retries', async () => {
   const bodies = Array.from({ length: 60 }, (_, n) => `{"account":900719925474099${n % 6}001,"n":${n}}`);
-  const { target, env } = await setUp(bodies);
+  const { target, env } = await targetAndBroker(bodies);
   const keyOf = (body) => /"account":(\d+)/.exec(body)[1];
   const four = gate();
   const busy = new Set();
@@ -190,7 +184,7 @@ test('calls run at once across keys, and in order within a key, through retries'
 });
 
 test('a rate limit spaces the calls, also with concurrency', async () => {
-  const { target, env } = await setUp(numbered(6));
+  const { target, env } = await targetAndBroker(numbered(6));
   const before = performance.now();
   await inbound({ ...env, AES_RATE_LIMIT: '20/s', AES_CONCURRENCY: '4' });
   await until(() => target.received.length === 6);
@@ -198,7 +192,7 @@ test('a rate limit spaces the calls, also with concurrency', async () => {
 });
 
 test('a stop waits for the call in hand, and acknowledges it', async () => {
-  const { target, queue, env } = await setUp(numbered(3));
+  const { target, queue, env } = await targetAndBroker(numbered(3));
   const put = gate();
   target.on.put = () => put.opened;
   const into = await inbound({ ...env, AES_DRAIN_TIMEOUT: '30s' });
@@ -211,7 +205,7 @@ test('a stop waits for the call in hand, and acknowledges it', async () => {
 });
 
 test('a replay is not taken for the message whose acknowledgement went unconfirmed', async () => {
-  const { target, queue, env } = await setUp(['poison']);
+  const { target, queue, env } = await targetAndBroker(['poison']);
   const proxy = await tcpProxy(queue.port);
   let acknowledged = false;
   proxy.drops = (chunk, toServer) => {

@@ -1,24 +1,13 @@
 import { expect, test } from 'vitest';
-import { broker, outbound, QUICK } from '../support/parts.ts';
-import { startAes, until } from '../support/programs.ts';
-import { answer, business, gate, numbered } from '../support/services.ts';
-import { texts } from '../support/stomp-client.ts';
-import { tcpProxy } from '../support/tcp-proxy.ts';
-
-async function setUp(options, brokerSettings) {
-  const [source, queue] = [await business('soap', options), await broker(brokerSettings)];
-  const stored = async (name = 'orders') => {
-    const client = await queue.connect();
-    await client.subscribe(name);
-    const messages = await client.rest();
-    await client.request('DISCONNECT');
-    return messages;
-  };
-  return { source, queue, stored, env: { ...queue.env, ...source.env } };
-}
+import { sourceAndBroker } from '../../support/flows.ts';
+import { broker, outbound, QUICK } from '../../support/parts.ts';
+import { startAes, until } from '../../support/programs.ts';
+import { answer, gate, numbered } from '../../support/services.ts';
+import { texts } from '../../support/stomp-client.ts';
+import { tcpProxy } from '../../support/tcp-proxy.ts';
 
 test('an endpoint killed between RECEIPT and mark leaves exactly one copy in the queue', async () => {
-  const { source, stored, env } = await setUp();
+  const { source, stored, env } = await sourceAndBroker();
   const documents = source.enqueue(numbered(2));
   const settings = {
     ...env,
@@ -42,7 +31,7 @@ test('an endpoint killed between RECEIPT and mark leaves exactly one copy in the
 });
 
 test('a record is not marked until its RECEIPT has come', async () => {
-  const { source, queue, stored, env } = await setUp();
+  const { source, queue, stored, env } = await sourceAndBroker();
   const proxy = await tcpProxy(queue.port);
   let swallowed = 0;
   proxy.drops = (chunk, toServer) => !toServer && chunk.includes('RECEIPT') && ++swallowed;
@@ -56,7 +45,7 @@ test('a record is not marked until its RECEIPT has come', async () => {
 });
 
 test('with several queues, all have the message before the mark', async () => {
-  const { source, queue, stored, env } = await setUp({}, { AES_MAX_QUEUE_LENGTH: '1' });
+  const { source, queue, stored, env } = await sourceAndBroker({}, { AES_MAX_QUEUE_LENGTH: '1' });
   const client = await queue.connect();
   await client.send('second', 'in the way');
   const documents = source.enqueue(numbered(1));
@@ -70,7 +59,7 @@ test('with several queues, all have the message before the mark', async () => {
 });
 
 test('in a list, a send that the broker refuses is not overtaken', async () => {
-  const { source, stored, env } = await setUp({}, { AES_MAX_MESSAGE_SIZE: '1KiB' });
+  const { source, stored, env } = await sourceAndBroker({}, { AES_MAX_MESSAGE_SIZE: '1KiB' });
   source.listSize = 10;
   const documents = source.enqueue(['{"n":1}', `"${'x'.repeat(2000)}"`, '{"n":3}']);
   const out = await outbound(env);
@@ -89,7 +78,7 @@ test.for([
   '{"fifo_id":0}',
   '{"fifo_id":"0","params":"x"}',
 ])('the answer %j is an empty FIFO', async (text) => {
-  const { source, env } = await setUp();
+  const { source, env } = await sourceAndBroker();
   source.on.pop = () => answer(text);
   const out = await outbound(env);
   await until(() => source.count('pop') >= 3);
@@ -99,7 +88,7 @@ test.for([
 test.for(['{"error":"login"}', 'ERROR', '7', '[1]', '{"fifo_id":{}}', '{"fifo_id":1'])(
   'the answer %j is an error, not an empty FIFO',
   async (text) => {
-    const { source, env } = await setUp();
+    const { source, env } = await sourceAndBroker();
     source.on.pop = () => answer(text);
     await (await outbound(env)).reaches('waiting', /neither a record with a fifo_id nor empty/);
     expect(source.count('mark')).toBe(0);
@@ -116,7 +105,7 @@ test.for([
     '{"fifo_id":"A/7","params":"x"}',
   ],
 ])('%s', async ([, record, settings, expected]) => {
-  const { source, stored, env } = await setUp();
+  const { source, stored, env } = await sourceAndBroker();
   source.on.pop = () => source.marked.length === 0 && answer(record);
   await outbound({ ...env, ...settings });
   await expect.poll(() => source.marked).toEqual(['A/7']);
@@ -124,14 +113,14 @@ test.for([
 });
 
 test('a source that hands out a marked id again holds the endpoint, which names the cause', async () => {
-  const { source, stored, env } = await setUp();
+  const { source, stored, env } = await sourceAndBroker();
   source.on.pop = () => answer('{"fifo_id":1,"params":"same"}');
   await (await outbound(env)).reaches('blocked', /fifo_id 1 again after confirming its mark.*AES_DEDUPLICATE=false/);
   expect([source.count('mark'), (await stored()).length]).toEqual([1, 1]);
 });
 
 test('without removal of repeats, every pop of a reused id is a new message', async () => {
-  const { source, stored, env } = await setUp();
+  const { source, stored, env } = await sourceAndBroker();
   source.on.pop = () => source.marked.length < 3 && answer('{"fifo_id":1,"params":"same"}');
   await outbound({ ...env, AES_DEDUPLICATE: 'false' });
   await until(() => source.marked.length === 3);
@@ -139,7 +128,7 @@ test('without removal of repeats, every pop of a reused id is a new message', as
 });
 
 test('a record whose get is refused blocks the endpoint until an operator sets it aside', async () => {
-  const { source, stored, env } = await setUp({ twoPhases: true });
+  const { source, stored, env } = await sourceAndBroker({ twoPhases: true });
   source.listSize = 5;
   const documents = source.enqueue(numbered(3));
   source.on.get = (id) => id === '2' && answer('ERROR');
@@ -157,14 +146,14 @@ test('a record whose get is refused blocks the endpoint until an operator sets i
 });
 
 test('a document larger than 16 MiB is refused clearly, and stays pending', async () => {
-  const { source, env } = await setUp({ twoPhases: true });
+  const { source, env } = await sourceAndBroker({ twoPhases: true });
   source.enqueue([`"${'x'.repeat(16 * 1024 * 1024 - 1)}"`]);
   await (await outbound(env)).reaches('blocked', /16777217 bytes, which is more than the limit of 16 MiB/);
   expect(source.pending).toEqual(['1']);
 });
 
 test('the poll interval applies only after an empty FIFO, and a wake ends it', async () => {
-  const { source, env } = await setUp();
+  const { source, env } = await sourceAndBroker();
   source.enqueue(numbered(3));
   const out = await outbound({ ...env, AES_POLL_INTERVAL: '1h' });
   await until(() => source.count('pop') === 4);
@@ -174,7 +163,7 @@ test('the poll interval applies only after an empty FIFO, and a wake ends it', a
 });
 
 test('a stop finishes the record in hand, and pops no other', async () => {
-  const { source, env } = await setUp();
+  const { source, env } = await sourceAndBroker();
   source.enqueue(numbered(2));
   const mark = gate();
   source.on.mark = () => mark.opened;
@@ -189,7 +178,7 @@ test('a stop finishes the record in hand, and pops no other', async () => {
 });
 
 test('a stop that runs out of time names the record that is published but not marked', async () => {
-  const { source, env } = await setUp();
+  const { source, env } = await sourceAndBroker();
   source.enqueue(numbered(1));
   source.on.mark = () => new Promise(() => {});
   const out = await outbound({ ...env, AES_DRAIN_TIMEOUT: '50ms' });
@@ -199,7 +188,7 @@ test('a stop that runs out of time names the record that is published but not ma
 });
 
 test('a wrong broker login blocks the endpoint before it pops', async () => {
-  const { source, env } = await setUp();
+  const { source, env } = await sourceAndBroker();
   const out = await outbound({ ...env, AES_BROKER_PASSWORD: 'not-the-password' });
   await out.reaches('blocked', /refused the login/);
   expect(source.calls).toEqual([]);
@@ -207,7 +196,7 @@ test('a wrong broker login blocks the endpoint before it pops', async () => {
 });
 
 test('a broker with too many connections is an outage, not a wrong login', async () => {
-  const { queue, env } = await setUp({}, { AES_MAX_CONNECTIONS: '1' });
+  const { queue, env } = await sourceAndBroker({}, { AES_MAX_CONNECTIONS: '1' });
   await queue.connect();
   expect(await (await outbound(env)).reaches('waiting')).toMatchObject({
     reason: expect.stringContaining('too many connections'),
@@ -215,7 +204,7 @@ test('a broker with too many connections is an outage, not a wrong login', async
 });
 
 test('the next address of the broker is tried when one is down', async () => {
-  const { source, queue, env } = await setUp();
+  const { source, queue, env } = await sourceAndBroker();
   const other = await broker();
   source.enqueue(numbered(1));
   await outbound({ ...env, AES_BROKER_URL: `${queue.stompUrl},${other.stompUrl}` });
@@ -226,7 +215,7 @@ test('the next address of the broker is tried when one is down', async () => {
 });
 
 test('a park that fails while the broker is down is not carried out later', async () => {
-  const { source, queue, stored, env } = await setUp();
+  const { source, queue, stored, env } = await sourceAndBroker();
   const proxy = await tcpProxy(queue.port);
   const documents = source.enqueue(numbered(1));
   proxy.drops = () => source.count('pop') > 0 && !proxy.cut();
