@@ -71,7 +71,7 @@ export const flowSettings = {
     'params',
     "What one phase publishes: the record's `params`, or pop's whole `answer`.",
   ),
-  AES_DEDUPLICATE: setting(flag, 'true', '`false` for a source that reuses ids: each pop gets a new `aes-id`.'),
+  AES_DEDUPLICATE: setting(flag, 'true', '`false` for a source that always reuses ids: each pop gets a new `aes-id`.'),
   AES_POLL_INTERVAL: setting(duration(), '5s', 'The wait after an empty FIFO, and only then.'),
   AES_RETRY_DELAY: setting(duration(), '1s', 'The wait after a first failure. It doubles, with jitter.'),
   AES_RETRY_MAX_DELAY: setting(

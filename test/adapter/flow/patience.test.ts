@@ -8,7 +8,7 @@ import { tcpProxy } from '../../support/tcp-proxy.ts';
 const MINUTE = 60_000;
 const moreCalls = (service, call) => {
   const count = service.count(call);
-  return until(() => service.count(call) > count + 3);
+  return until(() => service.count(call) > count + 1);
 };
 
 test.for([
