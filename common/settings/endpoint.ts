@@ -1,8 +1,8 @@
-import { existsSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { MiB } from '../units.ts';
 import { callSettings, callsOf, checkCalls } from './calls.ts';
 import { file, mapping, optional, required, schema, secret, setting, type Values } from './declaration.ts';
+import { hasOptionalFile } from './env-file.ts';
 import { expression } from './expression.ts';
 import { httpPort, loginSettings, partSettings } from './part.ts';
 import { authenticationSettings, checkService, networkSettings, proxyUrl, serviceSettings } from './service.ts';
@@ -104,7 +104,7 @@ export const endpointSchema = schema(
   },
   (context) => {
     const { values, folder, report } = context;
-    const hasHooks = existsSync(join(folder, HOOKS_FILE));
+    const hasHooks = hasOptionalFile(join(folder, HOOKS_FILE));
     checkService(context);
     // Only the endpoint knows which calls its hooks replace.
     if (!hasHooks) {

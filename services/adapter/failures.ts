@@ -1,3 +1,4 @@
+import type { TroubleCause } from '../../common/endpoint-status.ts';
 import type { Json } from './json.ts';
 
 /** What a service answered when a call failed, as `AES_REJECT_WHEN` sees it. */
@@ -16,6 +17,7 @@ export interface Details {
   reply?: FailedReply;
   /** Milliseconds that the service asked us to wait. */
   retryAfter?: number;
+  cause?: TroubleCause;
   /** The request never left, so the service cannot be at work on it. */
   unsent?: boolean;
   /** The service may have done what was asked, so the call is not made again until the endpoint restarts. */

@@ -1,8 +1,9 @@
-import type { EndpointState, EndpointStatus } from '../../../common/endpoint-status.ts';
+import type { EndpointState, EndpointStatus, TroubleCause } from '../../../common/endpoint-status.ts';
 
 export interface Trouble {
   state: 'waiting' | 'blocked';
   reason: string;
+  cause: TroubleCause | undefined;
   subject: string | undefined;
 }
 
@@ -35,7 +36,7 @@ export class Activity {
     this.#update();
   }
 
-  describe(): Pick<EndpointStatus, 'state' | 'reason' | 'since' | 'holding'> {
+  describe(): Pick<EndpointStatus, 'state' | 'reason' | 'cause' | 'since' | 'holding'> {
     const trouble = this.#worst();
     const reasons: Record<EndpointState, string | undefined> = {
       starting: 'it is connecting',
@@ -48,6 +49,7 @@ export class Activity {
     return {
       state: this.#state,
       reason: reasons[this.#state] ?? '',
+      cause: trouble?.cause,
       since: this.#since.toISOString(),
       holding: trouble?.subject,
     };
@@ -58,9 +60,14 @@ export class Activity {
     return troubles.find(({ state }) => state === 'blocked') ?? troubles[0];
   }
 
+  #currentState(): EndpointState {
+    if (this.#phase === 'stopping') return 'stopping';
+    if (this.#paused) return 'paused';
+    return this.#worst()?.state ?? this.#phase;
+  }
+
   #update(): void {
-    const state =
-      this.#phase === 'stopping' ? 'stopping' : this.#paused ? 'paused' : (this.#worst()?.state ?? this.#phase);
+    const state = this.#currentState();
     if (state !== this.#state) this.#since = new Date();
     this.#state = state;
   }

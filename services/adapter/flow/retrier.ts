@@ -76,8 +76,8 @@ export class Attempts implements Attempt {
     return { reason, attempts: this.number - 1, done };
   }
 
-  report(state: Trouble['state'], reason: string): void {
-    this.#trouble = { state, reason, subject: nameOf(this.subject) };
+  report(trouble: Omit<Trouble, 'subject'>): void {
+    this.#trouble = { ...trouble, subject: nameOf(this.subject) };
     this.#parts.activity.report(this, this.#trouble);
   }
 
@@ -136,7 +136,7 @@ export class Retrier {
     const blocked = outOfPatience || believed || error instanceof Obstacle || error instanceof BrokerObstacle;
     const state = blocked ? 'blocked' : 'waiting';
     const reason = describe(error) + (outOfPatience ? `. ${this.#advice(attempts)}` : '');
-    attempts.report(state, reason);
+    attempts.report({ state, reason, cause: error instanceof Failure ? error.details.cause : undefined });
     tally.failed(error);
 
     const delay = Math.max(asked, backoff(number, settings.AES_RETRY_DELAY, settings.AES_RETRY_MAX_DELAY));

@@ -63,7 +63,7 @@ test('in a list, a send that the broker refuses is not overtaken', async () => {
   source.listSize = 10;
   const documents = source.enqueue(['{"n":1}', `"${'x'.repeat(2000)}"`, '{"n":3}']);
   const out = await outbound(env);
-  await out.reaches('waiting', /larger than the limit/);
+  await out.reaches('blocked', /larger than the limit/);
   expect([source.marked, texts(await stored())]).toEqual([['1'], [documents[0]]]);
 });
 
