@@ -8,11 +8,16 @@ import { HttpClient } from '../services/adapter/http/client.ts';
 import type { Json } from '../services/adapter/json.ts';
 import { Mask } from '../services/adapter/masking.ts';
 import { loadDocuments } from '../services/adapter/wsdl/documents.ts';
-import { sample } from '../services/adapter/wsdl/sample.ts';
-import { type Port, Wsdl } from '../services/adapter/wsdl/wsdl.ts';
+import { type Sample, sample } from '../services/adapter/wsdl/sample.ts';
+import type { Schema } from '../services/adapter/wsdl/schema.ts';
+import { type Binding, type BodyShape, type Port, typeOfBody, Wsdl } from '../services/adapter/wsdl/wsdl.ts';
 import { usageError } from './report.ts';
 import { limited } from './time-limit.ts';
 
+/** What a sample does not show. */
+export type Notes = Omit<Sample, 'value'>;
+
+/** Its samples, faults and problem are worked out when they are read. */
 export interface OperationView {
   name: string;
   service: string;
@@ -22,6 +27,7 @@ export interface OperationView {
   /** Samples, in the shape that a mapping builds and reads. A one-way operation has no answer. */
   arguments?: Json;
   answer?: Json;
+  notes?: { arguments: Notes; answer?: Notes };
   /** The faults that it declares, by the names of their elements in a fault's `detail`. */
   faults?: string[];
   /** Why it cannot be called. */
@@ -31,8 +37,16 @@ export interface OperationView {
 /** The settings that bear on a download. */
 const FOR_DOWNLOAD = /_PROXY$|^AES_(SERVICE|BASIC|BEARER|OAUTH|KEY|CONNECT|CALL|LOCAL|USER|MAX_REPLY)_/;
 
-/** Every operation of every SOAP port. Rejects with a SettingsError for a bad file, and a FatalError for a failed download. */
+/** Every operation of every SOAP port. Rejects like `readWsdl`. */
 export async function wsdlOperations(location: string, variables: Variables): Promise<OperationView[]> {
+  return (await readWsdl(location, variables)).views;
+}
+
+/** Rejects with a SettingsError for a bad file, and a FatalError for a failed download. */
+export async function readWsdl(
+  location: string,
+  variables: Variables,
+): Promise<{ views: OperationView[]; schema: Schema }> {
   const anyEndpoint = { AES_NAME: 'wsdl', AES_DIRECTION: 'inbound', AES_QUEUE: 'wsdl', AES_INTERFACE: 'wsdl' };
   const given = only(variables, (name) => FOR_DOWNLOAD.test(name));
   if (location.trim() === '') throw usageError('the WSDL is missing. Name its URL or its file.');
@@ -46,8 +60,9 @@ export async function wsdlOperations(location: string, variables: Variables): Pr
     const documents = await limited(settings, (signal) =>
       loadDocuments(settings.AES_SERVICE_WSDL ?? location, http, signal),
     );
-    const views = new Wsdl(documents).ports.flatMap((port) => port.operations.map((name) => viewOf(port, name, mask)));
-    if (views.length > 0) return views;
+    const { ports, schema } = new Wsdl(documents);
+    const views = ports.flatMap((port) => port.operations.map((name) => viewOf(port, name, schema, mask)));
+    if (views.length > 0) return { views, schema };
     throw [...documents.missing.values()][0] ?? new Obstacle('the WSDL has no SOAP operation');
   } catch (error) {
     if (!(error instanceof Failure)) throw error;
@@ -58,13 +73,49 @@ export async function wsdlOperations(location: string, variables: Variables): Pr
   }
 }
 
-function viewOf(port: Port, name: string, mask: Mask): OperationView {
-  const view = { name, service: port.service, port: port.name, soap: port.version, address: port.address };
-  try {
-    const { input, output, faults } = port.binding(name);
-    return { ...view, arguments: sample(input), answer: output && sample(output), faults };
-  } catch (error) {
-    if (!(error instanceof Failure)) throw error;
-    return { ...view, problem: mask.describe(error) };
-  }
+function once<T>(work: () => T): () => T {
+  let done: { result: T } | undefined;
+  return () => {
+    done ??= { result: work() };
+    return done.result;
+  };
 }
+
+function viewOf(port: Port, name: string, schema: Schema, mask: Mask): OperationView {
+  const found = once((): { binding?: Binding; problem?: string } => {
+    try {
+      return { binding: port.binding(name) };
+    } catch (error) {
+      if (!(error instanceof Failure)) throw error;
+      return { problem: mask.describe(error) };
+    }
+  });
+  const sampleOf = (shape: BodyShape | undefined): Sample | undefined => shape && sample(typeOfBody(shape), schema);
+  const request = once(() => sampleOf(found().binding?.input));
+  const answer = once(() => sampleOf(found().binding?.output));
+  return {
+    name,
+    service: port.service,
+    port: port.name,
+    soap: port.version,
+    address: port.address,
+    get arguments() {
+      return request()?.value;
+    },
+    get answer() {
+      return answer()?.value;
+    },
+    get notes() {
+      const [ofRequest, ofAnswer] = [request(), answer()];
+      return ofRequest && { arguments: notesOf(ofRequest), answer: ofAnswer && notesOf(ofAnswer) };
+    },
+    get faults() {
+      return found().binding?.faults;
+    },
+    get problem() {
+      return found().problem;
+    },
+  };
+}
+
+const notesOf = ({ subtypes, choices, isShortened }: Sample): Notes => ({ subtypes, choices, isShortened });

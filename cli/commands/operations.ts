@@ -1,11 +1,17 @@
 import { fromEnvironment, overlay, variablesOf } from '../../common/settings/variables.ts';
 import { printable } from '../../common/text.ts';
+import { type Sample, sample } from '../../services/adapter/wsdl/sample.ts';
+import type { Schema } from '../../services/adapter/wsdl/schema.ts';
+import { fieldOf } from '../../services/adapter/wsdl/types.ts';
+import { keyOf } from '../../services/adapter/xml/namespaces.ts';
 import { print, printJson } from '../output.ts';
 import { usageError } from '../report.ts';
 import { readSetOptions } from '../set-option.ts';
-import { type OperationView, wsdlOperations } from '../wsdl-operations.ts';
+import { type Notes, type OperationView, readWsdl } from '../wsdl-operations.ts';
 
 const MAX_WIDTH = 100;
+/** Where all operations are listed, a note names only so many types or elements. */
+const MAX_NAMES = 8;
 
 export default async function operations(
   location: string,
@@ -13,35 +19,71 @@ export default async function operations(
   options: { json?: boolean; set?: string[] },
 ): Promise<void> {
   const variables = overlay(fromEnvironment(process.env), variablesOf(readSetOptions(options.set)));
-  const all = await wsdlOperations(location, variables);
+  const { views: all, schema } = await readWsdl(location, variables);
   const views = all.filter(({ name }) => name === (wanted ?? name));
-  if (views.length === 0) {
+  const types = wanted !== undefined && views.length === 0 ? typeSamples(wanted, schema) : [];
+  if (views.length + types.length === 0) {
     const known = [...new Set(all.map(({ name }) => name))].join(', ');
     throw usageError(`the WSDL has no operation ${wanted}. It has these: ${known}.`);
   }
-  if (options.json) printJson(views);
-  else print(listing(views).map(printable).join('\n'));
+  if (options.json) return printJson([...views, ...types]);
+  const lines = [
+    ...listing(views, wanted === undefined ? MAX_NAMES : Number.POSITIVE_INFINITY),
+    ...types.flatMap((shown) => [`Type ${shown.type}`, ...indented(sampleLines('sample', shown.value, shown), 2)]),
+  ];
+  print(lines.map(printable).join('\n'));
+}
+
+/** A subtype's fields are in no operation's sample, so a type can be asked for by its name. */
+function typeSamples(wanted: string, schema: Schema): (Sample & { type: string })[] {
+  return schema.named('type', wanted).flatMap((name) => {
+    const field = fieldOf(name, () => schema.type(name));
+    const isKnown = !schema.failedImport([field]) && field.type().name !== undefined;
+    return isKnown ? [{ type: keyOf(name), ...sample(field.type(), schema) }] : [];
+  });
 }
 
 /** Ports often repeat each other's operations, whose samples are then shown once. */
-function listing(views: OperationView[]): string[] {
+function listing(views: OperationView[], maxNames: number): string[] {
   const lines: string[] = [];
   const shown = new Set<string>();
   let lastHeading = '';
-  for (const { name, service, port, soap, address, problem, arguments: args, answer } of views) {
+  for (const view of views) {
+    const { name, service, port, soap, address } = view;
     const heading = `Port ${port}${service && ` of ${service}`} (SOAP ${soap}) at ${address ?? 'no address'}`;
     if (heading !== lastHeading) lines.push(...(lastHeading ? [''] : []), heading);
     lastHeading = heading;
-    const details = problem
-      ? [`cannot be called: ${problem}`]
-      : [...labelled('arguments', args), ...(answer === undefined ? ['answer:    none'] : labelled('answer', answer))];
-    const isRepeat = shown.size === shown.add([name, ...details].join()).size;
-    lines.push(...(isRepeat ? [`  ${name}, as above`] : ['', `  ${name}`, ...details.map((line) => `    ${line}`)]));
+    const details = detailsOf(view, maxNames);
+    const key = [name, ...details].join();
+    lines.push(...(shown.has(key) ? [`  ${name}, as above`] : ['', `  ${name}`, ...indented(details, 4)]));
+    shown.add(key);
   }
   return lines;
 }
 
-function labelled(label: string, value: unknown): string[] {
-  const short = `${`${label}:`.padEnd(10)} ${JSON.stringify(value)}`;
-  return short.length <= MAX_WIDTH ? [short] : `${label}: ${JSON.stringify(value, null, 2)}`.split('\n');
+function detailsOf(
+  { problem, arguments: args, answer, notes, faults = [] }: OperationView,
+  maxNames: number,
+): string[] {
+  if (!notes) return [`cannot be called: ${problem}`];
+  return [
+    ...sampleLines('arguments', args, notes.arguments, maxNames),
+    ...(notes.answer ? sampleLines('answer', answer, notes.answer, maxNames) : ['answer:    none']),
+    ...(faults.length > 0 ? [`faults:    ${faults.join(', ')}`] : []),
+  ];
 }
+
+function sampleLines(label: string, value: unknown, notes: Notes, maxNames = Number.POSITIVE_INFINITY): string[] {
+  const listed = (names: string[]): string =>
+    names.slice(0, maxNames).join(', ') + (names.length > maxNames ? ` and ${names.length - maxNames} more` : '');
+  const remarks = [
+    ...Object.entries(notes.choices).map(([path, names]) => `instead of ${path}: ${listed(names)}`),
+    ...Object.entries(notes.subtypes).map(([path, names]) => `@xsi:type of ${path}: ${listed(names)}`),
+    ...(notes.isShortened ? ['deeper optional fields are left out'] : []),
+  ];
+  const short = `${`${label}:`.padEnd(10)} ${JSON.stringify(value)}`;
+  const lines = short.length <= MAX_WIDTH ? [short] : `${label}: ${JSON.stringify(value, null, 2)}`.split('\n');
+  return [...lines, ...indented(remarks, 2)];
+}
+
+const indented = (lines: string[], width: number): string[] => lines.map((line) => ' '.repeat(width) + line);

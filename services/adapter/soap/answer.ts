@@ -3,7 +3,7 @@ import { isObject, type Json, type JsonObject, setMember } from '../json.ts';
 import type { Sliced } from '../slices.ts';
 import type { Schema } from '../wsdl/schema.ts';
 import { ANY, isSimple, type Type, typeOf } from '../wsdl/types.ts';
-import type { Binding } from '../wsdl/wsdl.ts';
+import { type Binding, typeOfBody } from '../wsdl/wsdl.ts';
 import { attribute, SLICE_LENGTH, type XmlElement, XmlError } from '../xml/parse.ts';
 import { type Decoder, SOAP_RPC, typeIfKnown } from './decoder.ts';
 import type { Opened } from './envelopes.ts';
@@ -22,10 +22,7 @@ export type Content = Required<Omit<Answer, 'reply' | 'failure'>>;
 
 const ERROR_NAME = /error|fault|exception|failure/i;
 
-function typeOfAnswer({ output }: Binding): Type {
-  if (!output) return ANY;
-  return output.wrapper ? output.wrapper.type() : typeOf({ content: output.parts });
-}
+const typeOfAnswer = ({ output }: Binding): Type => (output ? typeOfBody(output) : ANY);
 
 const isEmptyType = (type: Type): boolean =>
   type.content.every((particle) => 'items' in particle && particle.items.length === 0) &&

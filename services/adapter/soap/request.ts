@@ -5,8 +5,8 @@ import type { HttpRequest } from '../http/client.ts';
 import { isObject, type Json } from '../json.ts';
 import type { Sliced } from '../slices.ts';
 import type { Schema } from '../wsdl/schema.ts';
-import { ANY, type Field, fieldOf, type Type, typeOf } from '../wsdl/types.ts';
-import type { Binding } from '../wsdl/wsdl.ts';
+import { ANY, type Field, fieldOf, type Type } from '../wsdl/types.ts';
+import { type Binding, typeOfBody } from '../wsdl/wsdl.ts';
 import { SOAP } from '../xml/namespaces.ts';
 import { escapeText, Prefixes } from '../xml/write.ts';
 import { Encoder } from './encoder.ts';
@@ -57,9 +57,9 @@ export function* soapRequest(plan: RequestPlan, args: Arguments, headers: Json |
 }
 
 function* bodyOf(binding: Binding, args: Arguments, encoder: Encoder, prefixes: Prefixes): Sliced<string> {
-  const { wrapper, parts } = binding.input;
+  const { wrapper } = binding.input;
   const path = wrapper?.name ?? binding.name;
-  const declared = wrapper?.type() ?? typeOf({ content: parts });
+  const declared = typeOfBody(binding.input);
   const list = 'positional' in args ? args.positional : Array.isArray(args.mapped) ? numbered(args.mapped) : undefined;
   const mapped = 'mapped' in args ? (args.mapped ?? {}) : {};
   if (wrapper && !list && binding.style === 'document') return yield* encoder.element(wrapper, mapped);

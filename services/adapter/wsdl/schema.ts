@@ -1,3 +1,4 @@
+import { Failure } from '../failures.ts';
 import { APACHE, isEncoding, isSchema, keyOf, type QName, WS_I, XML } from '../xml/namespaces.ts';
 import { attribute, child, resolveName, type XmlElement } from '../xml/parse.ts';
 import type { Documents } from './documents.ts';
@@ -82,10 +83,19 @@ export class Schema {
     return names.filter((subtype) => !isTrue(this.#find('type', subtype) as Declared, 'abstract'));
   }
 
-  /** Throws the failure of an import that the fields need. An optional element of its own schema is not needed. */
-  checkImports(fields: Iterable<Field>): void {
-    if (this.#missing.size === 0) return;
-    const types = new Set([...fields].map((field) => field.type()));
+  /** The failure of an import that the fields need. One that only declares an optional element is not needed. */
+  failedImport(fields: Field[]): Failure | undefined {
+    try {
+      if (this.#missing.size > 0) this.#readAll(fields);
+      return undefined;
+    } catch (error) {
+      if (error instanceof Failure) return error;
+      throw error;
+    }
+  }
+
+  #readAll(fields: Field[]): void {
+    const types = new Set(fields.map((field) => field.type()));
     for (const type of types) {
       for (const field of type.fields.values()) if (!(field.isMissing && field.optional)) types.add(field.type());
       if (type.item) types.add(type.item());

@@ -16,7 +16,7 @@ import {
 } from './nodes.ts';
 import { Policies, type Policy } from './policy.ts';
 import { Schema } from './schema.ts';
-import { ANY, type Field, fieldOf, typeOf } from './types.ts';
+import { ANY, type Field, fieldOf, type Type, typeOf } from './types.ts';
 
 /** What a message puts into the envelope's body. */
 export interface BodyShape {
@@ -26,6 +26,9 @@ export interface BodyShape {
   /** The parts that come as attachments. */
   attached?: string[];
 }
+
+/** The type whose fields are the arguments or results. */
+export const typeOfBody = ({ wrapper, parts }: BodyShape): Type => wrapper?.type() ?? typeOf({ content: parts });
 
 /** All that is needed to call one operation. */
 export interface Binding {
@@ -177,7 +180,8 @@ export class Wsdl {
       input: shape(input, name),
       output: output && shape(output, `${name}Response`),
     };
-    this.schema.checkImports([...result.input.parts, ...(result.output?.parts ?? [])]);
+    const failure = this.schema.failedImport([...result.input.parts, ...(result.output?.parts ?? [])]);
+    if (failure) throw failure;
     return result;
   }
 
