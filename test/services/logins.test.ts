@@ -134,7 +134,10 @@ describe.skipIf(lacks('openssl and xmlsec1', 'command -v openssl && command -v x
 
   /** How many references xmlsec1 has verified; 0 unless the whole signature holds. */
   async function verified(xml) {
-    const ids = ['Body', 'Timestamp', 'Action', 'MessageID', 'ReplyTo', 'To'].flatMap((name) => ['--id-attr:Id', name]);
+    const ids = ['Body', 'Timestamp', 'Action', 'MessageID', 'ReplyTo', 'To', 'UsernameToken'].flatMap((name) => [
+      '--id-attr:Id',
+      name,
+    ]);
     const file = join(tempFolder({ 'signed.xml': xml }), 'signed.xml');
     const { code, stderr } = await run('xmlsec1', [
       '--verify',
@@ -169,6 +172,28 @@ describe.skipIf(lacks('openssl and xmlsec1', 'command -v openssl && command -v x
     '<submit xmlns="urn:shop"><?print now?><id>1</id></submit>',
   ])('holds for %j', async (message) => {
     expect(await verified((await (await shop(signing)).sent(message)).text)).toBe(2);
+  });
+
+  test('covers only what AES_WSS_SIGN names, as WCF wants it over TLS', async () => {
+    const { text } = await (await shop({ ...signing, AES_WSDL_PORT: 'Modern', AES_WSS_SIGN: 'timestamp, To' })).sent({
+      id: 1,
+    });
+    expect(await verified(text)).toBe(2);
+    expect(text.match(/(?<=Reference URI="#signed-)\w+/g)).toEqual(['timestamp', 'To']);
+  });
+
+  test('can cover the token', async () => {
+    const { text } = await (await shop({ ...signing, ...TOKEN, AES_WSS_SIGN: 'body,token' })).sent({ id: 1 });
+    expect(await verified(text)).toBe(2);
+    expect(await verified(text.replace('>ann<', '>bob<'))).toBe(0);
+  });
+
+  test.each([
+    ['to', /AES_WS_ADDRESSING=true/],
+    ['token', /AES_WSS_USER/],
+    ['bodies', /some of body, timestamp/],
+  ])('over %s, which the request lacks, is a bad setting', async (parts, reason) => {
+    await expect(shop({ ...signing, AES_WSS_SIGN: parts })).rejects.toThrow(reason);
   });
 
   test('stays in our header when a message brings one of its own', async () => {
