@@ -115,7 +115,9 @@ function parseValue(name: string, text: string): Variable {
 /** The line that reads back as exactly this value. Throws a SettingsError if there is none. */
 export function envLine(name: string, value: string): string {
   const quotes = value.includes("'") ? ['"', "'"] : ["'", '"'];
-  const line = [...(/^[\w@%+=:,./?-]*$/.test(value) ? [''] : []), ...quotes]
+  const isPlain = /^[\w@%+=:,./?-]*$/.test(value);
+  if (isPlain) quotes.unshift('');
+  const line = quotes
     .map((quote) => `${name}=${quote}${value}${quote}`)
     .find((candidate) => {
       const read = parseEnvFile(candidate, '').get(name);

@@ -22,9 +22,11 @@ export function readSettings<D extends Declarations>(
 ): Values<D> {
   const problems: { line: number; text: string }[] = [];
   const report: Report = (variable, problem) => {
-    const place = variable ? variable.origin && `${variable.origin.file}:${variable.origin.line}` : file;
+    const origin = variable?.origin;
+    // A missing setting is reported at the file that should hold it, and one from the environment has no place.
+    const place = variable ? origin && `${origin.file}:${origin.line}` : file;
     problems.push({
-      line: variable?.origin?.line ?? Number.MAX_VALUE,
+      line: origin?.line ?? Number.MAX_VALUE,
       text: printable(place ? `${place}: ${problem}` : problem),
     });
   };

@@ -18,7 +18,7 @@ export function siteVariables(environment: Variables): Variables {
   return secrets ? overlay(siteSecrets(resolve(secrets)), variables) : variables;
 }
 
-/** The same without the secrets, and with the site's folders. It writes nothing. */
+/** A site's variables without its generated secrets, and the folders of its data and secrets. It writes nothing. */
 export function locateSite(environment: Variables): {
   variables: Variables;
   data: string;
@@ -43,7 +43,7 @@ export function siteFile(variables: Variables): ReadOptions {
   return site ? { file: join(site, 'aes.env') } : {};
 }
 
-/** In `aes.env`, `AES_HTTP_PORT` is the supervisor's. */
+/** For the broker: drops an `AES_HTTP_PORT` that comes from `aes.env`, where it means the supervisor's port. */
 export function withoutPort(variables: Variables): Variables {
   return new Map([...variables].filter(([name, { origin }]) => name !== 'AES_HTTP_PORT' || !origin));
 }
@@ -53,6 +53,11 @@ export interface SiteSettings {
   supervisor: SupervisorSettings;
   broker?: BrokerSettings;
   demo?: DemoSettings;
+}
+
+/** A broker on another STOMP port probably shares the machine with a second one, so it takes any free HTTP port. */
+function usualHttpPort({ AES_STOMP_PORT }: BrokerSettings): number {
+  return AES_STOMP_PORT === 61613 ? 61614 : 0;
 }
 
 /** Throws a SettingsError with the problems of all parts. */
@@ -67,16 +72,14 @@ export function readSiteSettings(variables: Variables): SiteSettings {
       return {} as Values<D>;
     }
   };
-  const [up, supervisor] = [read(upSchema), read(supervisorSchema)];
+  const up = read(upSchema);
+  const supervisor = read(supervisorSchema);
   const broker = up.AES_BROKER_URL ? undefined : read(brokerSchema);
   const demo = read(demoSchema);
   if (problems.size > 0) throw new SettingsError([...problems]);
   return {
     supervisor,
-    broker: broker && {
-      ...broker,
-      AES_HTTP_PORT: up.AES_BROKER_HTTP_PORT ?? (broker.AES_STOMP_PORT === 61613 ? 61614 : 0),
-    },
+    broker: broker && { ...broker, AES_HTTP_PORT: up.AES_BROKER_HTTP_PORT ?? usualHttpPort(broker) },
     demo: up.AES_DEMO ? { ...demo, AES_HTTP_PORT: up.AES_DEMO_PORT } : undefined,
   };
 }
