@@ -99,7 +99,7 @@ export class Connection {
 
   /** Resolves, to the receipt's headers, once the broker has stored the message. */
   send(destination: string, headers: Headers, body: Buffer, signal: AbortSignal): Promise<Headers> {
-    if (!this.can.makesQueueOnEverySend) return this.#sendApart(destination, headers, body, signal, false);
+    if (!this.can.makesQueueOnEverySend) return this.#sendApart(destination, headers, body, signal);
     return this.#sendHere(destination, headers, body, signal);
   }
 
@@ -130,21 +130,17 @@ export class Connection {
     return this.#request('SEND', this.#sendHeaders(destination, headers, body), signal, body);
   }
 
-  /** Where the broker objects to the message itself, this connection stays open. */
-  async #sendApart(
-    destination: string,
-    headers: Headers,
-    body: Buffer,
-    signal: AbortSignal,
-    fresh: boolean,
-  ): Promise<Headers> {
+  /** A failure ends this connection only if another address may do better, and no received message would go back. */
+  async #sendApart(destination: string, headers: Headers, body: Buffer, signal: AbortSignal): Promise<Headers> {
     this.lost.throwIfAborted();
+    // A consumer sends only copies, whose originals it then acknowledges.
+    const isConsumer = this.#receivers.length > 0;
     const on = (sender: Connection): Promise<Headers> => sender.#sendHere(destination, headers, body, signal);
     try {
-      return await this.#senders.send({ destination, size: body.length, fresh, signal, on });
+      return await this.#senders.send({ destination, size: body.length, fresh: isConsumer, signal, on });
     } catch (error) {
       const aboutMessage = error instanceof BrokerObstacle || error instanceof HungUp;
-      if (error instanceof ConnectionLost && !aboutMessage) this.#end(error);
+      if (error instanceof ConnectionLost && !aboutMessage && !isConsumer) this.#end(error);
       throw error;
     } finally {
       if (this.lost.aborted) this.#senders.close();
@@ -167,8 +163,7 @@ export class Connection {
     const moveTo = async (destination: string, newHeaders: Headers, signal: AbortSignal): Promise<void> => {
       if (this.can.commitsAtomically)
         return this.#sendAndAck(this.#sendHeaders(destination, newHeaders, body), body, headers.ack, signal);
-      if (this.can.makesQueueOnEverySend) await this.#sendHere(destination, newHeaders, body, signal);
-      else await this.#sendApart(destination, newHeaders, body, signal, true);
+      await this.send(destination, newHeaders, body, signal);
       await ack(signal);
     };
     return { headers, body, ack, moveTo };

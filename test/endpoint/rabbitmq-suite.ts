@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import { expect, test } from 'vitest';
+import { expect, onTestFinished, test } from 'vitest';
 import { MiB } from '../../common/units.ts';
 import { otherQueues } from '../../supervisor/queues/other.ts';
 import { endpointSettings, inbound, outbound } from '../support/parts.ts';
@@ -158,6 +158,16 @@ export function limitsSuite(broker) {
     expect(await restartInOutage(linked, 1)).toMatch(/to the back of its queue.*aes-held/);
     await inbound(linked.env);
     await expect.poll(() => linked.service.received.toSorted()).toEqual(documents);
+  });
+
+  test('an inbound endpoint drains its queue while a disk alarm holds up senders', async () => {
+    const linked = await link(broker(), 'quorum');
+    const documents = await linked.fill(numbered(4));
+    await linked.wear(linked.queue, 20, 2);
+    onTestFinished(() => broker().control('set_disk_free_limit', '50MB'));
+    await broker().control('set_disk_free_limit', '1000000GB');
+    await inbound({ ...linked.env, AES_CALL_TIMEOUT: '5m' });
+    await expect.poll(() => linked.service.received).toEqual(documents);
   });
 
   test('a parked message outlasts any number of replays that fail', async () => {

@@ -45,7 +45,9 @@ export class HeldQueue {
   async subscribeInOrder(receive: (received: Received) => void): Promise<void> {
     let found: Received[] | undefined = [];
     await this.subscribe((held) => (found ? found.push(held) : receive(held)));
-    await this.#sendAndReceive({ [END]: 'true' }, Buffer.alloc(0));
+    // A broker that takes no messages must still be drained, so then time has to show the end.
+    await this.#sendAndReceive({ [END]: 'true' }, Buffer.alloc(0)).catch(() => this.#wait());
+    this.#connection.lost.throwIfAborted();
     for (const held of found.sort((a, b) => placeOf(a) - placeOf(b))) receive(held);
     found = undefined;
   }
@@ -71,6 +73,10 @@ export class HeldQueue {
     else if (!isEnd) receive(held);
   }
 
+  #wait(...until: AbortSignal[]): Promise<void> {
+    return sleep(RETURN_TIME, firstOf(this.#connection.lost, this.#signal, ...until));
+  }
+
   async #sendAndReceive(headers: Headers, body: Buffer): Promise<Received | undefined> {
     const token = randomUUID();
     const back = new AbortController();
@@ -81,7 +87,7 @@ export class HeldQueue {
     });
     try {
       await this.#connection.send(this.#destination, { ...headers, [TOKEN]: token }, body, this.#signal);
-      await sleep(RETURN_TIME, firstOf(back.signal, this.#connection.lost, this.#signal));
+      await this.#wait(back.signal);
       this.#connection.lost.throwIfAborted();
       return received;
     } finally {

@@ -60,7 +60,7 @@ export class Intake {
   /** Call it for each message that is acknowledged. */
   async settled(): Promise<void> {
     this.#inHand--;
-    if (!this.#waitsForRoom || this.#inHand >= this.#prefetch || this.#parts.stopping.aborted) return;
+    if (!this.#waitsForRoom || this.#inHand >= this.#prefetch) return;
     this.#waitsForRoom = false;
     await this.#subscribe();
   }
@@ -83,17 +83,18 @@ export class Intake {
         await held.subscribeInOrder(this.#receive);
       } else await held.subscribe(this.#receive);
     } catch (error) {
-      this.#connection.close();
       if (!(error instanceof BrokerObstacle)) throw error;
       const name = queueName(heldOf(this.#queue));
       throw new CannotHold(`without ${name}, a long outage changes the order of messages: ${error.message}`);
     }
   }
 
-  #subscribe(): Promise<void> {
+  async #subscribe(): Promise<void> {
     const { settings, stopping } = this.#parts;
+    // Subscribing would then close the connection, under the messages in hand.
+    if (stopping.aborted) return;
     const options = { prefetch: this.#prefetch, exclusive: settings.AES_EXCLUSIVE };
-    return this.#connection.subscribe(this.#queue, options, this.#receive, stopping);
+    await this.#connection.subscribe(this.#queue, options, this.#receive, stopping);
   }
 
   readonly #receive = (received: Received): void => {
@@ -123,7 +124,7 @@ export class Intake {
       if (this.#connection.lost.aborted) return undefined;
       const id = idOf(worn.headers);
       const danger = `${id} has gone back to its queue ${returnsOf(worn.headers)} times, and RabbitMQ drops it after 20`;
-      log.error({ id }, `${danger}. ${NO_LIMIT}, since no copy can be made: ${describe(error)}`);
+      log.error({ id }, `${danger}. ${NO_LIMIT}, since no copy could be made: ${describe(error)}`);
       return worn;
     }
   }
