@@ -5,6 +5,7 @@ import { Failure } from './failures.ts';
 import { escapeMarkup } from './xml/write.ts';
 
 const MAX_EXCERPT = 300;
+const MIN_BARE_SECRET = 6;
 
 /** How the name of a secret ends, once it is in lower case and without separators. */
 const SECRET_ENDING = /(key|token|secret|password|passwd|passphrase|pwd|signature|credentials?|sessionid|jwt)$/;
@@ -26,6 +27,8 @@ export class Mask {
   constructor(settings: EndpointSettings) {
     for (const [name, { secret }] of Object.entries(endpointSchema.settings)) {
       const value = settings[name as keyof EndpointSettings];
+      if (value instanceof URL) this.#addQuery(value.search);
+      if (name.endsWith('_OPERATION') && typeof value === 'string') this.#addQuery(value.replace(/^[^?]*/, ''));
       if (!secret || !value || name === 'AES_BROKER_USER') continue;
       if (typeof value === 'string') this.add(value);
       else if (value instanceof URL) this.add(decodeURIComponent(value.password));
@@ -54,6 +57,17 @@ export class Mask {
       return error instanceof ConnectionLost ? error.message : this.#excerpt(messageOf(error));
     const said = this.#excerpt(error.details.said ?? '');
     return said ? `${error.message}: ${said}` : error.message;
+  }
+
+  #addQuery(query: string): void {
+    for (const written of query.slice(1).split('&')) {
+      const [[name, value] = ['', '']] = new URLSearchParams(written);
+      const isPlaceholder = /^\{.*\}$/.test(value);
+      if (!isSecretParameter(name) || value === '' || isPlaceholder) continue;
+      // By itself, a short value would be found in all sorts of text.
+      if (value.length < MIN_BARE_SECRET) this.add(written);
+      else for (const form of [value, written.replace(/^[^=]*=/, '')]) this.add(form);
+    }
   }
 
   #addHeaders(headers: Record<string, string>): void {

@@ -50,7 +50,10 @@ class ClientCredentials implements Authorization {
       this.#fetching ??= this.#renew(signal).finally(() => {
         this.#fetching = undefined;
       });
-      await this.#fetching;
+      await this.#fetching.catch((error) => {
+        // Whatever became of the request for a token, the call that needs it has not left.
+        throw error instanceof Outage ? new Outage(error.message, { ...error.details, unsent: true }) : error;
+      });
     }
     return `Bearer ${this.#token}`;
   }

@@ -30,7 +30,7 @@ export const charsetOf = contentParameter('charset');
 
 /** Statuses that say nothing about the message, whatever their body says. */
 export const isAboutAccess = (status: number): boolean =>
-  (status >= 300 && status < 400) || [401, 403, 404, 407, 408, 429].includes(status);
+  (status >= 300 && status < 400) || [401, 403, 404, 407, 408, 421, 423, 425, 429].includes(status);
 
 export function failedReply({ status, body }: HttpReply): FailedReply {
   return { status, body: body.toString('utf8', 0, MAX_QUOTED_BODY) };
@@ -49,11 +49,26 @@ export function statusFailure(reply: HttpReply): Failure | undefined {
   const answered = `${url.host} answered HTTP ${status}`;
   const moved = redirection(reply);
   if (moved) return new Outage(`${answered} and points to another address`, { said: shownUrl(moved), reply: failed });
-  const kind = status >= 400 && status < 500 && !isAboutAccess(status) ? Refusal : Outage;
-  return new kind(answered, { said: failed.body, reply: failed, retryAfter: retryAfter(reply.headers['retry-after']) });
+  const askedToWait = reply.headers['retry-after'];
+  // With Retry-After, a 413 says that the service has no room just now.
+  const isPassing = status >= 500 || isAboutAccess(status) || (status === 413 && askedToWait !== undefined);
+  const details = { said: failed.body, reply: failed, retryAfter: retryAfter(askedToWait) };
+  return isPassing ? new Outage(answered + wantedLogin(reply), details) : new Refusal(answered, details);
+}
+
+/** The schemes that a 401 or a 407 offers, as the end of a sentence. */
+function wantedLogin({ status, headers }: HttpReply): string {
+  if (status !== 401 && status !== 407) return '';
+  const challenges = headers[status === 401 ? 'www-authenticate' : 'proxy-authenticate'] ?? '';
+  const parts = challenges.replace(/"(\\.|[^"\\])*"/g, '').split(',');
+  // A part begins with a scheme, or else is a further `name=value` of the scheme before.
+  const schemes = parts.flatMap((part) => /^\s*([\w-]{1,30})(?:\s*$|\s+[^\s=])/.exec(part)?.[1] ?? []);
+  return schemes.length > 0 ? ` and wants a login by ${[...new Set(schemes)].slice(0, 5).join(' or ')}` : '';
 }
 
 function retryAfter(header = ''): number | undefined {
-  const wait = /^\d+$/.test(header) ? Number(header) * 1000 : Date.parse(header) - Date.now();
+  // The asctime form names no zone, and means GMT.
+  const date = /:\d\d \d{4}$/.test(header) ? `${header} GMT` : header;
+  const wait = /^\d+$/.test(header) ? Number(header) * 1000 : Date.parse(date) - Date.now();
   return wait > 0 ? Math.min(wait, MAX_RETRY_AFTER) : undefined;
 }

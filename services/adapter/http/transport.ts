@@ -11,6 +11,7 @@ import type { EndpointSettings } from '../../../common/settings/endpoint.ts';
 import { formatSize } from '../../../common/units.ts';
 import { Outage } from '../failures.ts';
 import type { HttpRequest } from './client.ts';
+import { skipContinue } from './interim-replies.ts';
 import type { HttpReply } from './reply.ts';
 import { routes } from './routes.ts';
 
@@ -58,9 +59,8 @@ export class Transport {
     } catch (error) {
       signal.throwIfAborted();
       if (error instanceof Outage) throw error;
-      throw new Outage(
-        error instanceof DialError ? error.message : networkFailure(authority(hostOf(url), portOf(url)), error),
-      );
+      if (error instanceof DialError) throw new Outage(error.message, { unsent: true });
+      throw new Outage(networkFailure(authority(hostOf(url), portOf(url)), error));
     }
   }
 
@@ -91,7 +91,10 @@ export class Transport {
       bodyTimeout: 0,
       connect: (_, done) =>
         void dial(route, this.#closing.signal, peer).then(
-          (socket) => done(null, socket),
+          (socket) => {
+            done(null, socket);
+            skipContinue(socket);
+          },
           (error) => done(error, null),
         ),
     });
@@ -117,6 +120,7 @@ export class Transport {
           if (signal.aborted) cancel();
         },
         onResponseStart: (_, status, headers) => {
+          if (status < 200) return;
           reply.status = status;
           if (headers['set-cookie']) reply.cookies = [headers['set-cookie']].flat();
           for (const [name, value] of Object.entries(headers))
