@@ -8,10 +8,13 @@ import { Header, queueName } from '../common/stomp/conventions.ts';
 import { printable } from '../common/text.ts';
 import type { RequestWatcher } from '../services/adapter/calls/caller.ts';
 import { contentTypeOf } from '../services/adapter/calls/document.ts';
+import type { Evaluation } from '../services/adapter/calls/expression.ts';
+import { describeMisses } from '../services/adapter/calls/paths.ts';
 import { createConnector } from '../services/adapter/connector.ts';
 import type { Connector } from '../services/adapter/contract.ts';
 import { Obstacle, Outage, Refusal } from '../services/adapter/failures.ts';
 import type { HttpRequest } from '../services/adapter/http/client.ts';
+import { isEmpty } from '../services/adapter/json.ts';
 import { Mask } from '../services/adapter/masking.ts';
 import { messageId } from '../services/adapter/sources/outbox/outbox.ts';
 import { checkSize } from '../services/adapter/sources/source.ts';
@@ -78,7 +81,9 @@ export class Trial {
 
   async #connected(watch: RequestWatcher | undefined, work: (connector: Connector) => Promise<void>): Promise<void> {
     const log = createLog({ ...this.#settings, AES_LOG_FORMAT: 'text' }, terminal, process.stderr);
-    const connector = await createConnector(this.#settings, { folder: this.#folder, log, mask: this.#mask, watch });
+    const watchMapping = (evaluation: Evaluation): void => this.#showMisses(evaluation);
+    const options = { folder: this.#folder, log, mask: this.#mask, watch, watchMapping };
+    const connector = await createConnector(this.#settings, options);
     try {
       await this.#step('the start', (signal) => connector.open(signal));
       await work(connector);
@@ -94,6 +99,13 @@ export class Trial {
       const kind = error instanceof Refusal ? ' with a refusal' : error instanceof Outage ? ' with an outage' : '';
       throw new FatalError(printable(`${name} failed${kind}: ${this.#mask.describe(error)}`));
     }
+  }
+
+  #showMisses({ setting, value, matches }: Evaluation): void {
+    // In an answer with nothing in it, no path could match.
+    const misses = matches.misses.filter(({ proven, holder }) => !proven && (value !== undefined || !isEmpty(holder)));
+    for (const words of new Set(misses.map((miss) => describeMisses([miss]))))
+      note(printable(this.#mask.apply(`warning: ${setting}: ${words}.`)));
   }
 
   #showRequest({ method, url, headers, body }: HttpRequest): void {

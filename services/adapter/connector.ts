@@ -4,8 +4,9 @@ import { type CallName, callsOf } from '../../common/settings/calls.ts';
 import { type EndpointSettings, HOOKS_FILE } from '../../common/settings/endpoint.ts';
 import { SettingsError } from '../../common/settings/variables.ts';
 import { Caller, type RequestWatcher } from './calls/caller.ts';
+import { warnOfMisses } from './calls/mistakes.ts';
 import type { Service } from './calls/service.ts';
-import { StandardSteps } from './calls/standard-steps.ts';
+import { type MappingWatcher, StandardSteps } from './calls/standard-steps.ts';
 import type { Connector } from './contract.ts';
 import { Obstacle } from './failures.ts';
 import { HookedSteps } from './hooks/hooked-steps.ts';
@@ -21,6 +22,8 @@ export interface ConnectorOptions {
   log: Log;
   mask: Mask;
   watch?: RequestWatcher;
+  /** By default, the log gets a warning for each path that has never matched. */
+  watchMapping?: MappingWatcher;
 }
 
 const NO_SERVICE: Service = {
@@ -34,7 +37,7 @@ const NO_SERVICE: Service = {
 /** Rejects with a SettingsError for whatever is wrong that can be known without the network. */
 export async function createConnector(
   settings: EndpointSettings,
-  { folder, log, mask, watch }: ConnectorOptions,
+  { folder, log, mask, watch, watchMapping = warnOfMisses(log) }: ConnectorOptions,
 ): Promise<Connector> {
   const hooks = await loadHooks(join(folder, HOOKS_FILE));
   const http = new HttpClient(settings, mask);
@@ -44,7 +47,8 @@ export async function createConnector(
     hooks: () => NO_SERVICE,
   };
   const caller = new Caller(settings, await protocols[settings.AES_PROTOCOL](), http, watch);
-  const steps = new HookedSteps(hooks, { settings, standard: new StandardSteps(settings, caller), caller, log, mask });
+  const standard = new StandardSteps(settings, caller, watchMapping);
+  const steps = new HookedSteps(hooks, { settings, standard, caller, log, mask });
   const calls = callsOf(settings.AES_DIRECTION, settings.AES_PHASES).filter(
     (call) => !hooks[call.toLowerCase() as Lowercase<CallName>],
   );

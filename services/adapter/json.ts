@@ -1,3 +1,5 @@
+import { atOnce, type Sliced } from './slices.ts';
+
 /** A number that a double would change, such as `1.10` or a long id. It is written as it was read. */
 export class Digits {
   readonly #text: string;
@@ -27,6 +29,8 @@ export interface JsonObject {
 export const MAX_DEPTH = 200;
 export const JSON_NUMBER = /^-?(0|[1-9]\d*)(\.\d+)?([eE][+-]?\d+)?$/;
 
+const SLICE_LENGTH = 65_536;
+const SLICED_LEVELS = 5;
 const SPACE = /\s*/y;
 const LITERAL = /[^,\]}\s]+/y;
 const STRUCTURE = /["[\]{}]/g;
@@ -52,23 +56,46 @@ export function setMember(object: JsonObject, key: string, value: Json): void {
   else Object.defineProperty(object, key, { value, enumerable: true, writable: true, configurable: true });
 }
 
+/** Whether it holds nothing but nulls, blank text, and lists and objects of those. */
+export function isEmpty(value: unknown): boolean {
+  if (Array.isArray(value)) return value.every(isEmpty);
+  if (isObject(value)) return Object.values(value).every(isEmpty);
+  return value === undefined || value === null || (typeof value === 'string' && value.trim() === '');
+}
+
+/** JSON that is well-formed, and nested deeper than MAX_DEPTH. */
+export class JsonLimitError extends Error {}
+
 /** Reads JSON with every number's digits. Undefined if the text is not JSON, or is nested deeper than MAX_DEPTH. */
-export function parseJson(written: string): Json | undefined {
+export function parseJson(text: string): Json | undefined {
+  try {
+    return atOnce(parseJsonInSlices(text));
+  } catch (error) {
+    if (error instanceof JsonLimitError) return undefined;
+    throw error;
+  }
+}
+
+/** Undefined if the text is not JSON. Throws a JsonLimitError. */
+export function* parseJsonInSlices(written: string): Sliced<Json | undefined> {
   const text = written.trimStart();
   try {
     // The built-in parser judges the syntax, so the scanner can trust it.
     JSON.parse(text);
-    return new Scanner(text).value(0);
   } catch {
     return undefined;
   }
+  const scanner = new Scanner(text);
+  return text.length < SLICE_LENGTH ? scanner.value(0) : yield* scanner.valueInSlices(0);
 }
 
-/** The members of a valid JSON object, or the items of a list by index, each as it is written. */
-export function rawParts(text: string): Map<string, string> {
+/** The first members of a valid JSON object, or the items of a list by index, each as it is written. */
+export function rawParts(text: string, limit = Number.POSITIVE_INFINITY): Map<string, string> {
   const parts = new Map<string, string>();
   const scanner = new Scanner(text.trimStart());
-  scanner.each((key) => parts.set(key ?? String(parts.size), scanner.raw()));
+  const keyed = /^\s*\{/.test(text);
+  for (let more = scanner.enter(); more && parts.size < limit; more = scanner.next())
+    parts.set(keyed ? scanner.key() : String(parts.size), scanner.raw());
   return parts;
 }
 
@@ -86,40 +113,61 @@ export function stringifyJson(value: unknown, sorted = false): string {
 class Scanner {
   readonly #text: string;
   #at = 0;
+  #sliceEnd = 0;
 
   constructor(text: string) {
     this.#text = text;
   }
 
   value(depth: number): Json {
-    if (depth > MAX_DEPTH) throw new RangeError('too deep');
     const first = this.#peek();
-    if (first === '{') {
-      const object: JsonObject = {};
-      this.each((key = '') => setMember(object, key, this.value(depth + 1)));
-      return object;
-    }
-    if (first === '[') {
-      const list: Json[] = [];
-      this.each(() => list.push(this.value(depth + 1)));
-      return list;
-    }
     if (first === '"') return this.#string();
-    const literal = this.#match(LITERAL);
-    return /^[tfn]/.test(literal) ? JSON.parse(literal) : exactNumber(literal);
+    if (first !== '{' && first !== '[') {
+      const literal = this.#match(LITERAL);
+      return /^[tfn]/.test(literal) ? JSON.parse(literal) : exactNumber(literal);
+    }
+    if (depth >= MAX_DEPTH) throw new JsonLimitError(`it is nested deeper than ${MAX_DEPTH} levels`);
+    const whole: Json[] | JsonObject = first === '[' ? [] : {};
+    for (let more = this.enter(); more; more = this.next()) {
+      if (Array.isArray(whole)) whole.push(this.value(depth + 1));
+      else setMember(whole, this.key(), this.value(depth + 1));
+    }
+    return whole;
   }
 
-  /** Calls `read` before each member or item of the object or list that comes next. */
-  each(read: (key?: string) => unknown): void {
-    const keyed = this.#take() === '{';
-    if (this.#peek() === (keyed ? '}' : ']')) this.#at++;
-    else {
-      do {
-        const key = keyed ? this.#string() : undefined;
-        if (keyed) this.#take();
-        read(key);
-      } while (this.#take() === ',');
+  /** A generator is slow, so only the outer levels have one. That is where long lists are. */
+  *valueInSlices(depth: number): Sliced<Json> {
+    const first = this.#peek();
+    if (depth >= SLICED_LEVELS || (first !== '{' && first !== '[')) return this.value(depth);
+    const whole: Json[] | JsonObject = first === '[' ? [] : {};
+    for (let more = this.enter(); more; more = this.next()) {
+      if (this.#at >= this.#sliceEnd) {
+        this.#sliceEnd = this.#at + SLICE_LENGTH;
+        yield;
+      }
+      if (Array.isArray(whole)) whole.push(yield* this.valueInSlices(depth + 1));
+      else setMember(whole, this.key(), yield* this.valueInSlices(depth + 1));
     }
+    return whole;
+  }
+
+  /** Steps into the object or list that comes next. False if it is empty, and then steps out again. */
+  enter(): boolean {
+    const closing = this.#take() === '{' ? '}' : ']';
+    if (this.#peek() !== closing) return true;
+    this.#at++;
+    return false;
+  }
+
+  /** Steps on to the next member or item. False if there is none, and then steps out. */
+  next(): boolean {
+    return this.#take() === ',';
+  }
+
+  key(): string {
+    const key = this.#string();
+    this.#take();
+    return key;
   }
 
   raw(): string {

@@ -145,3 +145,25 @@ test('a message that is almost JSON gets a warning', async () => {
   const { stderr } = await aes(['try', 'a'], { cwd: siteWith(await business(), 'inbound'), input: '{"n":1,}' });
   expect(stderr).toMatch(/^warning: standard input is not valid JSON/);
 });
+
+test('each path of a request that matched nothing is named, and a key in the address is not', async () => {
+  const target = await business('http');
+  const cwd = siteWith(target, 'inbound', {
+    AES_PUT_OPERATION: 'POST /put?pwd=k3y-s3cret',
+    AES_PUT_REQUEST: '{"number": order, "note": remark, "city": buyer.town ?? ""}',
+  });
+  const { code, stdout, stderr } = await aes(['try', 'a'], { cwd, input: '{"order":"A-1","buyer":{"city":"Ayr"}}' });
+  expect([code, stdout]).toEqual([0, expect.stringContaining('/put?pwd=***')]);
+  expect(stderr).toMatch(/remark matches nothing in an object that has order, buyer.*buyer\.town matches nothing/s);
+});
+
+test.each([
+  ['{"events":[{"seq":1}]}', 1, /evnts matches nothing .*has events/],
+  ['{"events":[],"count":0}', 0, /evnts matches nothing .*has events, count.*FIFO is empty/s],
+  ['{}', 0, /^The FIFO is empty/],
+])('a pop whose path matches nothing in %s says what the answer has', async (body, code, words) => {
+  const source = await business('http');
+  source.on.pop = () => body;
+  const cwd = siteWith(source, 'outbound', { AES_POP_RESULT: 'evnts.{"fifo_id": seq}' });
+  expect(await aes(['try', 'a'], { cwd })).toMatchObject({ code, stderr: expect.stringMatching(words) });
+});

@@ -2,6 +2,7 @@ import type { CallName } from '../../../common/settings/calls.ts';
 import type { EndpointSettings } from '../../../common/settings/endpoint.ts';
 import { Obstacle, Outage, Refusal } from '../failures.ts';
 import type { HttpClient, HttpRequest } from '../http/client.ts';
+import { type HttpReply, statusFailure } from '../http/reply.ts';
 import type { Json, JsonObject } from '../json.ts';
 import { readDocument } from './document.ts';
 import { Expression } from './expression.ts';
@@ -15,6 +16,8 @@ export interface Invocation {
   args: Arguments;
   scope: Scope;
   idempotencyKey?: string;
+  /** An earlier attempt may still be at work. */
+  doubtful?: boolean;
   /** Whether an answer with a failing HTTP status counts all the same. */
   accepts?(answer: Answer): Promise<boolean>;
 }
@@ -52,7 +55,7 @@ export class Caller {
   }
 
   async invoke(
-    { operation: name, args, scope, idempotencyKey, accepts }: Invocation,
+    { operation: name, args, scope, idempotencyKey, doubtful, accepts }: Invocation,
     signal: AbortSignal,
   ): Promise<Answer> {
     const operation = this.#operation(name);
@@ -61,6 +64,7 @@ export class Caller {
       request.headers['idempotency-key'] = idempotencyKey.toWellFormed().replace(/[^!-~]+/g, encodeURIComponent);
     this.#watch?.(request);
     const reply = await this.#http.call(request, signal);
+    if (doubtful && reply.status === 409) throw earlyConflict(reply);
     try {
       const answer = await operation.read(reply);
       if (answer.failure && !(await accepts?.(answer))) throw answer.failure;
@@ -91,4 +95,12 @@ export class Caller {
       throw error instanceof Refusal ? new Obstacle(error.message, error.details) : error;
     }
   }
+}
+
+/** The conflict may be with our own earlier attempt, which can yet succeed or fail. So it is neither a yes nor a no. */
+function earlyConflict(reply: HttpReply): Outage {
+  return new Outage(
+    `${reply.url.host} answered HTTP 409 while an unanswered attempt may still be at work there`,
+    statusFailure(reply)?.details,
+  );
 }

@@ -1,6 +1,8 @@
 import type jsonata from 'jsonata';
 import { loadJsonata } from '../../../common/settings/expression.ts';
-import { Digits, exactNumber, isObject, JSON_NUMBER, parseJson, stringifyJson } from '../json.ts';
+import { Digits, exactNumber, JSON_NUMBER, parseJson, stringifyJson } from '../json.ts';
+import { originOf } from '../xml/origins.ts';
+import { asWritten, toComparable, unboxed } from './comparisons.ts';
 
 // JSONata knows only doubles. Numbers that a double would change travel through it as Digits, and this
 // file converts them where an expression computes, compares or prints.
@@ -14,38 +16,41 @@ interface Builtin {
 
 const NUMERIC_FUNCTIONS = [
   ...['sum', 'max', 'min', 'average', 'floor', 'ceil', 'round', 'abs', 'sqrt', 'power', 'boolean', 'not', 'type'],
-  ...['formatNumber', 'formatBase', 'formatInteger', 'fromMillis', 'substring', 'pad'],
+  ...['formatNumber', 'formatBase', 'formatInteger', 'fromMillis'],
 ];
-const OPERANDS: Record<string, string[]> = {
-  ' number': ['+', '-', '*', '/', '%', '<', '<=', '>', '>=', '..', 'and', 'or'],
-  ' comparable': ['=', '!=', 'in'],
-  ' text': ['&'],
-};
+/** These take a typed value as the text that it was read from. */
+const TEXT_FUNCTIONS = [
+  ...['length', 'substringBefore', 'substringAfter', 'uppercase', 'lowercase', 'trim', 'contains', 'split', 'match'],
+  ...['replace', 'lookup', 'base64encode', 'base64decode', 'encodeUrl', 'encodeUrlComponent', 'decodeUrl'],
+  ...['decodeUrlComponent', 'toMillis', 'parseInteger', 'eval', 'error'],
+];
+const NUMERIC_OPERATORS = ['+', '-', '*', '/', '%', '..', 'and', 'or'];
+const ORDER_OPERATORS = ['<', '<=', '>', '>='];
+const EQUALITY_OPERATORS = ['=', '!=', 'in'];
 
 function toNumber(value: unknown): unknown {
   if (value instanceof Digits) return value.valueOf();
-  return Array.isArray(value) && value.some((item) => item instanceof Digits) ? value.map(toNumber) : value;
-}
-
-/** `1.10` equals `1.1`, and two long ids that round alike stay different. */
-function toComparable(value: unknown): unknown {
-  if (Array.isArray(value)) return value.map(toComparable);
-  if (isObject(value)) return Object.fromEntries(Object.entries(value).map(([key, item]) => [key, toComparable(item)]));
-  if (!(value instanceof Digits)) return value;
-  const digits = String(value)
-    .replace(/(\.\d*?)0+$/, '$1')
-    .replace(/\.$/, '');
-  return /e/i.test(digits) || String(Number(digits)) === digits || digits.length < 16 ? Number(digits) : `\0${digits}`;
+  return Array.isArray(value) && value.some((item) => item instanceof Digits) ? value.map(toNumber) : unboxed(value);
 }
 
 const toText = (value: unknown): unknown =>
-  typeof value === 'object' && value !== null ? stringifyJson(value) : value;
+  typeof value === 'object' && value !== null ? (originOf(value)?.written ?? stringifyJson(value)) : value;
 
-const call = (name: string, argument: unknown): Node => ({
+const call = (name: string, ...given: unknown[]): Node => ({
   type: 'function',
   procedure: { type: 'variable', value: name },
-  arguments: [argument],
+  arguments: given,
 });
+
+function convertOperands(node: Node): void {
+  const [operator, lhs, rhs] = [node.value as string, node.lhs as Node, node.rhs as Node];
+  const convertBy = (name: string): Node => Object.assign(node, { lhs: call(name, lhs), rhs: call(name, rhs) });
+  const ordersText = ORDER_OPERATORS.includes(operator) && (lhs.type === 'string' || rhs.type === 'string');
+  if (EQUALITY_OPERATORS.includes(operator)) Object.assign(node, call(` ${operator}`, lhs, rhs));
+  else if (ordersText) convertBy(' written');
+  else if (operator === '&') convertBy(' text');
+  else if (ORDER_OPERATORS.includes(operator) || NUMERIC_OPERATORS.includes(operator)) convertBy(' number');
+}
 
 /** Changes a compiled expression so that its operators understand Digits, and its literals keep theirs. */
 export function keepDigits(tree: jsonata.ExprNode, source: string): void {
@@ -56,9 +61,7 @@ export function keepDigits(tree: jsonata.ExprNode, source: string): void {
     const node = value as Node;
     for (const inner of Object.values(node)) visit(inner);
 
-    const conversion = Object.keys(OPERANDS).find((name) => OPERANDS[name]?.includes(node.value as string));
-    if (node.type === 'binary' && conversion)
-      [node.lhs, node.rhs] = [call(conversion, node.lhs), call(conversion, node.rhs)];
+    if (node.type === 'binary') convertOperands(node);
     else if (node.type === 'unary' && node.value === '-') Object.assign(node, call(' negative', node.expression));
     else if (node.type === 'condition') node.condition = call(' number', node.condition);
     else if (node.type === 'filter' && (node.expr as Node).type !== 'number') node.expr = call(' number', node.expr);
@@ -82,14 +85,19 @@ let functions: Promise<Record<string, unknown>> | undefined;
 export function exactFunctions(): Promise<Record<string, unknown>> {
   functions ??= (async () => {
     const builtin = (name: string): Promise<Builtin> => loadJsonata()(`$${name}`).evaluate(undefined);
-    const converting = async (name: string, convert: (value: unknown) => unknown): Promise<[string, Builtin]> => {
+    type Conversion = (value: unknown, index: number) => unknown;
+    const converting = async (name: string, convert: Conversion): Promise<[string, Builtin]> => {
       const usual = await builtin(name);
       const validate = (args: unknown[], context: unknown): unknown[] =>
-        usual.signature.validate(args.map(convert), args.length > 0 ? context : convert(context));
+        usual.signature.validate(args.map(convert), args.length > 0 ? asWritten(context) : convert(context, 0));
       return [name, { ...usual, signature: { ...usual.signature, validate } }];
     };
+    const textThenNumbers: Conversion = (value, index) => toNumber(index === 0 ? asWritten(value) : value);
     const builtins = await Promise.all([
       ...NUMERIC_FUNCTIONS.map((name) => converting(name, toNumber)),
+      ...TEXT_FUNCTIONS.map((name) => converting(name, asWritten)),
+      ...['substring', 'pad'].map((name) => converting(name, textThenNumbers)),
+      converting('join', (value) => (Array.isArray(value) ? value.map(asWritten) : asWritten(value))),
       converting('string', toText),
     ]);
     const [number, sort] = [await builtin('number'), await builtin('sort')];
@@ -99,9 +107,9 @@ export function exactFunctions(): Promise<Record<string, unknown>> {
         ...number,
         signature: { validate: (args: unknown[], context: unknown): unknown[] => (args.length > 0 ? args : [context]) },
         implementation(value: unknown): unknown {
-          if (value instanceof Digits) return value;
+          if (value instanceof Digits) return new Digits(String(value));
           if (typeof value === 'string' && JSON_NUMBER.test(value)) return exactNumber(value);
-          return number.implementation(...number.signature.validate([value], undefined));
+          return number.implementation(...number.signature.validate([unboxed(value)], undefined));
         },
       },
       sort: {
@@ -114,7 +122,7 @@ export function exactFunctions(): Promise<Record<string, unknown>> {
         },
       },
       ' number': toNumber,
-      ' comparable': toComparable,
+      ' written': (value: unknown): unknown => toNumber(asWritten(value)),
       ' text': toText,
       ' negative': (value: unknown): unknown => {
         if (value === undefined) return value;

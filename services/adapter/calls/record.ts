@@ -1,9 +1,10 @@
 import { createHash } from 'node:crypto';
 import { MiB } from '../../../common/units.ts';
 import { Outage } from '../failures.ts';
-import { Digits, isObject, type Json, type JsonObject, parseJson, rawParts, stringifyJson } from '../json.ts';
+import { Digits, isEmpty, isObject, type Json, type JsonObject, parseJson, rawParts, stringifyJson } from '../json.ts';
+import { inSlices } from '../slices.ts';
 import { origins } from '../xml/origins.ts';
-import { readDocument } from './document.ts';
+import { type Reading, readDocument, readText } from './document.ts';
 
 const MAX_ID_LENGTH = 100;
 const MAX_RECORDS = 10_000;
@@ -44,24 +45,40 @@ export class FifoRecord {
   }
 }
 
-/** Reads a pop's answer, given as JSON or as its text. Throws an Outage if it is neither records nor empty. */
-export function readRecords(answer: unknown): FifoRecord[] {
-  const text = typeof answer === 'string' ? answer : stringifyJson(answer);
-  const value = text.trim() === '' ? null : parseJson(text);
-  if (!Array.isArray(value)) return readRecord(value, text);
-  const texts = rawParts(text);
-  return value.slice(0, MAX_RECORDS).flatMap((item, index) => readRecord(item, texts.get(String(index)) ?? ''));
+/** Reads what a mapping or a hook gave for a pop, as JSON or as its text. */
+export async function recordsIn(answer: unknown, signal: AbortSignal): Promise<FifoRecord[]> {
+  const taken = Array.isArray(answer) ? answer.slice(0, MAX_RECORDS) : answer;
+  const text = typeof taken === 'string' ? taken : stringifyJson(taken);
+  return readRecords(text, await inSlices(readText(text), signal));
 }
 
-function readRecord(value: Json | undefined, text: string): FifoRecord[] {
+/** Reads the text of a pop's answer. Throws an Outage if it is neither records nor empty. */
+export function readRecords(text: string, { format, value, limit }: Reading): FifoRecord[] {
+  if (limit) throw new Outage(`the answer of pop cannot be read: ${limit}`);
+  if (text.trim() === '') return [];
+  if (format !== 'json') throw notRecords(text);
+  if (!Array.isArray(value)) return readRecord(value, text, false);
+  const texts = rawParts(text, MAX_RECORDS);
+  return value.slice(0, MAX_RECORDS).flatMap((item, index) => readRecord(item, texts.get(String(index)) ?? '', true));
+}
+
+function readRecord(value: Json, text: string, listed: boolean): FifoRecord[] {
   if (value === null || (isObject(value) && Object.keys(value).length === 0)) return [];
-  const id = isObject(value) ? value.fifo_id : undefined;
-  if (id === null) return [];
-  if (!isObject(value) || !(typeof id === 'string' || typeof id === 'number' || id instanceof Digits)) {
-    throw new Outage('the answer of pop is neither a record with a fifo_id nor empty', { said: text });
+  if (!isObject(value)) throw notRecords(text);
+  const { fifo_id: id } = value;
+  if (!(id === null || typeof id === 'string' || typeof id === 'number' || id instanceof Digits))
+    throw notRecords(text);
+  // The classic contract says "empty" with such an id. A list has a better way, so an entry with content is a record.
+  if (id === null || /^\s*0?\s*$/.test(String(id))) {
+    if (!listed || isEmpty({ ...value, fifo_id: null })) return [];
+    if (isEmpty(id) && isEmpty(value.params)) return [];
+    if (isEmpty(id)) throw new Outage('the answer of pop lists a record with params and no fifo_id', { said: text });
   }
-  if (/^\s*0?\s*$/.test(String(id))) return [];
   if (String(id).length > MAX_ID_LENGTH)
     throw new Outage(`a fifo_id is longer than ${MAX_ID_LENGTH} characters`, { said: String(id) });
   return [new FifoRecord(String(id), value, text)];
+}
+
+function notRecords(text: string): Outage {
+  return new Outage('the answer of pop is neither a record with a fifo_id nor empty', { said: text });
 }

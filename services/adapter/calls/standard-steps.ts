@@ -1,65 +1,93 @@
-import { isUtf8 } from 'node:buffer';
-import type { CallName } from '../../../common/settings/calls.ts';
+import { type CallName, UNDECIDED_RESULT } from '../../../common/settings/calls.ts';
 import type { EndpointSettings } from '../../../common/settings/endpoint.ts';
 import type { Message } from '../contract.ts';
 import { Outage, Refusal } from '../failures.ts';
-import { isObject, type Json, type JsonObject, stringifyJson } from '../json.ts';
+import { isObject, type Json, type JsonObject } from '../json.ts';
+import { inSlices } from '../slices.ts';
 import type { Caller } from './caller.ts';
-import { isDocument, readDocument, textOf, writeDocument } from './document.ts';
-import { Expression } from './expression.ts';
-import { type FifoRecord, readRecords } from './record.ts';
-import type { Answer, Scope, Value, Variables } from './service.ts';
+import { alsoText } from './comparisons.ts';
+import { withTrueDeclaration } from './declared-encoding.ts';
+import { isDocument, type Reading, readMessage, readResult, writeDocument } from './document.ts';
+import { type Evaluation, Expression } from './expression.ts';
+import { checkContent, checkEmptyFifo, checkPop, checkSpelling, holdsList, recordsWithParams } from './mistakes.ts';
+import { describeMisses } from './paths.ts';
+import { type FifoRecord, readRecords, recordsIn } from './record.ts';
+import { isEcho, reportedFailure } from './reported-failure.ts';
+import { messageScope, recordScope, scopeOf } from './scope.ts';
+import type { Answer, Arguments, Scope, Value } from './service.ts';
+import { byResult, type Confirming, refusal, withBrokenResult, withoutResult, wordsOf } from './verdict.ts';
 
 interface Mapping {
   request: Expression | undefined;
   result: Expression | undefined;
 }
 
-/** The argument that the classic contract adds to the login, with the form that it takes over HTTP. */
-type Classic = () => [name: string, value: Value, overHttp: Value];
-
-export function scopeOf(settings: EndpointSettings, subject: () => Json | undefined, variables: Variables = {}): Scope {
-  let read: Json | undefined;
-  return {
-    subject: () => (read ??= subject()),
-    variables: { user: () => settings.AES_SERVICE_USER, password: () => settings.AES_SERVICE_PASSWORD, ...variables },
-  };
+/** One call that is to be made. */
+interface Call<Name extends CallName = CallName> {
+  name: Name;
+  scope: Scope;
+  signal: AbortSignal;
+  /** The argument that the classic contract adds to the login, with the form that it takes over HTTP. */
+  classic?(): [name: string, value: Value, overHttp: Value];
+  message?: Message;
 }
 
-export function messageScope(settings: EndpointSettings, { id, headers, body }: Message): Scope {
-  const text = (): string => textOf(body);
-  // Bytes that are no text can still be passed on, as $base64.
-  const subject = (): Json | undefined => (isUtf8(body) ? readDocument(body.toString()) : undefined);
-  return scopeOf(settings, subject, {
-    id: () => id,
-    text,
-    headers: () => headers,
-    base64: () => body.toString('base64'),
-  });
-}
+/** Sees each evaluation of a mapping that has been let pass. */
+export type MappingWatcher = (evaluation: Evaluation) => void;
 
 /** Pop, get, mark and put as the settings describe them: the classic contract, where no mapping says otherwise. */
 export class StandardSteps {
   readonly #settings: EndpointSettings;
   readonly #caller: Caller;
+  readonly #watch: MappingWatcher;
   readonly #mappings: Record<CallName, Mapping>;
 
-  constructor(settings: EndpointSettings, caller: Caller) {
-    const mapping = (call: CallName): Mapping => ({
-      request: Expression.from(settings, `AES_${call}_REQUEST`),
-      result: Expression.from(settings, `AES_${call}_RESULT`),
-    });
+  constructor(settings: EndpointSettings, caller: Caller, watch: MappingWatcher) {
+    const mapping = (call: CallName): Mapping => {
+      const isUndecided = (call === 'PUT' || call === 'MARK') && settings[`AES_${call}_RESULT`] === UNDECIDED_RESULT;
+      return {
+        request: Expression.from(settings, `AES_${call}_REQUEST`),
+        result: isUndecided ? undefined : Expression.from(settings, `AES_${call}_RESULT`),
+      };
+    };
     this.#settings = settings;
     this.#caller = caller;
+    this.#watch = watch;
     this.#mappings = { POP: mapping('POP'), GET: mapping('GET'), MARK: mapping('MARK'), PUT: mapping('PUT') };
   }
 
   async pop(signal: AbortSignal): Promise<FifoRecord[]> {
-    const scope = scopeOf(this.#settings, () => undefined);
-    const answer = await this.#call('POP', scope, undefined, signal);
-    return readRecords(
-      this.#mappings.POP.result ? await this.#result('POP', answer, scope) : (answer.text ?? answer.result()),
-    );
+    const call: Call = { name: 'POP', scope: scopeOf(this.#settings, () => undefined), signal };
+    const answer = await this.#invoke(call, await this.#arguments(call));
+    const { result } = this.#mappings.POP;
+    if (result) return this.#mappedRecords(call, answer, result);
+    const reading = await readResult(answer, signal);
+    const records =
+      answer.text === undefined ? await recordsIn(reading.value, signal) : readRecords(answer.text, reading);
+    if (records.length === 0 && (await reportedFailure(answer, 'document', signal))) throw failedPop(answer);
+    return records;
+  }
+
+  async #mappedRecords(call: Call, answer: Answer, result: Expression): Promise<FifoRecord[]> {
+    const evaluation = await this.#evaluate(result, call, answer).catch((error) => {
+      throw error instanceof Refusal ? new Outage(error.message, error.details) : error;
+    });
+    checkPop(evaluation);
+    // JSONata gives the only item of a list by itself.
+    const isOnlyItem = isObject(evaluation.value) && holdsList(answer.value());
+    const records = await recordsIn(isOnlyItem ? [evaluation.value] : evaluation.value, call.signal);
+    if (records.length > 0) {
+      const whole = recordsWithParams(records, evaluation, this.#settings.AES_PHASES > 1);
+      this.#watch(evaluation);
+      return whole;
+    }
+    // The mapping has accepted a failing status in so many words.
+    if (answer.failure) return [];
+    const failure = await reportedFailure(answer, 'document', call.signal);
+    if (failure && !result.mentions(failure)) throw failedPop(answer);
+    checkEmptyFifo(evaluation, answer.value());
+    this.#watch({ ...evaluation, value: undefined });
+    return [];
   }
 
   /** With one phase there is no call: the record is the document. */
@@ -67,92 +95,107 @@ export class StandardSteps {
     const { AES_PHASES: phases, AES_MESSAGE: message } = this.#settings;
     if (phases === 1) return writeDocument((message === 'params' ? record.paramsText : undefined) ?? record.text);
 
-    const classic: Classic = () => {
+    const classic: Call['classic'] = () => {
       const { params } = record;
       const given = (isObject(params) ? params.document_id : undefined) ?? record.value.document_id ?? undefined;
       if (given !== undefined) return ['document_id', String(given), { document_id: given }];
-      if (this.#settings.AES_PROTOCOL === 'http') return ['document_id', '', {}];
+      if (this.#hasPlaceholder('GET')) return ['document_id', '', {}];
       throw new Refusal('the record has no document_id in its params', { said: record.text });
     };
-    const scope = this.#recordScope(record, id);
-    const answer = await this.#call('GET', scope, classic, signal);
-    const mapped = this.#mappings.GET.result !== undefined;
-    const document = mapped ? await this.#result('GET', answer, scope) : (answer.text ?? answer.result());
-    const fits =
-      typeof document === 'string'
-        ? mapped
-          ? document.trim() !== ''
-          : isDocument(document)
-        : document !== undefined && document !== null && document !== false;
-    if (!fits) throw new Refusal(`${answer.reply.url.host} answered with no document`, { said: wordsOf(answer) });
-    return writeDocument(document);
+    const call: Call = { name: 'GET', scope: recordScope(this.#settings, record, id), signal, classic };
+    const answer = await this.#invoke(call, await this.#arguments(call));
+    const { result } = this.#mappings.GET;
+    return writeDocument(await (result ? this.#mappedDocument(call, answer, result) : documentIn(answer, signal)));
+  }
+
+  async #mappedDocument(call: Call, answer: Answer, result: Expression): Promise<Json> {
+    const evaluation = await this.#evaluate(result, call, answer);
+    const { value } = evaluation;
+    const isBlank = typeof value === 'string' && value.trim() === '';
+    checkSpelling(evaluation);
+    if (value === undefined || value === null || value === false || isBlank)
+      throw noDocument(answer, unmatched(evaluation));
+    checkContent(evaluation);
+    this.#watch(evaluation);
+    return value;
   }
 
   mark(record: FifoRecord, id: string, signal: AbortSignal): Promise<void> {
-    const classic: Classic = () => ['fifo_id', record.id, { fifo_id: record.value.fifo_id as Json }];
-    return this.#confirmed('MARK', this.#recordScope(record, id), classic, signal);
+    const classic: Call['classic'] = () => ['fifo_id', record.id, { fifo_id: record.value.fifo_id as Json }];
+    return this.#confirm({ name: 'MARK', scope: recordScope(this.#settings, record, id), signal, classic });
   }
 
-  put(message: Message, signal: AbortSignal): Promise<void> {
-    const classic: Classic = () => ['data', message.body, message.body];
-    return this.#confirmed('PUT', messageScope(this.#settings, message), classic, signal, message.id);
-  }
-
-  #recordScope(record: FifoRecord, id: string): Scope {
-    return scopeOf(this.#settings, () => record.value, {
-      id: () => id,
-      text: () => record.text,
-      params: () => record.params,
-    });
-  }
-
-  async #confirmed(call: CallName, scope: Scope, classic: Classic, signal: AbortSignal, key?: string): Promise<void> {
-    const answer = await this.#call(call, scope, classic, signal, key);
-    const mapped = this.#mappings[call].result;
-    if (mapped ? (await this.#result(call, answer, scope)) === true : answer.succeeded) return;
-    const expected = mapped ? `what ${mapped.setting} takes for true` : 'OK';
-    throw new Refusal(`${answer.reply.url.host} did not answer ${expected}, but`, { said: wordsOf(answer) });
-  }
-
-  async #call(
-    call: CallName,
-    scope: Scope,
-    classic: Classic | undefined,
-    signal: AbortSignal,
-    idempotencyKey?: string,
-  ): Promise<Answer> {
-    const { request } = this.#mappings[call];
-    const invocation = {
-      operation: this.#caller.operationOf(call),
-      args: request ? { mapped: await this.#arguments(request, scope) } : this.#classicArguments(classic),
-      accepts: (answer: Answer) => this.#accepts(call, answer, scope),
-      scope,
-      idempotencyKey,
+  async put(message: Message, signal: AbortSignal): Promise<void> {
+    const { request, result } = this.#mappings.PUT;
+    const isRead = request || result?.uses('message') || this.#settings.AES_SOAP_HEADERS || this.#hasPlaceholder('PUT');
+    const reading = isRead ? await inSlices(readMessage(message.body), signal) : undefined;
+    if (request && reading) checkReadable(reading, request);
+    const classic: Call['classic'] = () => {
+      const body = withTrueDeclaration(message.body);
+      return ['data', body, body];
     };
-    return this.#caller.invoke(invocation, signal);
+    const scope = messageScope(this.#settings, message, reading);
+    return this.#confirm({ name: 'PUT', scope, signal, classic, message });
   }
 
-  async #arguments(request: Expression, scope: Scope): Promise<Json> {
-    const subject = scope.subject();
-    // As plain text it has no fields, and the request would go out without them.
-    if (
-      typeof subject === 'string' &&
-      /^\s*[[{<]/.test(subject) &&
-      !isDocument(subject) &&
-      !request.uses('text') &&
-      !request.uses('base64')
-    ) {
-      throw new Refusal(
-        `the message starts like JSON or XML but is not well-formed, so ${request.setting} cannot read it`,
-      );
+  /** Resolves if the service says that it has done what the call asks. */
+  async #confirm(call: Call<Confirming>): Promise<void> {
+    const args = await this.#arguments(call);
+    const answer = await this.#invoke(call, args);
+    // Only a `_RESULT` that is true lets a failing status come this far.
+    if (answer.failure) return;
+    const { result } = this.#mappings[call.name];
+    const saysNo = async (): Promise<boolean> => {
+      const field = await reportedFailure(answer, 'receipt', call.signal);
+      if (field === undefined) return false;
+      const sent = call.name === 'PUT' && 'mapped' in args ? args.mapped : call.scope.subject();
+      return !isEcho(field, sent);
+    };
+    if (!result) {
+      const { AES_PROTOCOL: protocol, [`AES_${call.name}_OPERATION` as const]: named } = this.#settings;
+      if (answer.succeeded && protocol === 'http' && (await saysNo())) throw reported(call.name, answer);
+      if (answer.succeeded) return;
+      throw !named || (await saysNo()) ? refusal(answer, 'OK') : withoutResult(call.name, answer);
     }
-    const built = await request.evaluate(subject, scope.variables);
-    // An empty request would pass for the message's delivery.
-    if (built === undefined || built === null) throw new Refusal(`${request.setting} gives nothing here`);
-    return built;
+
+    const evaluation = await this.#evaluate(result, call, answer).catch(async (error) => {
+      throw error instanceof Refusal && !(await saysNo()) ? withBrokenResult(call.name, answer, result, error) : error;
+    });
+    const failure = byResult(call.name, answer, result, evaluation);
+    if (!failure) return;
+    const isPlainNo = evaluation.value !== true && (await saysNo());
+    throw isPlainNo ? refusal(answer, `what ${result.setting} takes for true`) : failure;
   }
 
-  #classicArguments(classic: Classic | undefined): { positional: [string, Value][]; named: Value } {
+  #invoke(call: Call, args: Arguments): Promise<Answer> {
+    const invocation = {
+      operation: this.#caller.operationOf(call.name),
+      args,
+      accepts: (answer: Answer) => this.#accepts(call, answer),
+      scope: call.scope,
+      idempotencyKey: call.message?.id,
+      doubtful: call.message?.doubtful,
+    };
+    return this.#caller.invoke(invocation, call.signal);
+  }
+
+  async #arguments({ name, scope, signal, classic }: Call): Promise<Arguments> {
+    const { request } = this.#mappings[name];
+    if (!request) return this.#classicArguments(classic);
+    const evaluation = await request.trace(scope.subject(), scope.variables, { signal });
+    checkSpelling(evaluation);
+    // The operation's path, or the message's id, says well enough which record is meant.
+    const namesRecord = name !== 'PUT' && (this.#hasPlaceholder(name) || request.uses('id'));
+    const { value } = evaluation;
+    // An empty request would pass for the message's delivery.
+    if (value === undefined || value === null || value === '')
+      throw new Refusal(`${request.setting} gives nothing here${unmatched(evaluation)}`);
+    if (!namesRecord) checkContent(evaluation);
+    this.#watch(evaluation);
+    return { mapped: value };
+  }
+
+  #classicArguments(classic: Call['classic']): Arguments {
     const { AES_SERVICE_USER: user = '', AES_SERVICE_PASSWORD: password = '' } = this.#settings;
     const positional: [string, Value][] = [
       ['user', user],
@@ -163,29 +206,80 @@ export class StandardSteps {
     return { positional: [...positional, [name, value]], named };
   }
 
-  /** Only an expression that looks at `$status` can accept one, and for pop only one that it spells out. */
-  async #accepts(call: CallName, answer: Answer, scope: Scope): Promise<boolean> {
-    const { result } = this.#mappings[call];
-    if (!result?.uses('status') || call === 'GET') return false;
-    if (call === 'POP') return new RegExp(`\\b${answer.reply.status}\\b`).test(result.source);
-    return (await this.#result(call, answer, scope).catch(() => false)) === true;
+  #hasPlaceholder(call: CallName): boolean {
+    return this.#settings.AES_PROTOCOL === 'http' && /\{.+\}/.test(this.#settings[`AES_${call}_OPERATION`] ?? '');
   }
 
-  async #result(call: CallName, answer: Answer, scope: Scope): Promise<Json | undefined> {
-    const result = this.#mappings[call].result as Expression;
-    const { status, headers } = answer.reply;
-    try {
-      return await result.evaluate(answer.value(), {
-        ...scope.variables,
-        [call === 'PUT' ? 'message' : 'record']: scope.subject,
-        answer: () => answer.text ?? answer.result(),
-        status: () => status,
-        headers: () => headers as JsonObject,
-      });
-    } catch (error) {
-      throw call === 'POP' && error instanceof Refusal ? new Outage(error.message, error.details) : error;
-    }
+  /** A `_RESULT` can accept a failing status only by spelling it out: `$status != 409` does not mean to accept a 503. */
+  async #accepts(call: Call, answer: Answer): Promise<boolean> {
+    const { result } = this.#mappings[call.name];
+    if (!result?.uses('status') || call.name === 'GET') return false;
+    const { status } = answer.reply;
+    const isSpeltOut = new RegExp(`\\b${status}\\b`).test(result.source);
+    if (call.name === 'POP') return isSpeltOut;
+    // "See other" is how a web form says that it has been taken.
+    if (!isSpeltOut && status !== 303) return false;
+    const evaluation = await this.#evaluate(result, call, answer).catch(() => undefined);
+    return evaluation?.value === true;
+  }
+
+  async #evaluate(result: Expression, { name, scope, signal }: Call, answer: Answer): Promise<Evaluation> {
+    const { status, headers, body } = answer.reply;
+    const variables = {
+      ...scope.variables,
+      [name === 'PUT' ? 'message' : 'record']: scope.subject,
+      answer: () => onlyResult(answer),
+      status: () => status,
+      headers: () => headers as JsonObject,
+      soapHeaders: () => answer.soapHeaders?.(),
+    };
+    return result.trace(answer.value(), variables, { signal, size: body.length });
   }
 }
 
-const wordsOf = (answer: Answer): string => (answer.text ?? stringifyJson(answer.result())).trim() || '(nothing)';
+/** The value of `$answer`. */
+function onlyResult(answer: Answer): Json | undefined {
+  if (answer.text === undefined) return answer.result();
+  const typed = answer.typed?.();
+  return typed === undefined || typed === null ? answer.text : alsoText(typed, answer.text);
+}
+
+/** The document in the answer of a get that has no mapping. */
+async function documentIn(answer: Answer, signal: AbortSignal): Promise<Json> {
+  if (answer.reply.status === 202)
+    throw new Outage(`${answer.reply.url.host} answered HTTP 202, so the document is not ready`, {
+      said: wordsOf(answer),
+    });
+  const reading = await readResult(answer, signal);
+  if (reading.limit) throw new Refusal(`the document from ${answer.reply.url.host} cannot be read: ${reading.limit}`);
+  if (!isDocument(reading)) throw noDocument(answer);
+  if (await reportedFailure(answer, 'document', signal)) throw reported('GET', answer);
+  return answer.text ?? reading.value;
+}
+
+/** As plain text a message has no fields, and the request would go out without them. */
+function checkReadable({ format, value, limit }: Reading, request: Expression): void {
+  if (format !== 'text' || request.uses('text') || request.uses('base64')) return;
+  if (limit) throw new Refusal(`${request.setting} cannot read the message: ${limit}`);
+  if (/^\s*[[{<]/.test(String(value)))
+    throw new Refusal(
+      `the message starts like JSON or XML but is not well-formed, so ${request.setting} cannot read it`,
+    );
+}
+
+function unmatched({ matches: { misses } }: Evaluation): string {
+  return misses.length > 0 ? ` (${describeMisses(misses)})` : '';
+}
+
+function noDocument(answer: Answer, why = ''): Refusal {
+  return new Refusal(`${answer.reply.url.host} answered with no document${why}`, { said: wordsOf(answer) });
+}
+
+function reported(call: CallName, answer: Answer): Refusal {
+  const advice = `if it is none, set AES_${call}_RESULT`;
+  return new Refusal(`${answer.reply.url.host} reported a failure (${advice})`, { said: wordsOf(answer) });
+}
+
+function failedPop(answer: Answer): Outage {
+  return new Outage(`${answer.reply.url.host} answered pop with a failure`, { said: wordsOf(answer) });
+}

@@ -78,7 +78,7 @@ export interface Hooks {
   /** `false` drops the message for good. */
   filter?(message: Message, context: Context): Awaitable<boolean>;
   transform?(message: Message, context: Context): Awaitable<Document>;
-  /** These two succeed unless they throw or return `false`. */
+  /** These two succeed unless they throw, or return `false`, an error, or a `Response` of `fetch` that is not ok. */
   mark?(record: SourceRecord, context: StepContext<void>): Awaitable<unknown>;
   put?(message: Message, context: StepContext<void>): Awaitable<unknown>;
 }

@@ -16,6 +16,13 @@ class Errand<T> extends Promise<T> {
 /** The calls that a hook starts. One that it forgot to await must not let a message be acknowledged. */
 export class Errands {
   readonly #started: { errand: Errand<unknown>; work: Promise<unknown> }[] = [];
+  readonly #overrules: (error: unknown) => boolean;
+  /** A failure that is the step's outcome, whatever the hook has made of it. `finish` finds it. */
+  overruling: unknown;
+
+  constructor(overrules: (error: unknown) => boolean) {
+    this.#overrules = overrules;
+  }
 
   add<T>(work: Promise<T>): Promise<T> {
     const errand = new Errand<T>((resolve, reject) => void work.then(resolve, reject));
@@ -24,10 +31,15 @@ export class Errands {
     return errand;
   }
 
-  /** Waits for all of them. Rejects with the first failure that the hook did not ask for. */
+  /** Waits for all of them. Rejects with the first failure that the hook did not ask for, or may not dismiss. */
   async finish(): Promise<void> {
     const missed: unknown[] = [];
-    for (const { errand, work } of this.#started) await work.catch((error) => errand.watched || missed.push(error));
+    for (const { errand, work } of this.#started) {
+      await work.catch((error) => {
+        if (this.#overrules(error)) this.overruling ??= error;
+        if (this.overruling || !errand.watched) missed.push(error);
+      });
+    }
     if (missed.length > 0) throw missed[0];
   }
 }

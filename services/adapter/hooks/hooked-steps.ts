@@ -2,16 +2,19 @@ import { messageOf } from '../../../common/errors.ts';
 import type { Log } from '../../../common/log.ts';
 import type { EndpointSettings } from '../../../common/settings/endpoint.ts';
 import type { Caller } from '../calls/caller.ts';
-import { readDocument, textOf, writeDocument } from '../calls/document.ts';
-import { type FifoRecord, readRecords } from '../calls/record.ts';
-import { type StandardSteps, scopeOf } from '../calls/standard-steps.ts';
+import { readText, textOf, writeDocument } from '../calls/document.ts';
+import { type FifoRecord, recordsIn } from '../calls/record.ts';
+import { scopeOf } from '../calls/scope.ts';
+import type { StandardSteps } from '../calls/standard-steps.ts';
 import type { Message } from '../contract.ts';
 import { Failure, Obstacle, Outage, Refusal } from '../failures.ts';
-import { type Json, parseJson, stringifyJson } from '../json.ts';
+import { type Json, MAX_DEPTH, parseJson, stringifyJson } from '../json.ts';
 import type { Mask } from '../masking.ts';
+import { atOnce } from '../slices.ts';
 import { originOf } from '../xml/origins.ts';
 import type * as Api from './api.d.ts';
 import { Errands } from './errands.ts';
+import { checkDocument, checkIsData, checkParams, failureIn } from './results.ts';
 
 export interface Surroundings {
   settings: EndpointSettings;
@@ -27,6 +30,7 @@ interface Occasion<Standard> {
   /** The step that the hook replaces. */
   standard?(): Promise<Standard>;
   idempotencyKey?: string;
+  doubtful?: boolean;
 }
 
 type Hook<Standard, Result> = (context: Api.StepContext<Standard>) => Result | Promise<Result>;
@@ -51,7 +55,13 @@ export class HookedSteps {
     if (!pop) return step();
     const standard = async (): Promise<Api.PoppedRecord[]> =>
       (await step()).map(({ value }) => value as Api.PoppedRecord);
-    return this.#run('pop', { signal, standard }, async (context) => readRecords(await pop(context)));
+    return this.#run('pop', { signal, standard }, async (context) => {
+      const popped = await pop(context);
+      checkIsData('pop', popped);
+      const recordIsDocument = this.#around.settings.AES_PHASES === 1 && !this.#hooks.get;
+      if (recordIsDocument) checkParams(popped);
+      return recordsIn(popped, signal);
+    });
   }
 
   async fetch(record: FifoRecord, id: string, signal: AbortSignal): Promise<Buffer | undefined> {
@@ -82,7 +92,7 @@ export class HookedSteps {
     if (!body) return 'filtered';
     const message = { ...received, body };
     const standard = (): Promise<void> => this.#around.standard.put(message, signal);
-    const occasion = { signal, standard, idempotencyKey: message.id };
+    const occasion = { signal, standard, idempotencyKey: message.id, doubtful: message.doubtful };
     await (put ? this.#confirm('put', occasion, (context) => put(messageView(message), context)) : standard());
     return 'delivered';
   }
@@ -103,26 +113,29 @@ export class HookedSteps {
   #produce<S>(name: string, occasion: Occasion<S>, hook: Hook<S, Api.Document>): Promise<Buffer> {
     return this.#run(name, occasion, async (context) => {
       const document = await hook(context);
-      if (document === undefined || document === null) throw new Obstacle(`the ${name} hook returned no document`);
+      checkDocument(name, document);
       // A hook may have changed an object in place, so the text that it was read from no longer counts.
       return writeDocument(originOf(document) ? stringifyJson(document) : document);
     });
   }
 
   async #confirm(name: string, occasion: Occasion<void>, hook: Hook<void, unknown>): Promise<void> {
-    if ((await this.#run(name, occasion, hook)) === false) throw new Refusal(`the ${name} hook returned false`);
+    const failure = failureIn(name, await this.#run(name, occasion, hook));
+    if (!failure) return;
+    throw occasion.doubtful && isConflict(failure) ? new Outage(failure.message, failure.details) : failure;
   }
 
   /** Ends only when the hook and every call that it started have ended. */
   async #run<S, T>(name: string, occasion: Occasion<S>, hook: Hook<S, T>): Promise<T> {
-    const errands = new Errands();
-    const { standard, signal, idempotencyKey } = occasion;
+    const { standard, signal, idempotencyKey, doubtful } = occasion;
+    // A hook may take a 409 for "it is there already", which an unanswered attempt may yet make untrue.
+    const errands = new Errands((error) => doubtful === true && isConflict(error));
     // The step's signal goes on to other steps, and a hook may keep what it is given.
     const own = new AbortController();
     const follow = (): void => own.abort(signal.reason);
     signal.addEventListener('abort', follow);
     if (signal.aborted) follow();
-    const context = this.#context({ signal: own.signal, idempotencyKey }, errands);
+    const context = this.#context({ signal: own.signal, idempotencyKey, doubtful }, errands);
     if (standard) Object.assign(context, { standard: () => errands.add(standard()) });
     try {
       const result = await hook(context as Api.StepContext<S>);
@@ -130,6 +143,7 @@ export class HookedSteps {
       return result;
     } catch (error) {
       await errands.finish().catch(() => {});
+      if (errands.overruling) throw errands.overruling;
       if (error instanceof Failure) throw error;
       const line = error instanceof Error ? /hooks\.mjs:\d+/.exec(error.stack ?? '')?.[0] : undefined;
       throw new Outage(`the ${name} hook failed${line ? ` at ${line}` : ''}`, { said: messageOf(error) });
@@ -138,12 +152,14 @@ export class HookedSteps {
     }
   }
 
-  #context({ signal, idempotencyKey }: Occasion<unknown>, errands: Errands): Api.Context {
+  #context({ signal, idempotencyKey, doubtful }: Occasion<unknown>, errands: Errands): Api.Context {
     const { settings, caller, log, mask } = this.#around;
     const call = async (operation: string, given: object): Promise<Api.CallResult> => {
       const args = { mapped: parseJson(stringifyJson(given)) };
+      if (args.mapped === undefined)
+        throw new Refusal(`the arguments of a call are nested deeper than ${MAX_DEPTH} levels`);
       const scope = scopeOf(settings, () => undefined);
-      const answer = await caller.invoke({ operation, args, scope, idempotencyKey }, signal);
+      const answer = await caller.invoke({ operation, args, scope, idempotencyKey, doubtful }, signal);
       return { status: answer.reply.status, data: answer.value(), text: answer.text };
     };
     return {
@@ -158,6 +174,14 @@ export class HookedSteps {
       call: (operation, given = {}) => errands.add(call(operation, given)),
     };
   }
+}
+
+const isConflict = (error: unknown): boolean => error instanceof Failure && error.details.reply?.status === 409;
+
+function dataOf(body: Buffer): Json {
+  const { value, limit } = atOnce(readText(textOf(body)));
+  if (limit) throw new Refusal(`a hook cannot read the message: ${limit}`);
+  return value;
 }
 
 function recordView(record: FifoRecord): Api.SourceRecord {
@@ -183,7 +207,7 @@ function messageView({ id, headers, body }: Message, record?: FifoRecord): Api.M
       return textOf(body);
     },
     get data(): Json {
-      data ??= readDocument(textOf(body));
+      data ??= dataOf(body);
       return data;
     },
   };

@@ -1,6 +1,6 @@
-import { existsSync } from 'node:fs';
 import { pathToFileURL } from 'node:url';
 import { messageOf } from '../../../common/errors.ts';
+import { hasOptionalFile } from '../../../common/settings/env-file.ts';
 import { SettingsError } from '../../../common/settings/variables.ts';
 import type { Hooks } from './api.d.ts';
 
@@ -8,7 +8,7 @@ const NAMES: (keyof Hooks)[] = ['start', 'stop', 'pop', 'get', 'phases', 'filter
 
 /** No hooks if the file does not exist. Rejects with a SettingsError if it cannot be used. */
 export async function loadHooks(file: string): Promise<Hooks> {
-  if (!existsSync(file)) return {};
+  if (!hasOptionalFile(file)) return {};
   const { default: usual, ...named } = await import(pathToFileURL(file).href).catch((error) => {
     throw new SettingsError([`${file}: cannot load it: ${messageOf(error)}. Try "node --check" on it.`]);
   });

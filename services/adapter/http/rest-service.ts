@@ -1,11 +1,20 @@
 import { type CallName, HTTP_OPERATION } from '../../../common/settings/calls.ts';
 import type { EndpointSettings } from '../../../common/settings/endpoint.ts';
 import { decode, markedEncoding } from '../../../common/text.ts';
-import { contentTypeOf, readDocument, writeDocument } from '../calls/document.ts';
-import type { Answer, Arguments, Operation, Scope, Service, Value } from '../calls/service.ts';
+import { isSelfDescribingXml } from '../calls/declared-encoding.ts';
+import {
+  contentTypeOf,
+  type ReadAnswer,
+  type Reading,
+  readDocument,
+  readText,
+  writeDocument,
+} from '../calls/document.ts';
+import type { Arguments, Operation, Scope, Service, Value } from '../calls/service.ts';
 import { Obstacle, Outage, Refusal } from '../failures.ts';
-import { isObject, type Json, parseJson, stringifyJson } from '../json.ts';
-import { decodeXml, tryParseXml } from '../xml/parse.ts';
+import { Digits, isObject, type Json, stringifyJson } from '../json.ts';
+import { inSlices } from '../slices.ts';
+import { decodeXml } from '../xml/parse.ts';
 import type { HttpRequest } from './client.ts';
 import { charsetOf, failedReply, type HttpReply, statusFailure } from './reply.ts';
 
@@ -41,7 +50,7 @@ function restRequest({ method, template, base, asForm }: Plan, args: Arguments, 
     part.replace(PLACEHOLDER, (_, name: string) => {
       const value = at(given, name) ?? at(scope.subject(), name) ?? at(scope.variables.params?.(), name);
       if (value === undefined || value === null || isObject(value) || Array.isArray(value)) {
-        throw new Refusal(`there is no single value for {${name}} in ${method} ${template}`);
+        throw new Refusal(`there is no single value for {${name}} in the operation`, { said: `${method} ${template}` });
       }
       used.add(name);
       return encodeURIComponent(String(value).toWellFormed());
@@ -89,7 +98,7 @@ function formOf(given: Value | undefined): string {
   return pairs.join('&');
 }
 
-function readRestReply(reply: HttpReply): Answer {
+async function readRestReply(reply: HttpReply): Promise<ReadAnswer> {
   const type = reply.headers['content-type'] ?? '';
   const failure = statusFailure(reply);
   const unfit = (problem: string): Error => {
@@ -105,28 +114,42 @@ function readRestReply(reply: HttpReply): Answer {
   let text: string;
   try {
     const charset = charsetOf(type);
-    text = /xml/i.test(type)
-      ? decodeXml(reply.body, charset)
-      : decode(reply.body, markedEncoding(reply.body) ?? charset ?? 'utf-8');
+    text =
+      /xml/i.test(type) || isSelfDescribingXml(reply.body)
+        ? decodeXml(reply.body, charset)
+        : decode(reply.body, markedEncoding(reply.body) ?? charset ?? 'utf-8');
   } catch {
     throw unfit('it is not valid text');
   }
+  const reading = await inSlices(readText(text));
+  const redirects = reply.status >= 300 && reply.status < 400;
+  const problem = redirects ? undefined : problemOf(text, type, reading);
+  if (problem) throw unfit(problem);
+  const value = text.trim() === '' ? undefined : reading.value;
+  const isScalar = typeof value === 'number' || typeof value === 'boolean' || value instanceof Digits;
+  return {
+    reply,
+    reading,
+    value: () => value,
+    result: () => value,
+    typed: () => (isScalar ? value : undefined),
+    text,
+    succeeded: !failure,
+    failure,
+  };
+}
+
+/** Why a body is no whole answer, if it is none. */
+function problemOf(text: string, type: string, { format, root, limit }: Reading): string | undefined {
   const start = text.slice(0, 1024).trimStart();
+  if (start === '') return undefined;
   // Frameworks label plain answers as HTML, and login pages do not always say that they are.
   const isPage =
     /^(<\?xml[^>]*>\s*)?<(!doctype html|html)/i.test(start) ||
-    (/html/i.test(type) && start !== '' && !/^([[{]|OK\s*$)/.test(start));
-  const redirects = reply.status >= 300 && reply.status < 400;
-  if (isPage && !redirects) throw unfit('it is an HTML page');
-  if (start !== '' && !redirects) {
-    if ((/json/i.test(type) || /^[[{]/.test(start)) && parseJson(text) === undefined)
-      throw unfit('it is not whole JSON');
-    if (start.startsWith('<')) {
-      const root = tryParseXml(text);
-      if (!root) throw unfit('it is not well-formed XML');
-      if (root.name.toLowerCase() === 'html') throw unfit('it is an HTML page');
-    }
-  }
-  const value = (): Json | undefined => (start === '' ? undefined : readDocument(text));
-  return { reply, value, result: value, text, succeeded: !failure, failure };
+    (/html/i.test(type) && !/^([[{]|OK\s*$)/.test(start)) ||
+    root?.toLowerCase() === 'html';
+  if (isPage) return 'it is an HTML page';
+  if (limit) return limit;
+  if ((/json/i.test(type) || /^[[{]/.test(start)) && format !== 'json') return 'it is not whole JSON';
+  return start.startsWith('<') && format !== 'xml' ? 'it is not well-formed XML' : undefined;
 }

@@ -1,6 +1,6 @@
 import type { EndpointSettings } from '../../../common/settings/endpoint.ts';
 import { Expression } from '../calls/expression.ts';
-import { messageScope } from '../calls/standard-steps.ts';
+import { messageScope } from '../calls/scope.ts';
 import type { StepRunner } from '../calls/step-runner.ts';
 import type { Message, PutSteps } from '../contract.ts';
 import { stringifyJson } from '../json.ts';

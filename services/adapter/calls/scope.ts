@@ -1,0 +1,30 @@
+import type { EndpointSettings } from '../../../common/settings/endpoint.ts';
+import type { Message } from '../contract.ts';
+import type { Json } from '../json.ts';
+import { atOnce } from '../slices.ts';
+import { type Reading, readMessage, textOf } from './document.ts';
+import type { FifoRecord } from './record.ts';
+import type { Scope, Variables } from './service.ts';
+
+export function scopeOf(settings: EndpointSettings, subject: () => Json | undefined, variables: Variables = {}): Scope {
+  let read: Json | undefined;
+  return {
+    subject: () => (read ??= subject()),
+    variables: { user: () => settings.AES_SERVICE_USER, password: () => settings.AES_SERVICE_PASSWORD, ...variables },
+  };
+}
+
+export function recordScope(settings: EndpointSettings, record: FifoRecord, id: string): Scope {
+  return scopeOf(settings, () => record.value, { id: () => id, text: () => record.text, params: () => record.params });
+}
+
+/** Without a `reading`, the message is parsed in one go when it is first needed. */
+export function messageScope(settings: EndpointSettings, { id, headers, body }: Message, reading?: Reading): Scope {
+  // Bytes that are no text have no subject, and can still be passed on as $base64.
+  return scopeOf(settings, () => (reading ?? atOnce(readMessage(body)))?.value, {
+    id: () => id,
+    text: () => textOf(body),
+    headers: () => headers,
+    base64: () => body.toString('base64'),
+  });
+}

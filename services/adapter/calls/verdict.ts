@@ -1,0 +1,80 @@
+import { type Failure, Obstacle, Refusal } from '../failures.ts';
+import { stringifyJson } from '../json.ts';
+import type { Evaluation, Expression } from './expression.ts';
+import { describeMisses } from './paths.ts';
+import type { Answer } from './service.ts';
+
+// Whether a put or a mark has succeeded. A refusal is tried three times, which is right only if the service said no.
+// Where it is the settings that cannot read the answer, the service may have done the work, and is not asked again.
+
+export type Confirming = 'PUT' | 'MARK';
+
+/** Words by which a service of the classic kind declines. */
+const DECLINES =
+  /err|fail|fault|invalid|denied|refus|reject|unknown|missing|wrong|exception|\b(not?|nok|ko|bad|false)\b/i;
+
+export const wordsOf = (answer: Answer): string =>
+  (answer.text ?? stringifyJson(answer.result())).trim() || '(nothing)';
+
+export function refusal(answer: Answer, expected: string, untilRestart?: boolean): Refusal {
+  return new Refusal(`${answer.reply.url.host} did not answer ${expected}, but`, {
+    said: wordsOf(answer),
+    untilRestart,
+  });
+}
+
+function unjudged(call: Confirming, answer: Answer, cause: string, said = wordsOf(answer)): Obstacle {
+  const done = call === 'PUT' ? 'stored the message' : 'marked the record';
+  return new Obstacle(
+    `${cause}. ${answer.reply.url.host} may have ${done}, so the call is not repeated until a restart`,
+    {
+      said,
+      untilRestart: true,
+    },
+  );
+}
+
+/** For an operation that the settings name, with no `_RESULT`, and whose answer is not `OK`. */
+export function withoutResult(call: Confirming, answer: Answer): Failure {
+  if (DECLINES.test(answer.text ?? '') || answer.typed?.() === false) return refusal(answer, 'OK');
+  const advice = `Set AES_${call}_RESULT to an expression that is true for a success`;
+  return unjudged(call, answer, `the answer is not OK. ${advice}`, stringifyJson(answer.value()));
+}
+
+/** For a `_RESULT` that could not be evaluated. */
+export function withBrokenResult(call: Confirming, answer: Answer, result: Expression, error: Refusal): Failure {
+  const isMeant = result.uses('error') || result.uses('assert');
+  // A repeated mark does no harm, and the next answer may be one that the expression can read.
+  return isMeant || call === 'MARK' ? error : unjudged(call, answer, error.message, error.details.said);
+}
+
+/** What a `_RESULT` has made of an answer: nothing for a success. */
+export function byResult(
+  call: Confirming,
+  answer: Answer,
+  result: Expression,
+  { setting, value, matches }: Evaluation,
+): Failure | undefined {
+  // Even a yes is in doubt then, as with `$not($exists(eror))`.
+  const misspelt = matches.misses.filter(({ meant }) => meant !== undefined);
+  if (misspelt.length > 0) return unjudged(call, answer, `${setting}: ${describeMisses(misspelt)}`);
+  if (value === true) return undefined;
+
+  const expected = `what ${setting} takes for true`;
+  const isNo = value === false || value === undefined || value === null || /\btrue\b/.test(result.source);
+  if (!isNo) {
+    // Words may be a receipt, or the reason for a no.
+    if (typeof value === 'string' && !/^\s*(true|false|\d+)\s*$/i.test(value))
+      return refusal(answer, expected, call === 'PUT');
+    return unjudged(
+      call,
+      answer,
+      `${setting} gives neither true nor false. Make it a comparison`,
+      stringifyJson(value),
+    );
+  }
+
+  const unmatched = matches.misses.filter(({ proven, optional }) => !proven && !optional);
+  if (unmatched.length === 0) return refusal(answer, expected);
+  return refusal(answer, `${expected} (${describeMisses(unmatched)})`, call === 'PUT');
+}
