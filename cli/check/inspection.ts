@@ -1,10 +1,11 @@
-import { existsSync, statSync } from 'node:fs';
+import { statSync } from 'node:fs';
 import { basename, dirname, join, resolve } from 'node:path';
+import { fileFailure } from '../../common/errors.ts';
 import { createLog } from '../../common/log.ts';
 import { isKnown } from '../../common/settings/catalogue.ts';
 import { type EndpointSettings, endpointSchema } from '../../common/settings/endpoint.ts';
 import { ENDPOINT_FILE, endpointFolders, endpointVariables } from '../../common/settings/endpoint-folder.ts';
-import { readEnvFile } from '../../common/settings/env-file.ts';
+import { isAbsent, readEnvFile } from '../../common/settings/env-file.ts';
 import { readSettings } from '../../common/settings/read.ts';
 import type { SiteSettings } from '../../common/settings/site.ts';
 import { overlay, SettingsError, type Variables, variablesOf } from '../../common/settings/variables.ts';
@@ -42,11 +43,10 @@ export class Inspection {
 
   /** `path` is a site, an endpoint's folder or an env file. Nothing is written. */
   static async of(path: string): Promise<Inspection> {
-    if (!existsSync(path))
-      throw usageError(`${path} does not exist. Name a site, an endpoint's folder or an env file.`);
+    if (isAbsent(path)) throw usageError(`${path} does not exist. Name a site, an endpoint's folder or an env file.`);
     const inspection = new Inspection();
-    if (!statSync(path).isDirectory()) await inspection.#loneFile(path);
-    else if (existsSync(join(path, ENDPOINT_FILE)) || (siteAround(path) && !existsSync(join(path, 'aes.env')))) {
+    if (!isFolder(path)) await inspection.#loneFile(path);
+    else if (!isAbsent(join(path, ENDPOINT_FILE)) || (siteAround(path) && isAbsent(join(path, 'aes.env')))) {
       inspection.single = true;
       await inspection.#endpointFolder(path, await inspection.#site(siteAround(path)));
     } else await inspection.#wholeSite(path);
@@ -125,6 +125,14 @@ export class Inspection {
       for (const problem of error.problems) this.problems.add(place + problem);
       return undefined;
     }
+  }
+}
+
+function isFolder(path: string): boolean {
+  try {
+    return statSync(path).isDirectory();
+  } catch (error) {
+    throw usageError(`cannot read ${path}: ${fileFailure(error)}.`);
   }
 }
 

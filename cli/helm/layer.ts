@@ -67,9 +67,9 @@ export class Layer {
       const path = below + entry;
       const source = join(this.#folder, path);
       if (entry.startsWith('.') || path === ENDPOINT_FILE || omit.has(source)) continue;
-      const stats = statSync(source, { throwIfNoEntry: false });
-      if (stats?.isFile()) this.#addFile(path, source, !PUBLIC_FILE.test(path));
-      if (!stats?.isDirectory()) continue;
+      const stats = readFile(source, (file) => statSync(file));
+      if (stats.isFile()) this.#addFile(path, source, !PUBLIC_FILE.test(path));
+      if (!stats.isDirectory()) continue;
       if (path.split('/').length > MAX_DEPTH) {
         throw new SettingsError([`${source} is more than ${MAX_DEPTH} folders deep. Move it up, or remove it.`]);
       }

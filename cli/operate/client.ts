@@ -1,8 +1,8 @@
-import { existsSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { ApiClient, ApiError } from '../../common/api-client.ts';
 import { authority } from '../../common/listen.ts';
 import { clientSchema } from '../../common/settings/client.ts';
+import { isAbsent } from '../../common/settings/env-file.ts';
 import { readSettings } from '../../common/settings/read.ts';
 import { locateSite, siteFile } from '../../common/settings/site.ts';
 import { overlay, variablesOf } from '../../common/settings/variables.ts';
@@ -22,7 +22,7 @@ export function supervisorOf({ url, site }: Options): ApiClient {
     overlay(siteEnvironment(chosenSite(site)), variablesOf(url ? { AES_URL: url } : {})),
   );
   const tokenFile = resolve(join(secrets ?? '.', 'admin-token'));
-  const generated = variablesOf(existsSync(tokenFile) ? { AES_ADMIN_TOKEN_FILE: tokenFile } : {});
+  const generated = variablesOf(isAbsent(tokenFile) ? {} : { AES_ADMIN_TOKEN_FILE: tokenFile });
   const settings = readSettings(clientSchema, overlay(generated, variables), siteFile(variables));
   if (!settings.AES_ADMIN_TOKEN) {
     throw usageError(

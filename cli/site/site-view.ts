@@ -1,6 +1,5 @@
-import { existsSync } from 'node:fs';
 import { basename, dirname, join, resolve } from 'node:path';
-import { readEnvFile } from '../../common/settings/env-file.ts';
+import { isAbsent, readEnvFile } from '../../common/settings/env-file.ts';
 import { locateSite, readSiteSettings, type SiteSettings } from '../../common/settings/site.ts';
 import { fromEnvironment, overlay, type Variables, variablesOf } from '../../common/settings/variables.ts';
 
@@ -23,7 +22,7 @@ export function siteEnvironment(site: string): Variables {
 /** What a site's `aes.env` holds, if it has one. */
 export function siteFileVariables(site: string): Variables {
   const file = join(site, 'aes.env');
-  return existsSync(file) ? readEnvFile(file) : new Map();
+  return isAbsent(file) ? new Map() : readEnvFile(file);
 }
 
 /** A site's `aes.env` under the environment. Unlike `siteVariables`, it generates no secrets. */
@@ -47,7 +46,7 @@ export function plannedParts(written: Variables): SiteSettings {
 export function generatedLogin(written: Variables): Variables {
   const { secrets = '.' } = locateSite(written);
   const paths = Object.entries(LOGIN_FILES).map(([name, file]) => [name, resolve(secrets, file)] as const);
-  return variablesOf(Object.fromEntries(paths.filter(([, path]) => existsSync(path))));
+  return variablesOf(Object.fromEntries(paths.filter(([, path]) => !isAbsent(path))));
 }
 
 /** The address at which this machine reaches a part that listens on `host`. */

@@ -1,4 +1,4 @@
-import { readFileSync } from 'node:fs';
+import { readFileSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { broker } from '../support/parts.ts';
@@ -153,13 +153,24 @@ describe('outbound endpoints with the same source', () => {
   });
 });
 
+test.each([
+  ['check', 'aes.env'],
+  ['check elsewhere', 'elsewhere'],
+  ['values', 'aes.env'],
+  ['values', 'endpoints/a/lib.js'],
+])('aes %s does not pass over a broken link at %s', async (args, link) => {
+  const cwd = tempFolder({ 'endpoints/a/endpoint.env': envFile(IN) });
+  symlinkSync('gone', join(cwd, link));
+  expect(await aes(args.split(' '), { cwd })).toMatchObject({ code: 2, stderr: expect.stringContaining(link) });
+});
+
 test('a file out of reach is noticed from any folder', async () => {
   const site = siteOf({ a: { ...IN, AES_PUT_REQUEST: '@../a/put.jsonata', files: { 'put.jsonata': '$' } } });
   expect((await aes(['check'], { cwd: join(site, 'endpoints/a') })).stderr).toContain('container will not find');
 });
 
 test("hooks load in their endpoint's folder, and what they print stays out of the JSON", async () => {
-  const hooks = "import { readFileSync } from 'node:fs'; console.log(readFileSync('table.txt', 'utf8'));";
+  const hooks = "import { readFileSync, symlinkSync } from 'node:fs'; console.log(readFileSync('table.txt', 'utf8'));";
   const cwd = siteOf({ a: { ...IN, files: { 'hooks.mjs': hooks, 'table.txt': 'loaded' } } });
   const { code, stdout, stderr } = await aes(['check', '--json'], { cwd });
   expect([code, lines(stderr)[0]]).toEqual([0, 'loaded']);
