@@ -5,42 +5,66 @@ import { EXIT_BAD_SETTINGS, FatalError } from '../common/lifecycle.ts';
 import { version } from '../common/package.ts';
 import { SettingsError } from '../common/settings/variables.ts';
 import { printable } from '../common/text.ts';
-import { command, lazy } from './command.ts';
-import { addDeployCommands } from './deploy-commands.ts';
-import { addOperateCommands } from './operate-commands.ts';
+import type { CommandModule } from './command.ts';
 import { outputFailure, printableLines } from './output.ts';
-import { addSiteCommands } from './site-commands.ts';
 
-function program(): Command {
+type Load = () => Promise<CommandModule>;
+
+const runPart: Load = () => import('./commands/run/command.ts');
+const control: Load = () => import('./commands/control.ts');
+
+/** Every command, under its heading in the help. */
+const COMMANDS: Record<string, Record<string, Load>> = {
+  'Commands:': { up: runPart },
+  'Build a site:': {
+    init: () => import('./commands/init.ts'),
+    new: () => import('./commands/new/command.ts'),
+    check: () => import('./commands/check/command.ts'),
+    try: () => import('./commands/try/command.ts'),
+    operations: () => import('./commands/operations/command.ts'),
+    import: () => import('./commands/import/command.ts'),
+    values: () => import('./commands/values/command.ts'),
+  },
+  'Operate a running site:': {
+    status: () => import('./commands/status.ts'),
+    logs: () => import('./commands/logs.ts'),
+    start: control,
+    stop: control,
+    restart: control,
+    pause: control,
+    resume: control,
+    wake: control,
+    park: control,
+    trace: () => import('./commands/trace.ts'),
+    dead: () => import('./commands/dead.ts'),
+    backup: () => import('./commands/backup.ts'),
+  },
+  'Run one part, configured by its environment:': {
+    broker: runPart,
+    supervisor: runPart,
+    endpoint: runPart,
+    demo: runPart,
+  },
+};
+
+/** Loads only the command that was typed. The help, and the suggestion for a slip, need them all. */
+async function program(typed = ''): Promise<Command> {
   const aes = new Command('aes')
     .description('AsyncEndpoint links business systems that only offer web services, through a durable queue.')
     .version(version)
     .exitOverride()
     .configureOutput({ outputError: (text, write) => write(usageFailure(text)) })
-    .showHelpAfterError('(add --help for usage)');
+    .showHelpAfterError('(add --help for usage)')
+    .addHelpText('after', '\nExample:\n  aes init --demo my-site && aes up my-site');
 
-  command(aes, 'up [site]', 'run a whole site without Docker', 'aes up my-site').action(
-    lazy(() => import('./commands/up.ts')),
-  );
-
-  addSiteCommands(aes);
-  addDeployCommands(aes);
-  addOperateCommands(aes);
-
-  aes.commandsGroup('Run one part, configured by its environment:');
-  command(aes, 'broker', 'the STOMP broker', 'AES_BROKER_USER=me AES_BROKER_PASSWORD=secret aes broker').action(
-    lazy(() => import('./commands/broker.ts')),
-  );
-  command(aes, 'supervisor', "the supervisor of a site's endpoints", 'AES_SITE=my-site aes supervisor').action(
-    lazy(() => import('./commands/supervisor.ts')),
-  );
-  command(
-    aes,
-    'endpoint',
-    'one endpoint',
-    'AES_NAME=orders-in AES_DIRECTION=inbound AES_QUEUE=orders … aes endpoint',
-  ).action(lazy(() => import('./commands/endpoint.ts')));
-  command(aes, 'demo', "the demo's shop and warehouse", 'aes demo').action(lazy(() => import('./commands/demo.ts')));
+  const isKnown = Object.values(COMMANDS).some((group) => Object.hasOwn(group, typed));
+  for (const [heading, group] of Object.entries(COMMANDS)) {
+    for (const [name, load] of Object.entries(group)) {
+      if (isKnown && name !== typed) continue;
+      const { define } = await load();
+      define(aes.command(name).helpGroup(heading));
+    }
+  }
   return aes;
 }
 
@@ -67,7 +91,8 @@ export async function run(args: string[]): Promise<never> {
     process.exit(1);
   });
   try {
-    await program().parseAsync(args, { from: 'user' });
+    const aes = await program(args[0]);
+    await aes.parseAsync(args, { from: 'user' });
   } catch (error) {
     if (error instanceof CommanderError) process.exitCode = error.exitCode && EXIT_BAD_SETTINGS;
     else {

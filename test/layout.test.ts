@@ -26,7 +26,7 @@ test.for(PARTS)('%s imports only itself and common', (part) => {
 });
 
 test('an endpoint loads neither Docker, SQLite nor Fastify', () => {
-  const loaded = new Set(['dist/cli/aes.js', 'dist/cli/commands/endpoint.js']);
+  const loaded = new Set(['dist/cli/aes.js', 'dist/cli/commands/run/command.js', 'dist/cli/commands/run/endpoint.js']);
   const atOnce = /^(?:(?:import|export) (?:[^;=]* from )?|const .* = createRequire\(.*\)\()['"]([^'"]+)['"]\)?;$/gm;
   for (const name of loaded) {
     if (name.startsWith('dist/')) for (const next of importsOf(join(root, name), atOnce)) loaded.add(next);

@@ -1,10 +1,19 @@
 import { join } from 'node:path';
+import type { Command } from 'commander';
+import { withHelp } from '../command.ts';
 import { printLines } from '../output.ts';
 import { note, shellWord } from '../report.ts';
-import { createFiles, createFolder } from '../site/files.ts';
-import { IGNORED, siteSkeleton } from '../site/skeleton.ts';
+import { createFiles, createFolder } from '../scaffold/files.ts';
 
-export default async function init(folder = '.', { demo = false }: { demo?: boolean } = {}): Promise<void> {
+export function define(command: Command): void {
+  withHelp(command, 'create a site (also: aescreate)', 'aes init my-site', 'aes init --demo demo-site')
+    .arguments('[dir]')
+    .option('--demo', 'include a shop, a warehouse and the endpoints that link them')
+    .action(init);
+}
+
+async function init(folder = '.', { demo = false }: { demo?: boolean } = {}): Promise<void> {
+  const { IGNORED, siteSkeleton } = await import('../scaffold/site-skeleton.ts');
   const files = siteSkeleton(demo);
   const kept = createFiles(folder, files);
   createFolder(join(folder, 'endpoints'));
@@ -12,10 +21,8 @@ export default async function init(folder = '.', { demo = false }: { demo?: bool
   if (kept.includes('.gitignore')) note(`Make sure that .gitignore lists ${IGNORED.join(' ')}`);
   if (demo && kept.includes('aes.env')) note('The demo needs AES_DEMO=true in aes.env.');
 
-  const next = [
-    ...(folder === '.' ? [] : [`cd ${shellWord(folder)}`]),
-    ...(demo ? [] : ['aes new    # once for each endpoint']),
-    'aes up     # or: docker compose up',
-  ];
-  printLines('', 'Next:', ...next.map((line) => `  ${line}`));
+  printLines('', 'Next:');
+  if (folder !== '.') printLines(`  cd ${shellWord(folder)}`);
+  if (!demo) printLines('  aes new    # once for each endpoint');
+  printLines('  aes up     # or: docker compose up');
 }

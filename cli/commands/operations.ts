@@ -6,7 +6,7 @@ import { fieldOf } from '../../services/adapter/wsdl/types.ts';
 import { keyOf } from '../../services/adapter/xml/namespaces.ts';
 import { print, printJson } from '../output.ts';
 import { usageError } from '../report.ts';
-import { readSetOptions } from '../set-option.ts';
+import { readSetOptions } from '../settings/set-option.ts';
 import { type Notes, type OperationView, readWsdl } from '../wsdl-operations.ts';
 
 const MAX_WIDTH = 100;

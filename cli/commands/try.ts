@@ -7,12 +7,13 @@ import {
   endpointVariables,
 } from '../../common/settings/endpoint-folder.ts';
 import { overlay } from '../../common/settings/variables.ts';
+import { namesDemo, withDemo } from '../demo-stand-in.ts';
+import { loadHooksIn } from '../load-hooks.ts';
 import { readMessage } from '../message-file.ts';
 import { divertConsole } from '../output.ts';
 import { usageError } from '../report.ts';
-import { namesDemo, withDemo } from '../site/demo-access.ts';
-import { loadHooksIn } from '../site/endpoint-hooks.ts';
-import { chosenSite, plannedParts, siteAround, writtenVariables } from '../site/site-view.ts';
+import { plannedParts } from '../settings/site-parts.ts';
+import { chosenSite, siteAround, writtenVariables } from '../settings/site-variables.ts';
 import { Trial } from '../trial.ts';
 
 export default async function tryEndpoint(

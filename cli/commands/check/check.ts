@@ -1,0 +1,83 @@
+import { dirname, relative } from 'node:path';
+import { EXIT_BAD_SETTINGS } from '../../../common/lifecycle.ts';
+import { brokerSchema } from '../../../common/settings/broker.ts';
+import type { Declarations } from '../../../common/settings/declaration.ts';
+import { demoSchema } from '../../../common/settings/demo.ts';
+import { endpointSchema } from '../../../common/settings/endpoint.ts';
+import { type Shown, shownSettings } from '../../../common/settings/shown.ts';
+import { supervisorSchema } from '../../../common/settings/supervisor.ts';
+import { printable } from '../../../common/text.ts';
+import { divertConsole, printJson, write } from '../../output.ts';
+import { counted, note, paint } from '../../report.ts';
+import { chosenSite } from '../../settings/site-variables.ts';
+import { type InspectedEndpoint, Inspection } from './inspection.ts';
+
+const TONES = { ok: 'good', skipped: 'doubtful', failed: 'bad' } as const;
+
+export default async function check(
+  path: string | undefined,
+  { json, connect }: { json?: boolean; connect?: boolean },
+): Promise<number> {
+  divertConsole();
+  const inspection = await Inspection.of(chosenSite(path));
+  const { problems, warnings } = inspection;
+  for (const problem of problems) note(problem);
+  for (const warning of warnings) note(`warning: ${warning}`);
+
+  // With --json, standard output holds nothing else.
+  const say = json ? console.error : (line: string): void => void write(`${line}\n`);
+  const failures = connect ? await showConnections(inspection, say) : 0;
+  if (json) printJson(problems.size > 0 ? { problems: [...problems] } : resolvedSettings(inspection));
+  else say(summary(inspection, failures));
+  if (problems.size > 0) return EXIT_BAD_SETTINGS;
+  return failures > 0 ? 1 : 0;
+}
+
+function summary({ problems, warnings, endpoints }: Inspection, failures: number): string {
+  const findings: string[] = [];
+  if (problems.size > 0) findings.push(paint('bad', counted(problems.size, 'problem')));
+  if (failures > 0) findings.push(paint('bad', counted(failures, 'failed step')));
+  if (findings.length === 0) findings.push(paint('good', 'no problems'));
+  if (warnings.size > 0) findings.push(paint('doubtful', counted(warnings.size, 'warning')));
+  return `Checked ${counted(endpoints.length, 'endpoint')}: ${findings.join(', ')}.`;
+}
+
+/** Resolves to the number of steps that failed. */
+async function showConnections(inspection: Inspection, say: (line: string) => void): Promise<number> {
+  const { tryConnections } = await import('./connections.ts');
+  const results = await tryConnections(inspection);
+  for (const { name, probes } of results) {
+    say(printable(name));
+    for (const { step, outcome, detail } of probes) {
+      say(`  ${paint(TONES[outcome], outcome.padEnd(7))} ${step.padEnd(12)} ${printable(detail)}`);
+    }
+  }
+  return results.flatMap(({ probes }) => probes).filter(({ outcome }) => outcome === 'failed').length;
+}
+
+/** What `--json` prints: one endpoint's settings, or those of a site's parts. Nothing in it depends on where the files lie. */
+function resolvedSettings({ single, site, endpoints }: Inspection): object {
+  if (single && endpoints[0]) return ofEndpoint(endpoints[0]);
+  const { supervisor, broker, demo } = site?.parts ?? {};
+  const ofPart = (declarations: Declarations, values: object | undefined): Shown | undefined =>
+    values && shown(declarations, { ...values, AES_SITE: undefined }, site?.folder ?? '.');
+  return {
+    supervisor: ofPart(supervisorSchema.settings, supervisor),
+    broker: ofPart(brokerSchema.settings, broker),
+    demo: ofPart(demoSchema.settings, demo),
+    endpoints: Object.fromEntries(endpoints.map((endpoint) => [endpoint.name, ofEndpoint(endpoint)])),
+  };
+}
+
+function ofEndpoint({ settings, variables, file }: InspectedEndpoint): Shown {
+  const AES_NAME = variables.has('AES_NAME') ? settings?.AES_NAME : undefined;
+  return shown(endpointSchema.settings, { ...settings, AES_NAME }, dirname(file));
+}
+
+function shown(declarations: Declarations, values: Record<string, unknown>, folder: string): Shown {
+  const portable = Object.entries(values).map(([name, value]) => [
+    name,
+    declarations[name]?.file && typeof value === 'string' ? relative(folder, value) : value,
+  ]);
+  return shownSettings(declarations, Object.fromEntries(portable));
+}

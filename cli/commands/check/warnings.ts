@@ -1,0 +1,76 @@
+import { dirname, isAbsolute, normalize, sep } from 'node:path';
+import { classicOperation, UNDECIDED_RESULT } from '../../../common/settings/calls.ts';
+import { isKnown } from '../../../common/settings/catalogue.ts';
+import type { Setting } from '../../../common/settings/declaration.ts';
+import { endpointSchema } from '../../../common/settings/endpoint.ts';
+import type { Variables } from '../../../common/settings/variables.ts';
+import { isDeadQueue, queueName } from '../../../common/stomp/conventions.ts';
+import { namedFile } from '../../settings/named-files.ts';
+import type { InspectedEndpoint } from './inspection.ts';
+import { portInWsdlFile } from './wsdl-file.ts';
+
+/** Names in a file that are no settings. One that is meant for ours is a problem instead. */
+export function nameWarnings(variables: Variables): string[] {
+  const warnings: string[] = [];
+  for (const [name, { origin, flaw }] of variables) {
+    const isOurs = name.startsWith('AES_') || isKnown(name) || isKnown(`AES_${name.toUpperCase()}`);
+    if (origin && !flaw && !isOurs)
+      warnings.push(`${origin.file}:${origin.line}: ${name} is no setting, and is ignored.`);
+  }
+  return warnings;
+}
+
+/** Queues that lack one of their two ends. An endpoint with a problem counts as far as its queue can be read. */
+export function queueWarnings(endpoints: InspectedEndpoint[]): string[] {
+  const { AES_DIRECTION, AES_QUEUE, AES_ENABLED } = endpointSchema.settings;
+  const queues = new Map<string, Record<'outbound' | 'inbound', string[]>>();
+  for (const { name, variables } of endpoints) {
+    const read = <T>(key: string, { type }: Setting<T>): T | undefined =>
+      type.safeParse(variables.get(key)?.value).data;
+    const direction = read('AES_DIRECTION', AES_DIRECTION);
+    if (!direction || read('AES_ENABLED', AES_ENABLED) === false) continue;
+    for (const queue of read('AES_QUEUE', AES_QUEUE) ?? []) {
+      const ends = queues.get(queue) ?? { outbound: [], inbound: [] };
+      ends[direction].push(name);
+      queues.set(queue, ends);
+    }
+  }
+  return [...queues].flatMap(([queue, { outbound, inbound }]) => {
+    const name = queueName(queue);
+    if (inbound.length === 0) {
+      return `nobody reads the queue ${name}, which ${outbound.join(', ')} fills. Add or enable an inbound endpoint, unless its reader is elsewhere.`;
+    }
+    if (outbound.length > 0 || isDeadQueue(queue)) return [];
+    return `nobody fills the queue ${name}, which ${inbound.join(', ')} reads. Add or enable an outbound endpoint, unless its sender is elsewhere.`;
+  });
+}
+
+/** Files that work with `aes up`, but that an endpoint's container cannot see. */
+export function fileWarnings(endpoint: InspectedEndpoint | undefined): string[] {
+  if (!endpoint?.settings) return [];
+  const { file, variables } = endpoint;
+  return Object.keys(endpointSchema.settings).flatMap((name) => {
+    const path = namedFile(name, variables.get(name)?.value ?? '');
+    if (!path || !(isAbsolute(path) || normalize(path).startsWith(`..${sep}`))) return [];
+    return `${file}: a container will not find ${path} (${name}). For Docker, keep it in ${dirname(file)} and use a relative path.`;
+  });
+}
+
+/** A put or mark by a SOAP operation that is not the classic one, with no setting that says what success is. */
+export async function resultWarnings({ file, settings, hooks }: InspectedEndpoint): Promise<string[]> {
+  if (settings?.AES_PROTOCOL !== 'soap') return [];
+  const call = settings.AES_DIRECTION === 'inbound' ? 'PUT' : 'MARK';
+  const operation = settings[`AES_${call}_OPERATION`];
+  const result = settings[`AES_${call}_RESULT`] ?? UNDECIDED_RESULT;
+  const isClassic = operation === classicOperation(call, settings.AES_INTERFACE ?? '');
+  const hasHook = call === 'PUT' ? hooks?.put : hooks?.mark;
+  if (!operation || isClassic || hasHook || result !== UNDECIDED_RESULT) return [];
+
+  const port = await portInWsdlFile(settings, operation);
+  const isOneWay = port && !port.binding(operation).output;
+  if (isOneWay) return [];
+  return [
+    `${file}: nothing says which answer of ${operation} is a success, so any but OK blocks the endpoint. ` +
+      `Set AES_${call}_RESULT to a test such as status = "accepted", or to true if every failure is a fault.`,
+  ];
+}

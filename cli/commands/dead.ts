@@ -1,0 +1,198 @@
+import { createInterface } from 'node:readline/promises';
+import type { Command } from 'commander';
+import { type ApiClient, ApiError } from '../../common/api-client.ts';
+import { handleAll } from '../../common/bulk.ts';
+import { FatalError } from '../../common/lifecycle.ts';
+import {
+  type Handled,
+  MAX_PAGE,
+  type MessagePage,
+  type Selection,
+  type StoredMessageView,
+} from '../../common/queue-api.ts';
+import type { SiteStatus } from '../../common/site-status.ts';
+import { deadOf, isDeadQueue, liveOf, queueName } from '../../common/stomp/conventions.ts';
+import { printable } from '../../common/text.ts';
+import { withHelp } from '../command.ts';
+import { localTime, printableLines, printJson, printLines, printTable, write } from '../output.ts';
+import { counted, note, shellWord, usageError } from '../report.ts';
+import { type SupervisorOptions, supervisorOf, withRemedies, withSupervisorOptions } from '../supervisor-client.ts';
+import { terminal } from '../terminal.ts';
+
+interface ListOptions extends SupervisorOptions {
+  limit: string;
+  after?: string;
+}
+
+interface MessageOptions extends SupervisorOptions {
+  all?: boolean;
+  key?: string;
+  file?: string;
+  yes?: boolean;
+}
+
+type Verb = 'replay' | 'discard';
+/** The parked messages that share an id, oldest first. */
+type Copies = [StoredMessageView, ...StoredMessageView[]];
+
+const EXAMPLE_ID = 'orders-out:4711:4c950b7b7425c2f8';
+const ALL_OPTION = ['--all', 'all that are parked now'] as const;
+const KEY_OPTION = ['--key <key>', 'which one, where several have the id; "aes dead list" shows the keys'] as const;
+
+export function define(dead: Command): void {
+  withHelp(dead, 'list, show, replay or discard parked messages', 'aes dead list', 'aes dead replay orders --all');
+  const subcommand = (usage: string, summary: string, ...examples: string[]): Command =>
+    withSupervisorOptions(withHelp(dead.command(usage), summary, ...examples));
+
+  subcommand('list [queue]', 'list parked messages, with the reason', 'aes dead list orders')
+    .option('--limit <count>', 'how many of each queue', '50')
+    .option('--after <key>', 'the page that follows this key')
+    .action(withRemedies(list));
+  subcommand('show <queue> <id>', "print a parked message's text", `aes dead show orders ${EXAMPLE_ID} > order.json`)
+    .option(...KEY_OPTION)
+    .action(withRemedies(show));
+  subcommand(
+    'replay <queue> [id]',
+    'send parked messages to their queue again',
+    'aes dead replay orders --all',
+    `aes dead replay orders ${EXAMPLE_ID} --file order.json`,
+  )
+    .option(...ALL_OPTION)
+    .option(...KEY_OPTION)
+    .option('--file <file>', 'the corrected text; - is standard input')
+    .action(withRemedies((queue, id, options) => handle('replay', queue, id, options)));
+  subcommand('discard <queue> [id]', 'delete parked messages for good', `aes dead discard orders ${EXAMPLE_ID}`)
+    .option(...ALL_OPTION)
+    .option(...KEY_OPTION)
+    .option('-y, --yes', 'do not ask')
+    .action(withRemedies((queue, id, options) => handle('discard', queue, id, options)));
+}
+
+/** The queue of parked messages that a person means by `orders`, `/queue/orders` or `orders.dead`. */
+function deadQueue(typed: string): string {
+  const name = typed.startsWith('/queue/') ? queueName(typed) : typed;
+  return deadOf(liveOf(name));
+}
+
+/** The shortest name that leads to this queue of parked messages. */
+function shortName(dead: string): string {
+  return deadQueue(liveOf(dead)) === dead ? liveOf(dead) : dead;
+}
+
+function route(queue: string, rest: string): string {
+  return `/queues/${encodeURIComponent(deadQueue(queue))}/${rest}`;
+}
+
+async function list(queue: string | undefined, options: ListOptions): Promise<void> {
+  const supervisor = await supervisorOf(options);
+  const { broker, queues } = await supervisor.json<SiteStatus>('/status');
+  if (broker.problem) throw new ApiError(502, broker.problem);
+  if (!broker.builtIn) {
+    throw new ApiError(501, 'Listing needs the built-in broker. "aes dead replay QUEUE --all" works with any.');
+  }
+  const names = queue ? [deadQueue(queue)] : queues.map(({ name }) => name).filter(isDeadQueue);
+  const query = { limit: options.limit, after: options.after };
+  const pages = await Promise.all(
+    names.map(async (name) => {
+      const page = await supervisor.json<MessagePage>(route(name, 'messages'), { query });
+      return { queue: shortName(name), ...page };
+    }),
+  );
+  if (options.json) return printJson(pages);
+
+  const rows = pages.flatMap((page) =>
+    page.messages.map(({ id, key, storedAt, parked }) => {
+      return [page.queue, id, key, localTime(storedAt), parked?.attempts, parked?.reason];
+    }),
+  );
+  if (rows.length === 0) printLines('Nothing is parked.');
+  else printTable([['QUEUE', 'ID', 'KEY', 'PARKED', 'ATTEMPTS', 'REASON'], ...rows]);
+  for (const { queue: name, total, next } of pages) {
+    if (next) note(`${total} in all. For more: aes dead list ${shellWord(name)} --after ${next}`);
+  }
+}
+
+/** The facts go to standard error, so that the body alone can be saved to a file. */
+async function show(queue: string, id: string, options: MessageOptions): Promise<void> {
+  const supervisor = await supervisorOf(options);
+  const copies = await copiesOf(supervisor, queue, id, options.key);
+  const [message] = copies;
+  const body = await supervisor.bytes(route(queue, `messages/${message.key}/body`));
+  if (copies.length > 1) note(`This is the oldest. ${howToChoose(copies)}`);
+  if (options.json) return printJson({ ...message, body: body.toString() });
+  if (message.parked) {
+    const { by, at, attempts, reason } = message.parked;
+    note(`Parked by ${by} at ${localTime(at)}, after ${counted(attempts, 'attempt')}: ${reason}`);
+  }
+  write(terminal.attached ? `${printableLines(body.toString())}\n` : body);
+}
+
+/** With a key, only the copy that has it. Throws an ApiError if there is none. */
+async function copiesOf(supervisor: ApiClient, queue: string, id: string, key: string | undefined): Promise<Copies> {
+  const { messages } = await supervisor.json<MessagePage>(route(queue, 'messages'), { query: { id, limit: MAX_PAGE } });
+  const [first, ...more] = messages.filter((message) => key === undefined || message.key === key);
+  if (first) return [first, ...more];
+  const wanted = key === undefined ? id : `${id} with the key ${key}`;
+  throw new ApiError(404, `${deadQueue(queue)} has no message ${wanted}. "aes dead list" shows what is parked.`);
+}
+
+function howToChoose(copies: Copies): string {
+  const keys = copies.map(({ key }) => key).join(', ');
+  return `${copies.length} parked messages have this id. Choose one with --key: ${keys}.`;
+}
+
+async function handle(verb: Verb, queue: string, id: string | undefined, options: MessageOptions): Promise<void> {
+  const { all = false, key, file } = options;
+  const hasId = id !== undefined;
+  if (hasId === all) throw usageError("name a message's id, or give --all.");
+  if (all && (file ?? key) !== undefined) throw usageError('--file and --key are for one message. Name its id.');
+  const supervisor = await supervisorOf(options);
+  const body = file === undefined ? undefined : await correctedText(file);
+  const { builtIn } = (await supervisor.json<SiteStatus>('/status')).broker;
+
+  // Another broker cannot be searched, and says so if a key is given.
+  const copies = hasId && (builtIn || key !== undefined) ? await copiesOf(supervisor, queue, id, key) : undefined;
+  const areSeveral = copies !== undefined && copies.length > 1;
+  if (areSeveral && body !== undefined)
+    throw usageError(`--file replaces the text of one message. ${howToChoose(copies)}`);
+  if (verb === 'discard' && !options.yes) {
+    const what = areSeveral ? `all ${copies.length} copies of ${id}` : (id ?? `everything in ${deadQueue(queue)}`);
+    await confirm(`Discard ${what} for good?`);
+  }
+
+  const send = (selection: Selection): Promise<Handled> =>
+    supervisor.json(route(queue, verb), { method: 'POST', body: { ...selection, body }, timeout: 600_000 });
+  const page = (after: string | undefined): Promise<MessagePage> =>
+    supervisor.json(route(queue, 'messages'), { query: { after, limit: 100 } });
+  const handled = copies
+    ? await send({ keys: copies.map((copy) => copy.key) })
+    : await handleAll({ builtIn, page, handle: send, progress: showProgress }, id);
+  if (options.json) printJson(handled);
+  else printHandled(verb, handled);
+  if (handled.skipped.length > 0 || (hasId && handled.done.length === 0)) process.exitCode = 1;
+}
+
+async function correctedText(file: string): Promise<string> {
+  const { readMessage } = await import('../message-file.ts');
+  return (await readMessage(file)).toString();
+}
+
+function printHandled(verb: Verb, { done, skipped }: Handled): void {
+  const edit = done[0]?.newId ? `, edited, as ${done[0].newId}` : '';
+  printLines(`${verb}ed ${counted(done.length, 'message')}${edit}`);
+  for (const { id, reason } of skipped) note(`left ${id}: ${reason}`);
+}
+
+function showProgress(seen: number, total: number | undefined): void {
+  if (seen < 100) return;
+  const count = total ? `${seen} of ${total}` : seen;
+  process.stderr.write(`${count}${process.stderr.isTTY ? '\r' : '\n'}`);
+}
+
+async function confirm(question: string): Promise<void> {
+  if (!process.stdin.isTTY) throw usageError('discarding cannot be undone. Without a terminal, confirm it with --yes.');
+  const prompt = createInterface({ input: process.stdin, output: process.stderr });
+  const answer = await prompt.question(`${printable(question)} [y/N] `).catch(() => '');
+  prompt.close();
+  if (!/^y(es)?$/i.test(answer.trim())) throw new FatalError('nothing was discarded.');
+}

@@ -1,0 +1,139 @@
+import { readFileSync } from 'node:fs';
+import { basename } from 'node:path';
+import { fileFailure } from '../../../common/errors.ts';
+import { type CallName, callsOf, classicOperation, UNDECIDED_RESULT } from '../../../common/settings/calls.ts';
+import { catalogue } from '../../../common/settings/catalogue.ts';
+import { settingName, type Variables } from '../../../common/settings/variables.ts';
+import { usageError } from '../../report.ts';
+import { EndpointDraft } from '../../scaffold/endpoint-draft.ts';
+import { SECRET_ENDING } from '../../scaffold/files.ts';
+import { holdsPrivateKey, namedFile, namesPrivateKey } from '../../settings/named-files.ts';
+import { faultsMapping, isAboutMessage, popResult, requestMapping, successResult } from './guesses.ts';
+import type { Answers } from './interview.ts';
+
+const MAX_SAMPLE = 160;
+
+const RESULTS: Record<CallName, string> = {
+  POP: 'turns it into records, each with a fifo_id and params',
+  GET: 'can pick the document out of it',
+  MARK: 'must be true for success',
+  PUT: 'must be true for success',
+};
+
+/** A new endpoint's folder. `more` holds further settings, and `inherited` the site's defaults. */
+export function endpointDraft(answers: Answers, more: Record<string, string>, inherited: Variables): EndpointDraft {
+  const { direction, protocol, phases, interface: classic, operations } = answers;
+  const draft = new EndpointDraft();
+  draft.comment(
+    direction === 'outbound'
+      ? 'Polls the source, and publishes each record to the queue.'
+      : 'Delivers each message in the queue to the target.',
+  );
+  draft.set('AES_DIRECTION', direction);
+  draft.set('AES_QUEUE', answers.queue);
+
+  draft.comment(`The service.${answers.password ? ' Its password is in a file that git ignores.' : ''}`);
+  if (protocol === 'http') draft.set('AES_PROTOCOL', protocol);
+  draft.wsdl(answers.wsdl);
+  draft.set('AES_SERVICE_URL', answers.url);
+  draft.set('AES_SERVICE_USER', answers.user);
+  draft.set('AES_SERVICE_PASSWORD', answers.password);
+
+  if (classic) {
+    const calls = callsOf(direction, phases).filter((call) => !operations.some((other) => other.call === call));
+    draft.comment(`The classic contract: ${calls.map((call) => classicOperation(call, classic)).join(', ')}.`);
+    draft.set('AES_INTERFACE', classic);
+  }
+  if (direction === 'outbound') {
+    draft.comment('1 publishes what pop returns; 2 fetches the document with get.');
+    draft.set('AES_PHASES', String(phases));
+  }
+  for (const operation of operations) {
+    addOperation(draft, operation, more);
+    if (protocol === 'soap') addResult(draft, operation, more, inherited);
+  }
+  if (!('AES_REJECT_WHEN' in more) && !inherited.get('AES_REJECT_WHEN')?.value) addFaults(draft, answers.faults);
+  if (Object.keys(more).length > 0) draft.comment('Further settings.');
+  for (const [name, value] of Object.entries(more)) addSetting(draft, name, value);
+  return draft;
+}
+
+type Operation = Answers['operations'][number];
+
+function addOperation(draft: EndpointDraft, { call, name, view }: Operation, more: Record<string, string>): void {
+  const setting = `AES_${call}_REQUEST`;
+  const isGuessed = view && !(setting in more);
+  const role = isGuessed ? 'is a first guess at' : 'can build';
+  draft.comment(`The ${call.toLowerCase()} call. ${setting} ${role} its arguments.`);
+  draft.set(`AES_${call}_OPERATION`, name);
+  if (isGuessed) draft.map(setting, requestMapping(call, view.arguments));
+}
+
+/** Put and mark always get a result. Where the WSDL does not show what success is, the person must decide. */
+function addResult(
+  draft: EndpointDraft,
+  operation: Operation,
+  more: Record<string, string>,
+  inherited: Variables,
+): void {
+  const { call, name, view } = operation;
+  const setting = `AES_${call}_RESULT`;
+  const comments = view?.answer === undefined ? [] : [`Its answer is like ${shortened(JSON.stringify(view.answer))}`];
+  comments.push(`${setting} ${RESULTS[call]}.`);
+
+  let result: string | undefined;
+  if (call === 'POP') result = popResult(view?.answer);
+  if (call === 'MARK' || call === 'PUT') {
+    result = successResult(call, name, view);
+    if (!result && !inherited.get(setting)?.value) result = UNDECIDED_RESULT;
+  }
+  if (setting in more) result = undefined;
+  if (result === UNDECIDED_RESULT) {
+    comments.push(
+      `Replace ${UNDECIDED_RESULT} with a test such as status = "accepted", or with true if every failure is a fault.`,
+      'Until then, an answer other than OK blocks the endpoint.',
+    );
+  }
+  draft.comment(...comments);
+  draft.map(setting, result);
+}
+
+function shortened(sample: string): string {
+  return sample.length > MAX_SAMPLE ? `${sample.slice(0, MAX_SAMPLE)}…` : sample;
+}
+
+function addFaults(draft: EndpointDraft, faults: string[]): void {
+  if (faults.length === 0) return;
+  const refusals = faults.filter(isAboutMessage);
+  const others = faults.filter((fault) => !refusals.includes(fault));
+  const comments = ['AES_REJECT_WHEN names the faults of the WSDL that refuse one message, and are not waited out.'];
+  if (others.length > 0) comments.push(`Left out, as they may mean a wrong login or an outage: ${others.join(', ')}.`);
+  draft.comment(...comments);
+  draft.map('AES_REJECT_WHEN', faultsMapping(refusals));
+}
+
+/** A file that the setting names is copied into the folder. */
+function addSetting(draft: EndpointDraft, name: string, value: string): void {
+  const earlier = draft.get(name);
+  if (earlier === value) return;
+  if (earlier !== undefined)
+    throw usageError(
+      `${name} has another value already. Leave out its --set, and use the flag that "aes new --help" shows.`,
+    );
+  const holdsSecret = name !== settingName(name);
+  const path = holdsSecret ? value : namedFile(name, value);
+  if (path) {
+    const content = readNamed(name, path);
+    const isPrivate = holdsSecret || namesPrivateKey(name) || holdsPrivateKey(content);
+    draft.attach(name, isPrivate ? basename(path, SECRET_ENDING) + SECRET_ENDING : basename(path), content);
+  } else if (catalogue.get(name)?.mapping) draft.map(name, value);
+  else draft.set(name, value);
+}
+
+function readNamed(name: string, path: string): Buffer {
+  try {
+    return readFileSync(path);
+  } catch (error) {
+    throw usageError(`${name} names ${path}, which cannot be read: ${fileFailure(error)}.`);
+  }
+}

@@ -1,0 +1,99 @@
+import { existsSync, mkdtempSync, renameSync, rmSync } from 'node:fs';
+import { basename, dirname, join } from 'node:path';
+import { buffer } from 'node:stream/consumers';
+import { fileFailure } from '../../../common/errors.ts';
+import { FatalError } from '../../../common/lifecycle.ts';
+import { UNDECIDED_RESULT } from '../../../common/settings/calls.ts';
+import { ENDPOINT_NAME, ENDPOINT_NAME_RULE } from '../../../common/settings/endpoint.ts';
+import {
+  ENDPOINT_FILE,
+  endpointFolders,
+  endpointSettings,
+  endpointVariables,
+} from '../../../common/settings/endpoint-folder.ts';
+import { matching } from '../../../common/settings/types.ts';
+import { overlay, SettingsError, type Variables, variablesOf } from '../../../common/settings/variables.ts';
+import { decodeSaved } from '../../../common/text.ts';
+import { namesDemo, withDemo } from '../../demo-stand-in.ts';
+import { printLines } from '../../output.ts';
+import { note, shellWord, usageError } from '../../report.ts';
+import { createFiles, createFolder, type Files } from '../../scaffold/files.ts';
+import { seenFrom } from '../../settings/named-files.ts';
+import { readSetOptions } from '../../settings/set-option.ts';
+import { plannedParts } from '../../settings/site-parts.ts';
+import { chosenSite, writtenVariables } from '../../settings/site-variables.ts';
+import { terminal } from '../../terminal.ts';
+import { type OperationView, wsdlOperations } from '../../wsdl-operations.ts';
+import { endpointDraft } from './endpoint-files.ts';
+import { asker, type Flags, Interview } from './interview.ts';
+
+interface Options extends Flags {
+  site?: string;
+  set?: string[];
+  input: boolean;
+  passwordStdin?: boolean;
+}
+
+export default async function newEndpoint(given: string | undefined, options: Options): Promise<void> {
+  const site = chosenSite(options.site);
+  // Refuses a folder that is no site.
+  endpointFolders(site);
+  const written = writtenVariables(site);
+  const more = readSetOptions(options.set);
+  const hasTerminal = terminal.attached && Boolean(process.stdin.isTTY);
+  const ask = asker(options.input && !options.passwordStdin && hasTerminal);
+
+  const type = matching(ENDPOINT_NAME, ENDPOINT_NAME_RULE);
+  const name = (await ask({ flag: 'the name', given, message: 'What is the endpoint called?', type })).trim();
+  const folder = join(site, 'endpoints', name);
+  if (existsSync(folder)) throw usageError(`${folder} exists already. Choose another name, or edit its files.`);
+  // The folder does not exist yet, and the paths in the site's defaults start there.
+  const inherited = seenFrom(folder, written);
+
+  const password = options.passwordStdin ? await pipedPassword() : options.password;
+  const load = (wsdl: string): Promise<OperationView[]> => {
+    const demo = namesDemo(variablesOf({ wsdl })) ? plannedParts(written).demo : undefined;
+    return withDemo(demo, (defaults) => wsdlOperations(wsdl, overlay(defaults, inherited, variablesOf(more))));
+  };
+  const answers = await new Interview({ ...options, password }, ask, load).run(name);
+  const draft = endpointDraft(answers, more, inherited);
+  const files = draft.files();
+  install(folder, files, inherited);
+
+  for (const file of files.keys()) printLines(`created ${join(folder, file)}`);
+  for (const setting of ['AES_MARK_RESULT', 'AES_PUT_RESULT']) {
+    if (draft.get(setting) !== UNDECIDED_RESULT) continue;
+    note(`warning: it is not known which answer means success. Set ${setting} in ${join(folder, ENDPOINT_FILE)}.`);
+  }
+  const hasGuesses = answers.operations.some(({ view }) => view);
+  const messageFile = answers.direction === 'inbound' ? ' MESSAGE-FILE' : '';
+  printLines('', 'Next:');
+  if (hasGuesses) printLines('  read the mappings, which are first guesses');
+  printLines(`  aes check --connect ${shellWord(folder)}`);
+  printLines(`  aes try ${shellWord(site === '.' ? name : folder)}${messageFile}`);
+}
+
+async function pipedPassword(): Promise<string> {
+  const password = decodeSaved(await buffer(process.stdin)).replace(/[\r\n]+$/, '');
+  if (password === '') throw usageError('--password-stdin found nothing on standard input. Pipe the password in.');
+  return password;
+}
+
+/** The folder appears whole and valid or not at all, since a running supervisor starts it at once. */
+function install(folder: string, files: Files, inherited: Variables): void {
+  createFolder(dirname(folder));
+  let hidden: string | undefined;
+  try {
+    hidden = mkdtempSync(join(dirname(folder), '.new-'));
+    const draft = join(hidden, basename(folder));
+    createFiles(draft, files);
+    endpointSettings(draft, endpointVariables(draft, inherited));
+    renameSync(draft, folder);
+  } catch (error) {
+    if (!(error instanceof SettingsError)) throw new FatalError(`cannot create ${folder}: ${fileFailure(error)}.`);
+    const problems = error.problems.map((problem) => problem.replace(/^.*?\.new-.*?endpoint\.env(:\d+)?: /, ''));
+    throw new SettingsError([...problems, 'Nothing was written.']);
+  } finally {
+    if (hidden) rmSync(hidden, { recursive: true, force: true });
+  }
+}

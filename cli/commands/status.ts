@@ -1,0 +1,63 @@
+import type { Command } from 'commander';
+import type { SiteStatus } from '../../common/site-status.ts';
+import { deadOf, liveOf } from '../../common/stomp/conventions.ts';
+import { formatDuration } from '../../common/units.ts';
+import { withHelp } from '../command.ts';
+import { printJson, printLines, printTable } from '../output.ts';
+import { type SupervisorOptions, supervisorOf, withRemedies, withSupervisorOptions } from '../supervisor-client.ts';
+
+export function define(command: Command): void {
+  withHelp(
+    command,
+    'show whether it is flowing, and why not',
+    'aes status',
+    'docker compose exec supervisor aes status',
+  );
+  withSupervisorOptions(command).action(withRemedies(showStatus));
+}
+
+async function showStatus(options: SupervisorOptions): Promise<void> {
+  const supervisor = await supervisorOf(options);
+  const status = await supervisor.json<SiteStatus>('/status');
+  if (options.json) return printJson(status);
+  printEndpoints(status);
+  printQueues(status);
+  for (const remark of remarksOn(status)) printLines('', remark);
+}
+
+function printEndpoints({ endpoints }: SiteStatus): void {
+  const rows = endpoints.map(({ name, state, queues, service, rate, counts, reason }) => {
+    const moved = counts && counts.published + counts.delivered;
+    const why = state === 'running' ? '' : reason;
+    return [name, state, queues?.join(), service, `${rate.toFixed(1)}/s`, moved, why];
+  });
+  printTable([['ENDPOINT', 'STATE', 'QUEUE', 'SERVICE', 'RATE', 'MOVED', 'WHY'], ...rows]);
+}
+
+/** A queue and its parked messages share a row. */
+function printQueues({ queues }: SiteStatus): void {
+  if (queues.length === 0) return;
+  const byName = new Map(queues.map((queue) => [queue.name, queue]));
+  const names = [...new Set(queues.map(({ name }) => liveOf(name)))].sort();
+  const rows = names.map((name) => {
+    const { depth = 0, consumers = 0, oldestAgeSeconds = 0 } = byName.get(name) ?? {};
+    const oldest = depth > 0 ? formatDuration(oldestAgeSeconds * 1000) : undefined;
+    const parked = byName.get(deadOf(name))?.depth ?? 0;
+    return [name, depth, oldest, consumers, parked];
+  });
+  printLines('');
+  printTable([['QUEUE', 'WAITING', 'OLDEST', 'READERS', 'PARKED'], ...rows]);
+}
+
+function remarksOn({ problem, broker, endpoints }: SiteStatus): string[] {
+  const remarks = problem ? [problem] : [];
+  if (broker.problem) remarks.push(`Backlogs are unknown: ${broker.problem}.`);
+  if (broker.diskFull) remarks.push("The broker's disk is full, so it refuses new messages.");
+  if (!broker.builtIn) remarks.push('Backlogs are shown only for the built-in broker.');
+  for (const { name, state, problems } of endpoints) {
+    // A misconfigured endpoint's first problem is in the table already.
+    const unshown = state === 'misconfigured' ? problems.slice(1) : problems;
+    remarks.push(...unshown.map((text) => `${name} has bad settings: ${text}`));
+  }
+  return remarks;
+}

@@ -1,0 +1,16 @@
+import type { Command } from 'commander';
+import { lazy, SITE_OPTION, withHelp } from '../../command.ts';
+
+export function define(command: Command): void {
+  withHelp(
+    command,
+    'run one endpoint once, with no broker',
+    'aes try orders-out > order.json',
+    'aes try orders-in order.json --send',
+  )
+    .arguments('<name> [file]')
+    .option('--send', 'inbound: really call the target')
+    .option('--raw', "inbound: take the message's bytes as they are, not as text")
+    .option(...SITE_OPTION)
+    .action(lazy(() => import('../try.ts')));
+}

@@ -1,0 +1,70 @@
+import { readdirSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { parse, stringify } from 'yaml';
+import { packageRoot } from '../../common/package.ts';
+import { ENDPOINT_FILE } from '../../common/settings/endpoint-folder.ts';
+import { type Files, SECRET_ENDING } from './files.ts';
+
+export const IGNORED = ['/data/', '*.db', `*${SECRET_ENDING}`, '*.key', '*.p12', '*.pfx'];
+
+const SITE_SETTINGS = `# Settings of the site, and defaults for all its endpoints. "aes check" tests them.
+
+# The wait after an empty FIFO.
+#AES_POLL_INTERVAL=5s
+
+# Another broker, in place of the built-in one.
+#AES_BROKER_URL=stomp://rabbitmq.example:61613
+#AES_BROKER_USER=aes
+#AES_BROKER_PASSWORD_FILE=broker-password${SECRET_ENDING}
+`;
+
+/** The files of a new site. */
+export function siteSkeleton(demo: boolean): Files {
+  const files: Files = new Map([
+    ['aes.env', SITE_SETTINGS],
+    ['docker-compose.yml', composeFile(demo)],
+    ['.gitignore', `# Queues, backups, passwords and private keys stay out of git.\n${IGNORED.join('\n')}\n`],
+  ]);
+  if (!demo) return files;
+  const site = join(packageRoot, 'services/demo/site');
+  const endpoints = readdirSync(join(site, 'endpoints')).map((name) => `endpoints/${name}/${ENDPOINT_FILE}`);
+  for (const name of ['aes.env', ...endpoints]) files.set(name, readFileSync(join(site, name)));
+  return files;
+}
+
+interface Service {
+  build?: unknown;
+  profiles?: string[];
+  volumes?: string[];
+  depends_on?: Record<string, unknown>;
+}
+
+const DEMO_SITE = /^\.\/services\/demo\/site(?=[:/])/;
+
+const COMPOSE_HEADING = `# Runs this site: docker compose up. The supervisor adds one container for each folder in endpoints/.
+# The image is "asyncendpoint", or the one that AES_IMAGE names. Build or pull it first.
+# The supervisor holds the Docker socket, which is as good as root on the host.
+`;
+
+/** The package's own Compose file, made over for a site. It has no name, so Compose takes the folder's. */
+function composeFile(demo: boolean): string {
+  const own: { services: Record<string, Service>; volumes: Record<string, unknown> } = parse(
+    readFileSync(join(packageRoot, 'docker-compose.yml'), 'utf8'),
+    { merge: true },
+  );
+  const services = Object.fromEntries(
+    Object.entries(own.services).filter(([name, { profiles }]) => !profiles && (demo || name !== 'demo')),
+  );
+  for (const service of Object.values(services)) {
+    service.build = undefined;
+    service.volumes &&= service.volumes.map((mount) => mount.replace(DEMO_SITE, '.'));
+    service.depends_on &&= Object.fromEntries(Object.entries(service.depends_on).filter(([name]) => name in services));
+  }
+  const mounts = Object.values(services).flatMap(({ volumes = [] }) => volumes);
+  const volumes = Object.fromEntries(
+    Object.entries(own.volumes).filter(([name]) => mounts.some((mount) => mount.startsWith(`${name}:`))),
+  );
+  return (
+    COMPOSE_HEADING + stringify({ services, volumes }, { aliasDuplicateObjects: false, lineWidth: 0, nullStr: '' })
+  );
+}

@@ -1,0 +1,29 @@
+import { resolve } from 'node:path';
+import { authority } from '../../common/listen.ts';
+import { clientSchema } from '../../common/settings/client.ts';
+import { isAbsent } from '../../common/settings/env-file.ts';
+import { readSettings } from '../../common/settings/read.ts';
+import { overlay, variablesOf } from '../../common/settings/variables.ts';
+import { usageError } from '../report.ts';
+import { reachableHost } from './site-parts.ts';
+import { chosenSite, locateSite, siteEnvironment, siteFile } from './site-variables.ts';
+
+/** Where a site's supervisor listens, and its token. `site` and `url` are the flags of those names. */
+export function supervisorAccess(
+  site: string | undefined,
+  url: string | undefined,
+): { address: string; token: string } {
+  const environment = overlay(siteEnvironment(chosenSite(site)), variablesOf(url ? { AES_URL: url } : {}));
+  const { variables, secrets = '.' } = locateSite(environment);
+  const tokenFile = resolve(secrets, 'admin-token');
+  const generated = variablesOf(isAbsent(tokenFile) ? {} : { AES_ADMIN_TOKEN_FILE: tokenFile });
+  const settings = readSettings(clientSchema, overlay(generated, variables), siteFile(variables));
+  if (!settings.AES_ADMIN_TOKEN) {
+    throw usageError(
+      `there is no token in ${tokenFile}. Run this in the site's folder or with --site, set AES_ADMIN_TOKEN, or with Docker put "docker compose exec supervisor" before it.`,
+    );
+  }
+  const listener = authority(reachableHost(settings.AES_HOST), settings.AES_HTTP_PORT || 8080);
+  const address = settings.AES_URL?.href.replace(/\/$/, '') ?? `http://${listener}`;
+  return { address, token: settings.AES_ADMIN_TOKEN };
+}

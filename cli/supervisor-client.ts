@@ -1,0 +1,40 @@
+import type { Command } from 'commander';
+import { ApiClient, ApiError, NoAnswer } from '../common/api-client.ts';
+import { SITE_OPTION } from './command.ts';
+
+export interface SupervisorOptions {
+  url?: string;
+  site?: string;
+  json?: boolean;
+}
+
+/** Adds the flags that every command which calls the supervisor has. */
+export function withSupervisorOptions(command: Command): Command {
+  return command
+    .option(...SITE_OPTION)
+    .option('--url <url>', "the supervisor's address (default: AES_URL, or the site's)")
+    .option('--json', 'print JSON');
+}
+
+/** The supervisor of the site in this folder, or the one that the options or the environment name. */
+export async function supervisorOf({ url, site }: SupervisorOptions): Promise<ApiClient> {
+  const { supervisorAccess } = await import('./settings/supervisor-access.ts');
+  const { address, token } = supervisorAccess(site, url);
+  return new ApiClient('the supervisor', `${address}/api/v1`, token, { part: 'supervisor' });
+}
+
+/** Wraps an action, to add the way out to the two failures that every call of the supervisor can meet. */
+export function withRemedies<Args extends unknown[]>(
+  action: (...args: Args) => Promise<void>,
+): (...args: Args) => Promise<void> {
+  return (...args) =>
+    action(...args).catch((error) => {
+      if (!(error instanceof ApiError)) throw error;
+      if (error.status === 401) {
+        error.message = "the supervisor refused the token. Is it this site's? Check --site, --url and AES_ADMIN_TOKEN.";
+      } else if (error instanceof NoAnswer) {
+        error.message += '. Is the site running? --url names another address.';
+      }
+      throw error;
+    });
+}

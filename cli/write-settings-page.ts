@@ -1,6 +1,0 @@
-import { writeFileSync } from 'node:fs';
-import { join } from 'node:path';
-import { packageRoot } from '../common/package.ts';
-import { settingsPage } from '../common/settings/reference.ts';
-
-writeFileSync(join(packageRoot, 'docs/settings.md'), settingsPage());
