@@ -10,13 +10,11 @@ import { Header, MAX_RECEIVED_SIZE } from './conventions.ts';
 import { BrokerObstacle, ConnectionLost, failureOf, HungUp } from './errors.ts';
 import type { Frame } from './frame.ts';
 import { FrameParser } from './frame-parser.ts';
-import { frameHead } from './headers.ts';
+import { frameHead, type Headers } from './headers.ts';
 import { HeartBeats } from './heart-beats.ts';
 import { withoutQueueHeaders } from './rabbitmq.ts';
 import { Senders } from './senders.ts';
 import { openWire, type Write } from './socket.ts';
-
-export type Headers = Record<string, string>;
 
 export interface ConnectOptions {
   url: URL;
@@ -60,7 +58,7 @@ export class Connection {
   readonly #watched = new Set<AbortSignal>();
   readonly #receivers: ((message: Received) => void)[] = [];
   readonly #receiptDeadlines: Deadlines;
-  readonly #senders: Senders;
+  readonly #senders: Senders<Connection>;
   #write: Write = () => {};
   #heartBeats: HeartBeats | undefined;
   #receipts = 0;

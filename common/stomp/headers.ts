@@ -1,5 +1,7 @@
 import { quoted, StompError, type Version } from './frame.ts';
 
+export type Headers = Record<string, string>;
+
 const ESCAPES: Record<string, string> = { '\\': '\\\\', ':': '\\c', '\n': '\\n', '\r': '\\r' };
 const UNESCAPES: Record<string, string> = { '\\\\': '\\', '\\c': ':', '\\n': '\n', '\\r': '\r' };
 

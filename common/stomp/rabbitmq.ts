@@ -1,4 +1,4 @@
-import type { Headers } from './connection.ts';
+import type { Headers } from './headers.ts';
 
 /** RabbitMQ 4 drops a message of a quorum queue that comes back 21 times. This leaves room for many failed rescues. */
 const WORN_AFTER = 5;

@@ -1,5 +1,4 @@
 import { formatSize, KiB, MiB } from '../units.ts';
-import type { Connection } from './connection.ts';
 import { queueName } from './conventions.ts';
 import { BrokerObstacle, HungUp } from './errors.ts';
 
@@ -10,13 +9,18 @@ const LARGEST_USUAL_BODY = 4 * MiB - KiB;
 /** With a smaller body, one hang-up may be the network's fault. */
 const HANG_UPS_BELIEVED = 3;
 
-interface Sender {
+interface Closable {
+  readonly lost: AbortSignal;
+  close(): void;
+}
+
+interface Sender<Connection> {
   connection: Connection;
   trustedUntil: number;
   expiry?: NodeJS.Timeout;
 }
 
-export interface Send<T> {
+interface Send<Connection, T> {
   destination: string;
   size: number;
   /** Whether the queue must be made sure of now, not a moment ago. */
@@ -29,11 +33,11 @@ export interface Send<T> {
  * Short-lived connections for sending to RabbitMQ, which makes sure of a queue once for each connection, and afterwards
  * confirms and discards what is sent to a deleted one. A refused send also costs no received message a delivery this way.
  */
-export class Senders {
+export class Senders<Connection extends Closable> {
   readonly #open: (signal: AbortSignal) => Promise<Connection>;
   readonly #peer: string;
   /** By destination. */
-  readonly #idle = new Map<string, Sender>();
+  readonly #idle = new Map<string, Sender<Connection>>();
   /** In a row, by destination. */
   readonly #hangUps = new Map<string, number>();
 
@@ -43,7 +47,7 @@ export class Senders {
   }
 
   /** Sends that overlap take different connections, so they have no order. */
-  async send<T>({ destination, size, fresh, signal, on }: Send<T>): Promise<T> {
+  async send<T>({ destination, size, fresh, signal, on }: Send<Connection, T>): Promise<T> {
     if (fresh) this.#retire(destination);
     const sender = this.#takeIdle(destination) ?? {
       connection: await this.#open(signal),
@@ -60,7 +64,7 @@ export class Senders {
     }
   }
 
-  #takeIdle(destination: string): Sender | undefined {
+  #takeIdle(destination: string): Sender<Connection> | undefined {
     const sender = this.#idle.get(destination);
     if (!sender || sender.connection.lost.aborted || performance.now() > sender.trustedUntil) return undefined;
     clearTimeout(sender.expiry);
@@ -68,7 +72,7 @@ export class Senders {
     return sender;
   }
 
-  #keep(destination: string, sender: Sender): void {
+  #keep(destination: string, sender: Sender<Connection>): void {
     this.#retire(destination);
     sender.expiry = setTimeout(() => this.#retire(destination), Math.max(0, sender.trustedUntil - performance.now()));
     this.#idle.set(destination, sender);

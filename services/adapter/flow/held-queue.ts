@@ -1,6 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { firstOf, sleep } from '../../../common/lifecycle.ts';
-import type { Connection, Headers, Received } from '../../../common/stomp/connection.ts';
+import type { Connection, Received } from '../../../common/stomp/connection.ts';
+import type { Headers } from '../../../common/stomp/headers.ts';
 import { copyHeaders } from '../../../common/stomp/parking.ts';
 
 /** A message's place among the held ones. */
