@@ -1,3 +1,4 @@
+import { HTTP_OPERATION } from './calls.ts';
 import type { Declarations } from './declaration.ts';
 
 export type Shown = Record<string, string | number | boolean | string[]>;
@@ -16,11 +17,16 @@ export function shownSettings(declarations: Declarations, values: Record<string,
 
 /** A URL without the keys that its query may hold. */
 export function maskedHref(url: URL): string {
-  return url.href.replace(/([?&][^=&]*(?:key|token|secret|pass|sig|code)[^=&]*)=[^&]*/gi, `$1=${MASKED}`);
+  return maskedQuery(url.href);
+}
+
+function maskedQuery(address: string): string {
+  return address.replace(/([?&][^=&]*(?:key|token|secret|pass|pwd|sig|code)[^=&]*)=[^&]*/gi, `$1=${MASKED}`);
 }
 
 function plain(value: unknown): Shown[string] {
   if (value instanceof URL) return maskedHref(value);
+  if (typeof value === 'string' && HTTP_OPERATION.test(value)) return maskedQuery(value);
   if (value instanceof Map) return [...value].map(([from, to]) => `${from}=${to.protocol === 'tcp:' ? to.host : to}`);
   if (Array.isArray(value)) return value.map((item) => String(plain(item)));
   return value === Number.POSITIVE_INFINITY ? true : (value as Shown[string]);

@@ -24,6 +24,14 @@ test.each([...blocks('services.md', 'ini'), ...blocks('mapping.md', 'ini')])('th
   expect(() => endpointSettings({ ...others, ...Object.fromEntries(read) })).not.toThrow();
 });
 
+test.each([0, 1, 2])('the first mapping of the manual gives a list for %i items', async (count) => {
+  const [, request] = /AES_PUT_REQUEST=(.*)/.exec(blocks('mapping.md', 'ini')[0]);
+  const server = await httpServer(() => '');
+  const target = await rest(server.url, { AES_PUT_REQUEST: request });
+  await target.put({ number: 7, items: Array(count).fill({ code: 'a', amount: 2 }) });
+  expect(JSON.parse(server.requests[0].text).line).toEqual(Array(count).fill({ sku: 'a', price: 2 }));
+});
+
 test('the outbox recipe hands out each record until it is marked, and reuses no id', async () => {
   const [create, insert, pop, mark] = blocks('services.md', 'sql')[0].split('\n\n');
   const database = new Database(':memory:');

@@ -164,8 +164,13 @@ function meantField(name: string, holder: unknown, used: Set<string>): string | 
   const bare = (text: string): string => text.toLowerCase().replace(/[-_\s]/g, '');
   return Object.keys(sample).find((key) => {
     const isAlike = bare(key) === bare(name) || (!used.has(key) && isSlip(bare(name), bare(key)));
-    return isAlike && !isEmpty(sample[key]) && sample[key] !== false;
+    return isAlike && saysSomething(sample[key]);
   });
+}
+
+/** `"errors": 0` is no sign that `error` is misspelt. */
+function saysSomething(value: unknown): boolean {
+  return !isEmpty(value) && ![false, 0, 'false', '0'].some((none) => none === value);
 }
 
 /** Whether one slip of the finger turns one name into the other. `tax` and `fax`, or `line1` and `line2`, are two names. */

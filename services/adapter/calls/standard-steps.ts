@@ -7,7 +7,7 @@ import { inSlices } from '../slices.ts';
 import type { Caller } from './caller.ts';
 import { alsoText } from './comparisons.ts';
 import { withTrueDeclaration } from './declared-encoding.ts';
-import { isDocument, type Reading, readMessage, readResult, writeDocument } from './document.ts';
+import { isDocument, type Reading, readDocument, readMessage, readResult, writeDocument } from './document.ts';
 import { type Evaluation, Expression } from './expression.ts';
 import { checkContent, checkEmptyFifo, checkPop, checkSpelling, holdsList, recordsWithParams } from './mistakes.ts';
 import { describeMisses } from './paths.ts';
@@ -149,7 +149,7 @@ export class StandardSteps {
       const field = await reportedFailure(answer, 'receipt', call.signal);
       if (field === undefined) return false;
       const sent = call.name === 'PUT' && 'mapped' in args ? args.mapped : call.scope.subject();
-      return !isEcho(field, sent);
+      return !isEcho(field, typeof sent === 'string' ? readDocument(sent) : sent);
     };
     if (!result) {
       const { AES_PROTOCOL: protocol, [`AES_${call.name}_OPERATION` as const]: named } = this.#settings;

@@ -9,9 +9,9 @@ import type { Answer } from './service.ts';
 
 export type Confirming = 'PUT' | 'MARK';
 
-/** Words by which a service of the classic kind declines. */
-const DECLINES =
-  /err|fail|fault|invalid|denied|refus|reject|unknown|missing|wrong|exception|\b(not?|nok|ko|bad|false)\b/i;
+/** How a service of the classic kind begins a no, and words that make a no likely. */
+const DECLINES = /^\s*(err|fail|fault|invalid|denied|refused|rejected|not ok|(no|nok|ko|false)\s*$)/i;
+const MAY_DECLINE = /err(or)?\b|fail|invalid|denied|refus|reject|unknown|missing|wrong|exception|\b(not|bad)\b/i;
 
 export const wordsOf = (answer: Answer): string =>
   (answer.text ?? stringifyJson(answer.result())).trim() || '(nothing)';
@@ -37,6 +37,7 @@ function unjudged(call: Confirming, answer: Answer, cause: string, said = wordsO
 /** For an operation that the settings name, with no `_RESULT`, and whose answer is not `OK`. */
 export function withoutResult(call: Confirming, answer: Answer): Failure {
   if (DECLINES.test(answer.text ?? '') || answer.typed?.() === false) return refusal(answer, 'OK');
+  if (MAY_DECLINE.test(answer.text ?? '')) return refusal(answer, 'OK', call === 'PUT');
   const advice = `Set AES_${call}_RESULT to an expression that is true for a success`;
   return unjudged(call, answer, `the answer is not OK. ${advice}`, stringifyJson(answer.value()));
 }

@@ -59,7 +59,10 @@ export class Transport {
     } catch (error) {
       signal.throwIfAborted();
       if (error instanceof Outage) throw error;
-      if (error instanceof DialError) throw new Outage(error.message, { unsent: true });
+      if (error instanceof DialError) {
+        const isRefused = codeOf(error) === 'ECONNREFUSED' && !this.routeTo(url).proxy;
+        throw new Outage(error.message, { unsent: true, cause: isRefused ? 'connection-refused' : undefined });
+      }
       throw new Outage(networkFailure(authority(hostOf(url), portOf(url)), error));
     }
   }

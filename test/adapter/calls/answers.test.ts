@@ -116,6 +116,8 @@ describe('an answer that the settings cannot judge', () => {
     ['<receipt>R5</receipt>', { AES_PUT_RESULT: '$number(receipt) > 0' }, 'blocked', /AES_PUT_RESULT failed/],
     ['<status>ok</status>', { AES_PUT_RESULT: 'staus = "ok"' }, 'blocked', /did you mean status/],
     ['<error>no</error>', { AES_PUT_RESULT: '$not($exists(eror))' }, 'blocked', /did you mean error/],
+    ['<r>stored, but not checked</r>', {}, 'parked', /after 1 attempt/],
+    ['<r>order no 5</r>', {}, 'blocked', /Set AES_PUT_RESULT/],
     ['<outcome>ok</outcome>', { AES_PUT_RESULT: 'state = "ok"' }, 'parked', /after 1 attempt.*state matches nothing/],
   ])('%s with %j is asked for once, and the message is %s', async (content, env, end, reason) => {
     const [queue, target] = [await broker(), await httpServer(() => booked(content))];
@@ -141,6 +143,7 @@ describe('an answer that the settings cannot judge', () => {
     ['<r>OK</r>', {}, /^delivered/],
     ['<r>OK</r>', { AES_PUT_RESULT: '$undecided' }, /^delivered/],
     ['<r>ERROR: no stock</r>', {}, /^Refusal/],
+    ['<errors>0</errors>', { AES_PUT_RESULT: '$not($exists(error))' }, /^delivered/],
     ['<error>no stock</error>', { AES_PUT_RESULT: '$number(error) = 0' }, /^Refusal/],
     ['<code>7</code>', { AES_PUT_RESULT: 'code = "0" ? true : $error("no")' }, /^Refusal/],
   ])('is not %s with %j', async (content, env, outcome) => {

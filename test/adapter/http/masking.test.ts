@@ -1,4 +1,6 @@
 import { expect, test } from 'vitest';
+import { endpointSchema } from '../../../common/settings/endpoint.ts';
+import { shownSettings } from '../../../common/settings/shown.ts';
 import { isSecretParameter } from '../../../services/adapter/masking.ts';
 import { rest } from '../../support/connectors.ts';
 import { httpServer } from '../../support/services.ts';
@@ -32,4 +34,9 @@ test.each([
   const outcome = await (await rest(server.url, envFor(server.url))).put();
   expect(outcome).toMatch(/v=1&.*\*\*\*/);
   expect(outcome).not.toContain('k3y');
+});
+
+test('the settings show an operation without the key in its query', () => {
+  const shown = shownSettings(endpointSchema.settings, { AES_PUT_OPERATION: 'POST /in?v=1&api_key=k3y' });
+  expect(shown).toEqual({ AES_PUT_OPERATION: 'POST /in?v=1&api_key=***' });
 });

@@ -58,8 +58,8 @@ test('a request counts as unsent only if no connection was made', async () => {
   const transport = new Transport(endpointSettings(env));
   onTestFinished(() => transport.close());
   const request = { method: 'POST', url: new URL(server.url), headers: {} };
-  const unsent = () => transport.exchange(request, new AbortController().signal).catch(({ details }) => details.unsent);
-  expect(await unsent()).toBeUndefined();
+  const failure = () => transport.exchange(request, new AbortController().signal).catch(({ details }) => details);
+  expect(await failure()).toEqual({});
   server.down();
-  expect(await unsent()).toBe(true);
+  expect(await failure()).toEqual({ unsent: true, cause: 'connection-refused' });
 });
