@@ -1,7 +1,7 @@
 import { resolve } from 'node:path';
 import { authority } from '../../common/listen.ts';
 import { clientSchema } from '../../common/settings/client.ts';
-import { isAbsent } from '../../common/settings/env-file.ts';
+import { isAbsent } from '../../common/settings/optional-files.ts';
 import { readSettings } from '../../common/settings/read.ts';
 import { overlay, variablesOf } from '../../common/settings/variables.ts';
 import { usageError } from '../report.ts';

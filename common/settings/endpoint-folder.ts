@@ -2,7 +2,8 @@ import { readdirSync, statSync } from 'node:fs';
 import { basename, join, resolve } from 'node:path';
 import { fileFailure } from '../errors.ts';
 import { ENDPOINT_NAME, ENDPOINT_NAME_RULE, type EndpointSettings, endpointSchema } from './endpoint.ts';
-import { isAbsent, readEnvFile } from './env-file.ts';
+import { readEnvFile } from './env-file.ts';
+import { isAbsent } from './optional-files.ts';
 import { readSettings } from './read.ts';
 import { only, overlay, SettingsError, type Variables } from './variables.ts';
 

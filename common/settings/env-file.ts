@@ -1,9 +1,9 @@
 import { isUtf8 } from 'node:buffer';
-import { closeSync, lstatSync, openSync, readFileSync, statSync } from 'node:fs';
-import { codeOf, fileFailure } from '../errors.ts';
+import { readFileSync, statSync } from 'node:fs';
 import { decodeSaved, markedEncoding } from '../text.ts';
 import { MiB } from '../units.ts';
 import { catalogue } from './catalogue.ts';
+import { unreadable } from './optional-files.ts';
 import { PROXY_VARIABLE, SettingsError, type Variable, type Variables } from './variables.ts';
 
 const ASSIGNMENT = /^(?:export\s+)?([A-Za-z_]\w*)\s*=(.*)$/s;
@@ -34,31 +34,6 @@ export function readEnvFile(file: string): Variables {
   } catch (error) {
     throw unreadable(file, error);
   }
-}
-
-/** True only if nothing is there. What cannot be looked at is not absent, and neither is a broken link. */
-export function isAbsent(path: string): boolean {
-  try {
-    lstatSync(path);
-    return false;
-  } catch (error) {
-    return codeOf(error) === 'ENOENT' || codeOf(error) === 'ENOTDIR';
-  }
-}
-
-/** For a file that may be left out. Throws a SettingsError if it is there and cannot be read. */
-export function hasOptionalFile(file: string): boolean {
-  if (isAbsent(file)) return false;
-  try {
-    closeSync(openSync(file, 'r'));
-    return true;
-  } catch (error) {
-    throw unreadable(file, error);
-  }
-}
-
-function unreadable(file: string, error: unknown): SettingsError {
-  return new SettingsError([`${file}: cannot read the file: ${fileFailure(error)}.`]);
 }
 
 /** Values are literal: nothing is expanded or unescaped. A line that cannot be read becomes a variable with a flaw. */

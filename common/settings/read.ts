@@ -4,7 +4,8 @@ import { fileFailure } from '../errors.ts';
 import { printable } from '../text.ts';
 import { isKnown, suggest } from './catalogue.ts';
 import type { Declarations, Schema, Setting, Values } from './declaration.ts';
-import { isAbsent, readValueFile } from './env-file.ts';
+import { readValueFile } from './env-file.ts';
+import { isAbsent } from './optional-files.ts';
 import { SettingsError, type Variable, type Variables } from './variables.ts';
 
 export interface ReadOptions {

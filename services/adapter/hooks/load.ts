@@ -1,6 +1,6 @@
 import { pathToFileURL } from 'node:url';
 import { messageOf } from '../../../common/errors.ts';
-import { hasOptionalFile } from '../../../common/settings/env-file.ts';
+import { hasOptionalFile } from '../../../common/settings/optional-files.ts';
 import { SettingsError } from '../../../common/settings/variables.ts';
 import type { Hooks } from './api.d.ts';
 
