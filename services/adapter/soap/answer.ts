@@ -20,7 +20,7 @@ export interface Expected {
 /** Its functions throw an XmlError for content that cannot be whole. */
 export type Content = Required<Omit<Answer, 'reply' | 'failure'>>;
 
-const ERROR_NAME = /error|fault|exception|failure/i;
+const ERROR_NAME = /error|(?<!de)fault|exception|failure/i;
 
 const typeOfAnswer = ({ output }: Binding): Type => (output ? typeOfBody(output) : ANY);
 
@@ -49,7 +49,7 @@ export function* contentOf(opened: Opened, expected: Expected, decoder: Decoder)
   const type = typeOfAnswer(binding);
   const isBare = output !== undefined && !output.wrapper && output.parts.length > 0;
   const names = isBare ? output.parts.map((part) => part.name) : [output?.wrapper?.name, `${name}Response`];
-  const named = body.children.find((node) => names.includes(node.name));
+  const named = body.children.find((node) => names.includes(node.name) && !isNamesake(node, binding));
   // Axis may put the elements that are referred to first.
   const first = named ?? body.children.find((node) => attribute(node, 'root', () => true) !== '0') ?? body.children[0];
   const isWrapped = first !== undefined && (output === undefined || output.wrapper !== undefined);
@@ -85,12 +85,19 @@ export function* contentOf(opened: Opened, expected: Expected, decoder: Decoder)
   };
 }
 
+/** Whether an element shares only its local name with the answer: neither its namespace, nor any of its content. */
+function isNamesake({ ns, children }: XmlElement, { output, style }: Binding): boolean {
+  if (!output?.wrapper || style === 'rpc' || ns === output.wrapper.ns || children.length === 0) return false;
+  const { fields, anyElement } = output.wrapper.type();
+  return !anyElement && !children.some(({ name }) => fields.has(name));
+}
+
 /** Services do misname their answer's element, and gateways answer in their place. The content tells them apart. */
 function isMisnamedAnswer({ ns, name }: XmlElement, content: XmlElement, binding: Binding): boolean {
   const results = content.children.filter((node) => node.ns !== SOAP_RPC);
   // An element that says nothing counts only under the right name, or it could pass for an empty FIFO.
   const saysNothing = results.length === 0 && content.text.trim() === '';
-  if (saysNothing || ERROR_NAME.test(name) || binding.faults.includes(name)) return false;
+  if (saysNothing || ERROR_NAME.test(name.replace(binding.name, '')) || binding.faults.includes(name)) return false;
 
   const { input, output } = binding;
   const isAtHome = ns === '' || [output?.wrapper, input.wrapper, ...input.parts].some((field) => field?.ns === ns);

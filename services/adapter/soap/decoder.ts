@@ -113,7 +113,7 @@ export class Decoder {
 
   #content(element: XmlElement, declared: Type, values: Json[] | undefined): Json {
     const type = this.#actualType(element, declared);
-    const attributes = this.#ownAttributes(element, type);
+    const attributes = this.#ownAttributes(element, type, declared);
     if (isNil(element)) {
       if (attributes.length === 0) return null;
       const object = this.#withAttributes({}, attributes, type);
@@ -140,10 +140,10 @@ export class Decoder {
   }
 
   /** The attributes that are data. Plain text stays plain, whatever a server adds to it. */
-  #ownAttributes(element: XmlElement, type: Type): readonly XmlAttribute[] {
+  #ownAttributes(element: XmlElement, type: Type, declared: Type): readonly XmlAttribute[] {
     if (element.attributes.length === 0) return element.attributes;
-    const isPlain = isSimple(type) && type.attributes.size === 0 && !type.anyAttribute;
-    if (isPlain && this.#use !== undefined && this.#use !== 'undescribed') return [];
+    const isPlain = isSimple(declared) && type.attributes.size === 0 && !type.anyAttribute;
+    if (isPlain) return [];
     return element.attributes.filter((candidate) => {
       const { ns, name } = candidate;
       if (type.attributes.get(name)?.ns === ns) return true;

@@ -17,7 +17,7 @@ import {
   type Type,
 } from '../wsdl/types.ts';
 import { keyOf, SOAP, type SoapVersion, XSD, XSI } from '../xml/namespaces.ts';
-import { originOf } from '../xml/origins.ts';
+import { type Origin, originOf } from '../xml/origins.ts';
 import type { XmlElement } from '../xml/parse.ts';
 import { escapeAttribute, escapeText, type Prefixes, verbatim } from '../xml/write.ts';
 import { SUBTYPE, subtypeOf, wildField } from './open-content.ts';
@@ -60,8 +60,10 @@ export class Encoder {
 
     const tag = this.#prefixes.name(field);
     if (value === null) return `<${tag}${this.#xsi('nil', 'true')}/>`;
-    const type =
-      subtypeOf(value, declared, schema, path) ?? (declared === ANY && encoded ? guessType(value) : declared);
+    // What goes in whole keeps its `xsi:type` to itself.
+    const isTyped = isObject(value) && SUBTYPE in value && asWhole(originOf(value), declared) === undefined;
+    const subtype = isTyped ? subtypeOf(value, declared, schema, path) : undefined;
+    const type = subtype ?? (declared === ANY && encoded ? guessType(value) : declared);
     this.#depth++;
     const isArray = Array.isArray(value) && !isSimple(type) && originOf(value)?.written === undefined;
     const [attributes, content] = yield* isArray ? this.#array(type, value, path) : this.inside(type, value, path);
@@ -74,13 +76,8 @@ export class Encoder {
 
   *inside(type: Type, value: Value, path: string): Sliced<Inside> {
     const origin = originOf(value);
-    if (origin?.text !== undefined && isSimple(type) && !isList(type.builtin) && type.attributes.size === 0)
-      return ['', escapeText(origin.text)];
-    if (origin?.element) {
-      const field = type.fields.get(origin.element.name);
-      const fits = field ? field.ns === origin.element.ns : type.anyElement && origin.text !== undefined;
-      if (fits) return ['', verbatim(origin.element)];
-    }
+    const whole = asWhole(origin, type);
+    if (whole !== undefined) return ['', whole];
     if (isObject(value)) {
       const members = Object.entries(isMap(type) ? asMap(value) : value);
       return yield* this.members(type, members, path, origin?.element);
@@ -158,6 +155,17 @@ export class Encoder {
   #xsi(name: string, value: string): string {
     return ` ${this.#prefixes.of(XSI)}:${name}="${value}"`;
   }
+}
+
+/** A document or an element as the content of a type that takes it whole: as text, or as the XML that it is. */
+function asWhole(origin: Origin | undefined, type: Type): string | undefined {
+  const { text, element } = origin ?? {};
+  if (text !== undefined && isSimple(type) && !isList(type.builtin) && type.attributes.size === 0)
+    return escapeText(text);
+  if (!element) return undefined;
+  const field = type.fields.get(element.name);
+  const fits = field ? field.ns === element.ns : type.anyElement && text !== undefined;
+  return fits ? verbatim(element) : undefined;
 }
 
 const namespacesIn = remembered((holder: XmlElement) => new Map(holder.children.map(({ name, ns }) => [name, ns])));

@@ -1,5 +1,5 @@
 import { Refusal } from '../failures.ts';
-import { isObject, type Json } from '../json.ts';
+import type { JsonObject } from '../json.ts';
 import type { Schema } from '../wsdl/schema.ts';
 import { ANY, derivesFrom, type Field, fieldOf, isSimple, leavesOf, type Type, typeOf } from '../wsdl/types.ts';
 import { isInstance, keyOf, type QName, XSD } from '../xml/namespaces.ts';
@@ -11,8 +11,8 @@ import { attribute, resolveName, type XmlElement } from '../xml/parse.ts';
 export const SUBTYPE = '@xsi:type';
 
 /** The type that a value names in `@xsi:type`. Throws a Refusal unless just one of that name may stand here. */
-export function subtypeOf(value: unknown, declared: Type, schema: Schema, path: string): Type | undefined {
-  const given: Json | undefined = isObject(value) ? value[SUBTYPE] : undefined;
+export function subtypeOf(value: JsonObject, declared: Type, schema: Schema, path: string): Type | undefined {
+  const given = value[SUBTYPE];
   if (given === undefined || given === null) return undefined;
   const text = String(given);
   const typed = (name: QName): Type => {

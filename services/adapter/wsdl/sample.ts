@@ -2,7 +2,17 @@ import { type Json, type JsonObject, setMember } from '../json.ts';
 import { keyOf, type QName } from '../xml/namespaces.ts';
 import type { Schema } from './schema.ts';
 import { textSample } from './text-sample.ts';
-import { elementsOf, type Field, fieldOf, type Group, isSimple, type Particle, type Type } from './types.ts';
+import {
+  builtinType,
+  elementsOf,
+  type Field,
+  fieldOf,
+  type Group,
+  isSimple,
+  type Particle,
+  type Type,
+  type Wildcard,
+} from './types.ts';
 
 /** Optional elements are shown to this depth, or as deep as keeps a sample within `MAX_VALUES`. */
 const MAX_OPTIONAL_DEPTH = 5;
@@ -35,6 +45,11 @@ export function sample(type: Type, schema: Schema): Sample {
 }
 
 const pathTo = (path: string, name: string): string => (path ? `${path}.${name}` : name);
+
+/** Stands where the schema wants some element, whichever. */
+function placeholder({ namespaces }: Wildcard): Field {
+  return fieldOf({ ns: '', name: namespaces === 'other' ? '{urn:example}any' : 'any' }, () => builtinType('string'));
+}
 
 class Sampler {
   values = 0;
@@ -101,7 +116,7 @@ class Sampler {
 
   /** The elements that the sample has for a particle. */
   #shown(particle: Particle, path: string): Field[] {
-    if (particle.kind === 'any') return [];
+    if (particle.kind === 'any') return particle.required ? [placeholder(particle)] : [];
     if (particle.optional && (!this.#isUsable(particle) || !this.#showsOptional())) return [];
     if (particle.kind === 'element') return [particle];
     const items = particle.kind === 'choice' ? this.#branch(particle, path) : particle.items;

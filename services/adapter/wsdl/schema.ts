@@ -226,7 +226,7 @@ export class Schema {
     const least = Number(attribute(node, 'minOccurs') ?? '1');
     const occurs = { optional: least === 0, many: max === 'unbounded' || Number(max) > 1 };
     const ref = reference(declared, 'ref');
-    if (node.name === 'any') return wildcard(declared);
+    if (node.name === 'any') return { ...wildcard(declared), required: least > 0 };
     if (node.name === 'group') {
       const group = ref && this.#find('group', ref);
       return group

@@ -27,6 +27,7 @@ export interface Group {
 /** Where the schema allows elements that it does not name. */
 export interface Wildcard {
   kind: 'any';
+  required?: boolean;
   /** The namespaces that it allows, a blank one for none; or `other` for any but the schema's own. By default, all. */
   namespaces?: string[] | 'other';
 }

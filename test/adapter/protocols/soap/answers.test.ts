@@ -32,6 +32,12 @@ test.each([
     '{"status":"OK","count":2}',
   ],
   [
+    'the attributes of open content, also beside an xsi:type',
+    { gives: element('v', 'xs:anyType') },
+    '<v xsi:type="xsd:int" name="size">2</v>',
+    '{"v":{"name":"size","#text":2}}',
+  ],
+  [
     'the attributes of a nil element',
     { types: MONEY, gives: element('sum', 'd:Money', MANY) },
     '<sum unit="EUR" xsi:nil="true"/><sum xsi:nil="true"/>',
@@ -155,6 +161,7 @@ describe('an element with another name than the answer', () => {
   test.each([
     ['has other fields', { gives }, '<g:Notice xmlns:g="urn:gate"><code>503</code><text>down</text></g:Notice>'],
     ['has one other field', { gives }, '<Notice><text>down</text></Notice>'],
+    ['is a namesake from elsewhere', { gives }, '<TakeResponse xmlns="urn:gate"><text>down</text></TakeResponse>'],
     ['has only text', { gives }, '<Notice>down</Notice>'],
     ['lacks a required field', { gives }, '<Notice><error>down</error></Notice>'],
     ['is called an error', { gives }, '<GateError><receipt>1</receipt></GateError>'],
@@ -168,7 +175,7 @@ describe('an element with another name than the answer', () => {
   });
 
   test('is the answer if its content fits', async () => {
-    expect(await read({ gives }, envelope('<TakeResult><receipt>5</receipt></TakeResult>'))).toBe('{"receipt":5}');
+    expect(await read({ gives }, envelope('<Default><receipt>5</receipt></Default>'))).toBe('{"receipt":5}');
   });
 
   test('does not hide the answer behind it', async () => {

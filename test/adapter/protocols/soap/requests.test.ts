@@ -106,6 +106,12 @@ describe('@xsi:type', () => {
     expect(await sent(parts, message)).toBe('item[type=other:Parcel](other:label="x")');
   });
 
+  test('of a whole message that goes as text stays in that text', async () => {
+    const message = `<m ${XSI} xsi:type="Letter"><a>1</a></m>`;
+    const env = { AES_PUT_REQUEST: '{"ref": $}' };
+    expect(await sent({ types: parts.types }, message, { env })).toBe(`ref=${JSON.stringify(message)}`);
+  });
+
   test('that may not stand there is a refusal that names those that may', async () => {
     expect(await sent(parts, { item: { '@xsi:type': 'Letter' } })).toMatch(/^Refusal: .*Letter\. It may be Parcel/);
   });

@@ -44,6 +44,7 @@ const HARD = {
     `<xs:choice>${element('card') + element('iban')}</xs:choice><xs:element ref="d:Shape"/>`,
     element('either', 'd:Either') + element('record', 'd:Record') + element('node', 'd:Node'),
     element('pair', 'xs:int', `minOccurs="2" ${MANY}`) + element('version', 'xs:string', 'fixed="v1"'),
+    '<xs:any namespace="##other" processContents="lax"/>',
     element('never', 'xs:int', `${OPTIONAL} maxOccurs="0"`),
   ].join(''),
 };
