@@ -9,6 +9,7 @@ import {
   fieldOf,
   type Group,
   isSimple,
+  leavesOf,
   type Particle,
   type Type,
   type Wildcard,
@@ -144,6 +145,7 @@ class Sampler {
     }
     if (particle.isMissing || particle.isAbstract) return false;
     const type = particle.type();
+    if (leavesOf(type.content).some((leaf) => leaf.kind === 'any' && leaf.required)) return false;
     return type.isAbstract ? this.#standIn(type) !== undefined : !this.#within.includes(type);
   }
 
