@@ -75,11 +75,11 @@ function usesAddressing(
   return isUsed;
 }
 
-/** Whether the operation has a classic name, or belongs to a call without `_RESULT`. */
+/** Whether the operation belongs to a call without `_RESULT`, whose answer is judged by its text. */
 function isReadAsClassic(name: string, settings: EndpointSettings): boolean {
   return (['POP', 'GET', 'MARK', 'PUT'] as const).some((call) => {
     const usual = settings.AES_INTERFACE && classicOperation(call, settings.AES_INTERFACE);
-    return name === usual || (name === settings[`AES_${call}_OPERATION`] && !settings[`AES_${call}_RESULT`]);
+    return name === (settings[`AES_${call}_OPERATION`] ?? usual) && !settings[`AES_${call}_RESULT`];
   });
 }
 

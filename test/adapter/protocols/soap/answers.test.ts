@@ -231,3 +231,20 @@ test('a reply that is read in slices is the same as a small one', async () => {
   const reply = response(`<all>${lines.map(({ n }) => `<line><n>${n}</n></line>`).join('')}</all>`);
   expect(JSON.parse(await read({ types, gives: element('all', 'd:Lines') }, reply))).toEqual({ all: { line: lines } });
 });
+
+test("a mapping reads the reply's headers, typed whether or not the binding declares them", async () => {
+  const header = '<s:Header><Left xmlns="urn:desk">07</Left><Trace>x</Trace></s:Header>';
+  const reply = response('').replace('<s:Body>', `${header}$&`);
+  expect(await read({ types: element('Left', 'xs:int') }, reply, '$soapHeaders')).toBe('{"Left":7,"Trace":"x"}');
+});
+
+test.each([
+  ['xs:int', '-1', '$answer != -1', 'Refusal'],
+  ['xs:int', '0', '$answer = "0" and $answer = 0', 'delivered'],
+  ['xs:int', '000', 'r = "000" and r = 0', 'delivered'],
+  ['d:Flags', 'Held', 'r != "Held"', 'Refusal'],
+  ['d:Flags', 'Stored Held', '$contains(r, "Held") and "Held" in r', 'delivered'],
+])('the %s %j compares both as its value and as its text: %s', async (type, text, result, expected) => {
+  const parts = { types: list('Flags', 'xs:string'), gives: element('r', type) };
+  expect(await outcome(parts, response(`<r>${text}</r>`), result)).toMatch(new RegExp(`^${expected}`));
+});
