@@ -7,6 +7,7 @@ import { Failure, Obstacle } from '../services/adapter/failures.ts';
 import { HttpClient } from '../services/adapter/http/client.ts';
 import type { Json } from '../services/adapter/json.ts';
 import { Mask } from '../services/adapter/masking.ts';
+import { isVoid } from '../services/adapter/soap/answer.ts';
 import { loadDocuments } from '../services/adapter/wsdl/documents.ts';
 import { type Sample, sample } from '../services/adapter/wsdl/sample.ts';
 import type { Schema } from '../services/adapter/wsdl/schema.ts';
@@ -27,6 +28,8 @@ export interface OperationView {
   /** Samples, in the shape that a mapping builds and reads. A one-way operation has no answer. */
   arguments?: Json;
   answer?: Json;
+  /** Whether its answer has nothing that a mapping could read. */
+  isVoid?: boolean;
   notes?: { arguments: Notes; answer?: Notes };
   /** The faults that it declares, by the names of their elements in a fault's `detail`. */
   faults?: string[];
@@ -108,6 +111,10 @@ function viewOf(port: Port, name: string, schema: Schema, mask: Mask): Operation
     get notes() {
       const [ofRequest, ofAnswer] = [request(), answer()];
       return ofRequest && { arguments: notesOf(ofRequest), answer: ofAnswer && notesOf(ofAnswer) };
+    },
+    get isVoid() {
+      const { binding } = found();
+      return binding && isVoid(binding);
     },
     get faults() {
       return found().binding?.faults;
