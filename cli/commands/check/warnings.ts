@@ -5,6 +5,7 @@ import type { Setting } from '../../../common/settings/declaration.ts';
 import { endpointSchema } from '../../../common/settings/endpoint.ts';
 import type { Variables } from '../../../common/settings/variables.ts';
 import { isDeadQueue, queueName } from '../../../common/stomp/conventions.ts';
+import { isVoid } from '../../../services/adapter/soap/answer.ts';
 import { namedFile } from '../../settings/named-files.ts';
 import type { InspectedEndpoint } from './inspection.ts';
 import { portInWsdlFile } from './wsdl-file.ts';
@@ -67,8 +68,7 @@ export async function resultWarnings({ file, settings, hooks }: InspectedEndpoin
   if (!operation || isClassic || hasHook || result !== UNDECIDED_RESULT) return [];
 
   const port = await portInWsdlFile(settings, operation);
-  const isOneWay = port && !port.binding(operation).output;
-  if (isOneWay) return [];
+  if (port && isVoid(port.binding(operation))) return [];
   return [
     `${file}: nothing says which answer of ${operation} is a success, so any but OK blocks the endpoint. ` +
       `Set AES_${call}_RESULT to a test such as status = "accepted", or to true if every failure is a fault.`,

@@ -118,7 +118,7 @@ export function successResult(call: 'MARK' | 'PUT', name: string, view: Operatio
   // A one-way operation can fail only with a fault.
   if (answer === undefined) return 'true';
   if (!isObject(answer)) return undefined;
-  if (Object.keys(answer).length === 0) return '$answer = "" and $count($keys($)) = 0';
+  if (view.isVoid) return '$answer = "" and $count($keys($)) = 0';
   const isClassic = call === 'PUT' ? classicInterface('PUT', view) : /^popped.+FIFO$/.test(name);
   if (isClassic && Object.values(answer).length === 1 && Object.values(answer)[0] === '') return '$answer = "OK"';
   return successIn(answer, '', JSON.stringify(view.arguments));

@@ -88,6 +88,7 @@ test('a SOAP operation that is not the classic one gets a warning until somethin
     decided: { ...named, AES_PUT_RESULT: 'receipt > 0' },
     classic: { ...IN, AES_PUT_OPERATION: 'putX' },
     oneWay: described(field('n')),
+    void: described(field('n'), ''),
     hooked: { ...named, files: { 'hooks.mjs': 'export const put = () => {};' } },
     http: { ...IN, AES_PROTOCOL: 'http', AES_PUT_OPERATION: 'POST /orders' },
   };

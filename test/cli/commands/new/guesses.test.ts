@@ -45,6 +45,7 @@ test('a one-way operation succeeds unless it answers with a fault', async () => 
 
 test.each([
   ['a status', field('n'), field('status')],
+  ['any content', field('n'), '<x:any/>'],
   ['a number that may be an error code', field('n'), field('return', 'int')],
   ['a receipt beside an error', field('n'), field('receipt', 'int') + field('error')],
   ['a boolean that is not success', field('n'), field('duplicate', 'boolean')],
