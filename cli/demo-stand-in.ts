@@ -6,8 +6,7 @@ import { Teardown } from '../common/lifecycle.ts';
 import { createLog } from '../common/log.ts';
 import type { DemoSettings } from '../common/settings/demo.ts';
 import { type Variables, variablesOf } from '../common/settings/variables.ts';
-import { note } from './report.ts';
-import { terminal } from './terminal.ts';
+import { note, terminal } from './output.ts';
 
 const HOST = '127.0.0.1';
 

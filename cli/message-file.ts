@@ -5,7 +5,7 @@ import { MAX_MESSAGE_SIZE } from '../common/stomp/conventions.ts';
 import { decode, markedEncoding } from '../common/text.ts';
 import { formatSize } from '../common/units.ts';
 import { parseJson } from '../services/adapter/json.ts';
-import { note, usageError } from './report.ts';
+import { note, usageError } from './output.ts';
 
 const DECLARED_ENCODING = /^(\s*<\?xml[^>]*?encoding\s*=\s*["'])([\w.-]+)/;
 /** JSON, perhaps still in the code fence or under the comment that it was copied with. */

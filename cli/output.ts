@@ -2,9 +2,21 @@ import { Console } from 'node:console';
 import { fstatSync, writeFileSync } from 'node:fs';
 import { fileFailure } from '../common/errors.ts';
 import { FatalError } from '../common/lifecycle.ts';
+import type { Terminal } from '../common/log.ts';
+import { SettingsError } from '../common/settings/variables.ts';
 import { printable } from '../common/text.ts';
 
 const STDOUT = 1;
+const COLOURS = { good: 32, doubtful: 33, bad: 31 };
+
+const { NO_COLOR, FORCE_COLOR, TERM } = process.env;
+const attached = Boolean(process.stdout.isTTY);
+
+/** What standard output can show. */
+export const terminal: Terminal = {
+  attached,
+  colour: !NO_COLOR && (FORCE_COLOR ? FORCE_COLOR !== '0' : attached && TERM !== 'dumb'),
+};
 
 export function outputFailure(error: unknown): FatalError {
   return new FatalError(`cannot write to standard output: ${fileFailure(error)}. What it got is incomplete.`);
@@ -60,4 +72,30 @@ export function printTable(rows: (string | number | undefined)[][]): void {
 
 export function localTime(time: string): string {
   return new Date(time).toLocaleString('sv');
+}
+
+export function paint(tone: keyof typeof COLOURS, text: string): string {
+  return terminal.colour ? `\u001b[${COLOURS[tone]}m${text}\u001b[0m` : text;
+}
+
+/** A remark for the person, on standard error so that it stays out of pipes. */
+export function note(text: string): void {
+  console.error(printable(text));
+}
+
+/** An error that ends the command with the exit code for bad usage. */
+export function usageError(problem: string): SettingsError {
+  return new SettingsError([printable(problem)]);
+}
+
+/** A word as it must be typed in a shell. */
+export function shellWord(word: string): string {
+  if (/^[\w@%+=:,./-]+$/.test(word)) return word;
+  const hasControlCharacter = printable(word) !== word;
+  if (hasControlCharacter) return `$'${printable(word.replace(/['\\]/g, '\\$&'))}'`;
+  return `'${word.replaceAll("'", "'\\''")}'`;
+}
+
+export function counted(count: number, noun: string): string {
+  return `${count} ${noun}${count === 1 ? '' : 's'}`;
 }

@@ -18,9 +18,7 @@ import { isEmpty } from '../services/adapter/json.ts';
 import { Mask } from '../services/adapter/masking.ts';
 import { messageId } from '../services/adapter/sources/outbox/outbox.ts';
 import { checkSize } from '../services/adapter/sources/source.ts';
-import { printableLines, write } from './output.ts';
-import { note } from './report.ts';
-import { terminal } from './terminal.ts';
+import { note, printableLines, terminal, write } from './output.ts';
 import { limited } from './time-limit.ts';
 
 /** One pass of an endpoint's steps, with standard output in the broker's place. A failed step rejects with a FatalError. */

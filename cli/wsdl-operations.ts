@@ -12,7 +12,7 @@ import { loadDocuments } from '../services/adapter/wsdl/documents.ts';
 import { type Sample, sample } from '../services/adapter/wsdl/sample.ts';
 import type { Schema } from '../services/adapter/wsdl/schema.ts';
 import { type Binding, type BodyShape, type Port, typeOfBody, Wsdl } from '../services/adapter/wsdl/wsdl.ts';
-import { usageError } from './report.ts';
+import { usageError } from './output.ts';
 import { limited } from './time-limit.ts';
 
 /** What a sample does not show. */

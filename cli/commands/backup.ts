@@ -4,9 +4,7 @@ import { createReadStream, openSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import type { Command } from 'commander';
 import { SITE_OPTION, withHelp } from '../command.ts';
-import { printLines, write } from '../output.ts';
-import { counted, note, usageError } from '../report.ts';
-import { terminal } from '../terminal.ts';
+import { counted, note, printLines, terminal, usageError, write } from '../output.ts';
 
 export function define(command: Command): void {
   withHelp(

@@ -14,10 +14,20 @@ import type { SiteStatus } from '../../common/site-status.ts';
 import { deadOf, isDeadQueue, liveOf, queueName } from '../../common/stomp/conventions.ts';
 import { printable } from '../../common/text.ts';
 import { withHelp } from '../command.ts';
-import { localTime, printableLines, printJson, printLines, printTable, write } from '../output.ts';
-import { counted, note, shellWord, usageError } from '../report.ts';
+import {
+  counted,
+  localTime,
+  note,
+  printableLines,
+  printJson,
+  printLines,
+  printTable,
+  shellWord,
+  terminal,
+  usageError,
+  write,
+} from '../output.ts';
 import { type SupervisorOptions, supervisorOf, withRemedies, withSupervisorOptions } from '../supervisor-client.ts';
-import { terminal } from '../terminal.ts';
 
 interface ListOptions extends SupervisorOptions {
   limit: string;

@@ -1,8 +1,7 @@
 import { join } from 'node:path';
 import type { Command } from 'commander';
 import { withHelp } from '../command.ts';
-import { printLines } from '../output.ts';
-import { note, shellWord } from '../report.ts';
+import { note, printLines, shellWord } from '../output.ts';
 import { createFiles, createFolder } from '../scaffold/files.ts';
 
 export function define(command: Command): void {

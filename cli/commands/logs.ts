@@ -2,9 +2,8 @@ import { setTimeout } from 'node:timers/promises';
 import type { Command } from 'commander';
 import type { LogPage } from '../../common/site-status.ts';
 import { withHelp } from '../command.ts';
-import { printJson, write } from '../output.ts';
+import { printJson, terminal, write } from '../output.ts';
 import { type SupervisorOptions, supervisorOf, withRemedies, withSupervisorOptions } from '../supervisor-client.ts';
-import { terminal } from '../terminal.ts';
 
 const FOLLOW_INTERVAL = 500;
 

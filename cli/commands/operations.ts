@@ -4,8 +4,7 @@ import { type Sample, sample } from '../../services/adapter/wsdl/sample.ts';
 import type { Schema } from '../../services/adapter/wsdl/schema.ts';
 import { fieldOf } from '../../services/adapter/wsdl/types.ts';
 import { keyOf } from '../../services/adapter/xml/namespaces.ts';
-import { print, printJson } from '../output.ts';
-import { usageError } from '../report.ts';
+import { print, printJson, usageError } from '../output.ts';
 import { readSetOptions } from '../settings/set-option.ts';
 import { type Notes, type OperationView, readWsdl } from '../wsdl-operations.ts';
 

@@ -1,5 +1,5 @@
 import { isKnown, suggest } from '../../common/settings/catalogue.ts';
-import { usageError } from '../report.ts';
+import { usageError } from '../output.ts';
 
 /** The settings that `--set NAME=value` gives. */
 export function readSetOptions(pairs: string[] = []): Record<string, string> {

@@ -4,7 +4,7 @@ import { clientSchema } from '../../common/settings/client.ts';
 import { isAbsent } from '../../common/settings/optional-files.ts';
 import { readSettings } from '../../common/settings/read.ts';
 import { overlay, variablesOf } from '../../common/settings/variables.ts';
-import { usageError } from '../report.ts';
+import { usageError } from '../output.ts';
 import { reachableHost } from './site-parts.ts';
 import { chosenSite, locateSite, siteEnvironment, siteFile } from './site-variables.ts';
 

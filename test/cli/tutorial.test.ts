@@ -1,7 +1,7 @@
 import { chmodSync, readFileSync } from 'node:fs';
 import { delimiter, join } from 'node:path';
 import { expect, test } from 'vitest';
-import { shellWord } from '../../cli/report.ts';
+import { shellWord } from '../../cli/output.ts';
 import { AES, output, root, start, tempFolder } from '../support/programs.ts';
 import { FREE_PORTS } from '../support/site.ts';
 

@@ -7,8 +7,7 @@ import { endpointSchema } from '../../../common/settings/endpoint.ts';
 import { type Shown, shownSettings } from '../../../common/settings/shown.ts';
 import { supervisorSchema } from '../../../common/settings/supervisor.ts';
 import { printable } from '../../../common/text.ts';
-import { divertConsole, printJson, write } from '../../output.ts';
-import { counted, note, paint } from '../../report.ts';
+import { counted, divertConsole, note, paint, printJson, write } from '../../output.ts';
 import { chosenSite } from '../../settings/site-variables.ts';
 import { type InspectedEndpoint, Inspection } from './inspection.ts';
 

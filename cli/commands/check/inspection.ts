@@ -13,10 +13,9 @@ import { createConnector } from '../../../services/adapter/connector.ts';
 import type { Hooks } from '../../../services/adapter/hooks/api.d.ts';
 import { Mask } from '../../../services/adapter/masking.ts';
 import { loadHooksIn } from '../../load-hooks.ts';
-import { usageError } from '../../report.ts';
+import { terminal, usageError } from '../../output.ts';
 import { plannedParts, type SiteParts } from '../../settings/site-parts.ts';
 import { siteAround, writtenVariables } from '../../settings/site-variables.ts';
-import { terminal } from '../../terminal.ts';
 import { sharedSourceWarnings } from './shared-sources.ts';
 import { fileWarnings, nameWarnings, queueWarnings, resultWarnings } from './warnings.ts';
 

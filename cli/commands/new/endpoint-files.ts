@@ -4,7 +4,7 @@ import { fileFailure } from '../../../common/errors.ts';
 import { type CallName, callsOf, classicOperation, UNDECIDED_RESULT } from '../../../common/settings/calls.ts';
 import { catalogue } from '../../../common/settings/catalogue.ts';
 import { settingName, type Variables } from '../../../common/settings/variables.ts';
-import { usageError } from '../../report.ts';
+import { usageError } from '../../output.ts';
 import { EndpointDraft } from '../../scaffold/endpoint-draft.ts';
 import { SECRET_ENDING } from '../../scaffold/files.ts';
 import { holdsPrivateKey, namedFile, namesPrivateKey } from '../../settings/named-files.ts';

@@ -4,7 +4,7 @@ import type { SettingType } from '../../../common/settings/declaration.ts';
 import { endpointSchema } from '../../../common/settings/endpoint.ts';
 import { matching } from '../../../common/settings/types.ts';
 import { printable } from '../../../common/text.ts';
-import { note, usageError } from '../../report.ts';
+import { note, usageError } from '../../output.ts';
 import type { OperationView } from '../../wsdl-operations.ts';
 import { classicInterface } from './guesses.ts';
 

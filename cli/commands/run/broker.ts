@@ -3,8 +3,8 @@ import { createLog } from '../../../common/log.ts';
 import { brokerSchema } from '../../../common/settings/broker.ts';
 import { readSettings } from '../../../common/settings/read.ts';
 import { fromEnvironment } from '../../../common/settings/variables.ts';
+import { terminal } from '../../output.ts';
 import { siteFile, siteVariables, withoutPort } from '../../settings/site-variables.ts';
-import { terminal } from '../../terminal.ts';
 import { foreground } from './foreground.ts';
 
 export default function broker(): Promise<void> {

@@ -3,7 +3,7 @@ import { demoSchema } from '../../../common/settings/demo.ts';
 import { readSettings } from '../../../common/settings/read.ts';
 import { fromEnvironment } from '../../../common/settings/variables.ts';
 import { startDemo } from '../../../services/demo/demo.ts';
-import { terminal } from '../../terminal.ts';
+import { terminal } from '../../output.ts';
 import { foreground } from './foreground.ts';
 
 export default function demo(): Promise<void> {

@@ -4,7 +4,7 @@ import { endpointSchema } from '../../../common/settings/endpoint.ts';
 import { readSettings } from '../../../common/settings/read.ts';
 import { fromEnvironment } from '../../../common/settings/variables.ts';
 import { startEndpoint } from '../../../services/adapter/endpoint.ts';
-import { terminal } from '../../terminal.ts';
+import { terminal } from '../../output.ts';
 import { foreground } from './foreground.ts';
 
 export default function endpoint(): Promise<void> {

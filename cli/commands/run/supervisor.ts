@@ -3,8 +3,8 @@ import { readSettings } from '../../../common/settings/read.ts';
 import { supervisorSchema } from '../../../common/settings/supervisor.ts';
 import { fromEnvironment, overlay, type Variables, variablesOf } from '../../../common/settings/variables.ts';
 import { startSupervisor } from '../../../supervisor/supervisor.ts';
+import { terminal } from '../../output.ts';
 import { siteFile, siteVariables } from '../../settings/site-variables.ts';
-import { terminal } from '../../terminal.ts';
 import { foreground } from './foreground.ts';
 
 /** In Compose the broker is the service of that name. */

@@ -2,9 +2,9 @@ import { createLog } from '../../../common/log.ts';
 import { endpointFolders } from '../../../common/settings/endpoint-folder.ts';
 import { overlay, type Variables, variablesOf } from '../../../common/settings/variables.ts';
 import { startSupervisor } from '../../../supervisor/supervisor.ts';
+import { terminal } from '../../output.ts';
 import { readSiteParts } from '../../settings/site-parts.ts';
 import { chosenSite, siteEnvironment, siteVariables } from '../../settings/site-variables.ts';
-import { terminal } from '../../terminal.ts';
 import { foreground } from './foreground.ts';
 
 /** Runs the broker, the supervisor and perhaps the demo in this process, and each endpoint in its own. */

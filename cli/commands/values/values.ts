@@ -1,6 +1,5 @@
 import { Document, Scalar, visit } from 'yaml';
-import { write } from '../../output.ts';
-import { note, usageError } from '../../report.ts';
+import { note, usageError, write } from '../../output.ts';
 import { chosenSite } from '../../settings/site-variables.ts';
 import { SecretStore } from './secret-store.ts';
 import { siteValues } from './site-values.ts';

@@ -2,7 +2,7 @@ import { statSync } from 'node:fs';
 import { join } from 'node:path';
 import { rootCertificates } from 'node:tls';
 import { describe, expect, onTestFinished, test } from 'vitest';
-import { shellWord } from '../../../../cli/report.ts';
+import { shellWord } from '../../../../cli/output.ts';
 import { AES, aes, freePort, lacks, output, root, run, tempFolder } from '../../../support/programs.ts';
 import { envelope, httpServer, leaves } from '../../../support/services.ts';
 import { siteUp } from '../../../support/site.ts';
