@@ -53,6 +53,10 @@ export async function createConnector(
     (call) => !hooks[call.toLowerCase() as Lowercase<CallName>],
   );
 
+  const idle = (['AES_GET_OPERATION', 'AES_GET_REQUEST', 'AES_GET_RESULT'] as const).find((name) => settings[name]);
+  if (idle && settings.AES_DIRECTION === 'outbound' && settings.AES_PHASES === 1 && !hooks.get)
+    log.warn(`${idle} is set, but records are published and marked without a get. For that, set AES_PHASES=2`);
+
   // With a signal that has aborted, nothing is downloaded.
   await caller.open(calls, AbortSignal.abort()).catch((error) => {
     if (error instanceof Obstacle) throw new SettingsError([`${mask.describe(error)}.`]);

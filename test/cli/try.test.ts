@@ -164,6 +164,6 @@ test.each([
 ])('a pop whose path matches nothing in %s says what the answer has', async (body, code, words) => {
   const source = await business('http');
   source.on.pop = () => body;
-  const cwd = siteWith(source, 'outbound', { AES_POP_RESULT: 'evnts.{"fifo_id": seq}' });
+  const cwd = siteWith(source, 'outbound', { AES_PHASES: '2', AES_POP_RESULT: 'evnts.{"fifo_id": seq}' });
   expect(await aes(['try', 'a'], { cwd })).toMatchObject({ code, stderr: expect.stringMatching(words) });
 });

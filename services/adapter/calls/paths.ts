@@ -13,7 +13,7 @@ interface Place {
   optional: boolean;
 }
 
-/** One name of a path. */
+/** One name of a path, or a variable with its `$`. */
 interface Step extends Place {
   name: string;
   /** The path up to this name. */
@@ -32,6 +32,20 @@ export interface Miss extends Step {
 
 /** These stand for all of the input. */
 const WHOLE_INPUT = ['', '$', 'text', 'base64', 'params', 'answer'];
+const VARIABLES = [
+  'user',
+  'password',
+  'id',
+  'text',
+  'params',
+  'base64',
+  'headers',
+  'status',
+  'answer',
+  'record',
+  'message',
+  'soapHeaders',
+];
 const MAX_MISSES_SHOWN = 10;
 const MAX_NAMES_SHOWN = 12;
 
@@ -45,9 +59,13 @@ export class Paths {
   readonly names: Set<string> = new Set();
   readonly proven: Set<string> = new Set();
   readonly #seen = new Set<unknown>();
+  /** Variables that may rightly have no value: the login, and those that the expression binds itself. */
+  readonly #free = new Set<unknown>(['', '$', 'user', 'password']);
 
   constructor(tree: unknown) {
     this.#visit(tree, { optional: false });
+    for (const node of this.steps.keys() as Iterable<Node>)
+      if (node.type === 'variable' && this.#free.has(node.value)) this.steps.delete(node);
   }
 
   #visit(value: unknown, place: Place): void {
@@ -55,6 +73,8 @@ export class Paths {
     this.#seen.add(value);
     const node = value as Node;
     if (readsWholeInput(node)) this.readers.set(node, place);
+    if (node.type === 'variable') this.steps.set(node, { ...place, name: `$${node.value}`, path: `$${node.value}` });
+    for (const name of boundBy(node)) this.#free.add(name);
     if (node.type === 'path') this.#visitPath(node.steps as Node[], place);
     if (node.type === 'unary' && node.value === '{') this.#visitFields(node.lhs as Node[][], place);
     if (node.group) this.#visitFields((node.group as Node).lhs as Node[][], place);
@@ -83,6 +103,12 @@ export class Paths {
       this.#visit(value, { field: outermost ?? place.field, optional: false });
     }
   }
+}
+
+function boundBy(node: Node): unknown[] {
+  if (node.type === 'bind') return [(node.lhs as Node).value];
+  if (node.type === 'lambda') return (node.arguments as Node[]).map(({ value }) => value);
+  return [node.focus, node.index];
 }
 
 function readsWholeInput({ type, value, arguments: given }: Node): boolean {
@@ -128,8 +154,9 @@ export class Matches {
   get misses(): Miss[] {
     const { names, proven } = this.#paths;
     return [...this.#holders].map(([step, holder]) => {
-      const isProven = proven.has(step.path);
-      return { ...step, holder, proven: isProven, meant: isProven ? undefined : meantField(step.name, holder, names) };
+      if (proven.has(step.path)) return { ...step, holder, proven: true, meant: undefined };
+      const meant = isVariable(step) ? meantVariable(step.name) : meantField(step.name, holder, names);
+      return { ...step, holder, proven: false, meant };
     });
   }
 
@@ -146,7 +173,7 @@ export class Matches {
   /** The first names of the paths, in all of the expression or in one field. */
   names(field?: string): string[] {
     const steps = [...this.#paths.steps.values()].filter((step) => field === undefined || step.field === field);
-    return steps.filter(({ name, path }) => name === path).map(({ name }) => name);
+    return steps.filter((step) => step.name === step.path && !isVariable(step)).map(({ name }) => name);
   }
 }
 
@@ -157,11 +184,20 @@ function isNothing(result: unknown): boolean {
 
 const sampleOf = (holder: unknown): unknown => (Array.isArray(holder) ? sampleOf(holder[0]) : holder);
 
+const isVariable = ({ name }: Step): boolean => name.startsWith('$');
+const bare = (name: string): string => name.toLowerCase().replace(/[-_\s]/g, '');
+
+function meantVariable(written: string): string | undefined {
+  const name = written.slice(1);
+  if (VARIABLES.includes(name)) return undefined;
+  const meant = VARIABLES.find((known) => bare(known) === bare(name) || isSlip(bare(known), bare(name)));
+  return meant && `$${meant}`;
+}
+
 /** A field with a value, whose name is written almost like this one, and which the expression has no other use for. */
 function meantField(name: string, holder: unknown, used: Set<string>): string | undefined {
   const sample = sampleOf(holder);
   if (!isObject(sample)) return undefined;
-  const bare = (text: string): string => text.toLowerCase().replace(/[-_\s]/g, '');
   return Object.keys(sample).find((key) => {
     const isAlike = bare(key) === bare(name) || (!used.has(key) && isSlip(bare(name), bare(key)));
     return isAlike && saysSomething(sample[key]);
@@ -189,8 +225,10 @@ export function describeMisses(misses: Miss[]): string {
   return [...new Set(misses.map(describeMiss))].slice(0, MAX_MISSES_SHOWN).join('; ');
 }
 
-function describeMiss({ path, holder, meant }: Miss): string {
+function describeMiss(miss: Miss): string {
+  const { path, holder, meant } = miss;
   const guess = meant === undefined ? '' : ` (did you mean ${meant}?)`;
+  if (isVariable(miss)) return `${path} is not set here${guess}`;
   return `${path} matches nothing${guess} in ${describeHolder(sampleOf(holder))}`;
 }
 

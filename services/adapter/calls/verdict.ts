@@ -75,7 +75,7 @@ export function byResult(
     );
   }
 
-  const unmatched = matches.misses.filter(({ proven, optional }) => !proven && !optional);
+  const unmatched = matches.misses.filter(({ proven, optional }) => !proven && (!optional || !matches.hasRead()));
   if (unmatched.length === 0) return refusal(answer, expected);
   return refusal(answer, `${expected} (${describeMisses(unmatched)})`, call === 'PUT');
 }

@@ -118,6 +118,8 @@ describe('an answer that the settings cannot judge', () => {
     ['<error>no</error>', { AES_PUT_RESULT: '$not($exists(eror))' }, 'blocked', /did you mean error/],
     ['<r>stored, but not checked</r>', {}, 'parked', /after 1 attempt/],
     ['<r>order no 5</r>', {}, 'blocked', /Set AES_PUT_RESULT/],
+    ['<r>5</r>', { AES_PUT_RESULT: '$anser > 0' }, 'blocked', /did you mean \$answer/],
+    ['<receipt>5</receipt>', { AES_PUT_RESULT: '$exists(id)' }, 'parked', /after 1 attempt/],
     ['<outcome>ok</outcome>', { AES_PUT_RESULT: 'state = "ok"' }, 'parked', /after 1 attempt.*state matches nothing/],
   ])('%s with %j is asked for once, and the message is %s', async (content, env, end, reason) => {
     const [queue, target] = [await broker(), await httpServer(() => booked(content))];

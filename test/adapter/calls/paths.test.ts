@@ -96,6 +96,9 @@ describe('the request of a put', () => {
     ['{"number": order}', Buffer.from([0xff, 0]), 'order matches nothing'],
     ['{"head": {"number": ref}, "lines": [rows.{"a": a}]}', ORDER, 'ref matches nothing'],
     ['{"key": $id, "kind": "order", "number": "N-" & ref}', ORDER, 'ref matches nothing'],
+    ['{"data": $body}', ORDER, '$body is not set here'],
+    ['{"id": $params.id}', ORDER, '$params is not set here'],
+    ['{"number": order, "data": $txt}', ORDER, 'did you mean $text?'],
     ['{"number": order, "sum": totl}', ORDER, 'did you mean total?'],
     ['{"number": order, "sum": toatl}', ORDER, 'did you mean total?'],
     ['{"id": id, "n": order_no}', { id: 1, orderNo: 2 }, 'did you mean orderNo?'],
@@ -110,6 +113,8 @@ describe('the request of a put', () => {
 
   test.each([
     ['{}', '{}'],
+    ['{"user": $user}', '{}'],
+    ['($texts := note; $f := function($ids) { $ids }; {"n": order, "a": $texts, "b": $f()})', '{"n":"A-1"}'],
     ['{"ping": true}', '{"ping":true}'],
     ['{"n": order, "note": note, "street": address2, "tax": tax}', '{"n":"A-1"}'],
     ['{"n": Order ?? "none"}', '{"n":"none"}'],
@@ -153,4 +158,9 @@ test('a get that does not say which document it wants is refused', async () => {
     { AES_GET_OPERATION: 'GET /get' },
   );
   expect(await source.collect(true)).toMatch(/^Refusal: the record has no document_id/);
+});
+
+test('settings for a get that one phase would never make get a warning', async () => {
+  const source = await sourceOf({}, { AES_GET_OPERATION: 'GET /get/{fifo_id}' });
+  expect(source.text()).toMatch(/AES_GET_OPERATION .*AES_PHASES=2/);
 });
