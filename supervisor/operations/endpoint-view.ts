@@ -37,8 +37,8 @@ export function viewOf(endpoint: SupervisedEndpoint, override: Override, runtime
 }
 
 /** What the endpoint says, with advice that it cannot give, since it does not know that it runs in a container. */
-function reportedCondition({ state, reason, service }: EndpointStatus, runtime: RuntimeName): Condition {
-  const callsItself = runtime === 'docker' && isLoopback(service) && reason === `${service} refused the connection`;
+function reportedCondition({ state, reason, cause, service }: EndpointStatus, runtime: RuntimeName): Condition {
+  const callsItself = runtime === 'docker' && isLoopback(service) && cause === 'connection-refused';
   const advice = callsItself ? ". That address is the endpoint's own container; the host is host.docker.internal" : '';
   return { state, reason: reason + advice };
 }

@@ -1,4 +1,4 @@
-import { chmodSync, rmSync, symlinkSync } from 'node:fs';
+import { chmodSync, mkdirSync, rmSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { AES, lacks, run, tempFolder } from '../support/programs.ts';
@@ -54,11 +54,28 @@ describe.skipIf(lacks('a way to run without privilege', `${WITHOUT_PRIVILEGE.joi
     ['endpoints/in', breakLink, /endpoint\.env: cannot read the file: it does not exist/],
     ['endpoints/in/keys', forbid, /AES_SERVICE_CA names .*, which cannot be read: permission is denied/],
     ['endpoints/in/keys/ca.pem', forbid, /AES_SERVICE_CA names .*, which cannot be read: permission is denied/],
+    ['endpoints/in/hooks.mjs', forbid, /hooks\.mjs: cannot read the file: permission is denied/],
+    ['endpoints/in/hooks.mjs', breakLink, /hooks\.mjs: cannot read the file: it does not exist/],
   ])('aes check reports %s after %o', async ([path, spoil, problem]) => {
     const site = newSite();
     spoil(join(site, path));
     const { code, stdout, stderr } = await aes(['check', site]);
     expect(stdout + stderr).toMatch(problem);
     expect(code).not.toBe(0);
+  });
+
+  test('an endpoint does not start without the hooks of a folder that it may not read', async () => {
+    const folder = join(tempFolder(), 'in');
+    mkdirSync(folder);
+    onTestFinished(() => chmodSync(folder, 0o700));
+    const env = { AES_NAME: 'in', AES_DIRECTION: 'inbound', AES_QUEUE: 'q', AES_PROTOCOL: 'hooks' };
+    // As in a container, whose working folder the engine enters on its behalf.
+    const script = `chmod 0 . && exec ${WITHOUT_PRIVILEGE.join(' ')} "$@"`;
+    const { code, stderr } = await run('sh', ['-c', script, 'sh', process.execPath, AES, 'endpoint'], {
+      cwd: folder,
+      env,
+    });
+    expect(stderr).toContain('hooks.mjs: cannot read the file: permission is denied');
+    expect(code).toBe(2);
   });
 });
