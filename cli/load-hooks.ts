@@ -4,7 +4,7 @@ import { SettingsError } from '../common/settings/variables.ts';
 import { formatDuration } from '../common/units.ts';
 import type { Hooks } from '../services/adapter/hooks/api.d.ts';
 import { loadHooks } from '../services/adapter/hooks/load.ts';
-import { limited } from './time-limit.ts';
+import { limited } from '../services/adapter/tools/time-limit.ts';
 
 /**
  * Loads hooks with their folder as the current one, as under a supervisor, so nothing else may run

@@ -4,7 +4,7 @@ import { fileFailure } from '../common/errors.ts';
 import { MAX_MESSAGE_SIZE } from '../common/stomp/conventions.ts';
 import { decode, markedEncoding } from '../common/text.ts';
 import { formatSize } from '../common/units.ts';
-import { parseJson } from '../services/adapter/json.ts';
+import { parseJson } from '../services/adapter/data/json.ts';
 import { note, usageError } from './output.ts';
 
 const DECLARED_ENCODING = /^(\s*<\?xml[^>]*?encoding\s*=\s*["'])([\w.-]+)/;

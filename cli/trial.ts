@@ -7,19 +7,19 @@ import { MASKED, maskedHref } from '../common/settings/shown.ts';
 import { Header, queueName } from '../common/stomp/conventions.ts';
 import { printable } from '../common/text.ts';
 import type { RequestWatcher } from '../services/adapter/calls/caller.ts';
-import { contentTypeOf } from '../services/adapter/calls/document.ts';
-import type { Evaluation } from '../services/adapter/calls/expression.ts';
-import { describeMisses } from '../services/adapter/calls/paths.ts';
+import type { Evaluation } from '../services/adapter/calls/expressions/expression.ts';
+import { describeMisses } from '../services/adapter/calls/expressions/paths.ts';
 import { createConnector } from '../services/adapter/connector.ts';
-import type { Connector } from '../services/adapter/contract.ts';
+import { contentTypeOf } from '../services/adapter/data/document.ts';
+import { isEmpty } from '../services/adapter/data/json.ts';
+import type { Connector } from '../services/adapter/data/message.ts';
 import { Obstacle, Outage, Refusal } from '../services/adapter/failures.ts';
 import type { HttpRequest } from '../services/adapter/http/client.ts';
-import { isEmpty } from '../services/adapter/json.ts';
 import { Mask } from '../services/adapter/masking.ts';
 import { messageId } from '../services/adapter/sources/outbox/outbox.ts';
 import { checkSize } from '../services/adapter/sources/source.ts';
+import { limited } from '../services/adapter/tools/time-limit.ts';
 import { note, printableLines, terminal, write } from './output.ts';
-import { limited } from './time-limit.ts';
 
 /** One pass of an endpoint's steps, with standard output in the broker's place. A failed step rejects with a FatalError. */
 export class Trial {

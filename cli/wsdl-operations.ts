@@ -3,17 +3,17 @@ import { endpointSchema } from '../common/settings/endpoint.ts';
 import { readSettings } from '../common/settings/read.ts';
 import { only, overlay, type Variables, variablesOf } from '../common/settings/variables.ts';
 import { printable } from '../common/text.ts';
+import type { Json } from '../services/adapter/data/json.ts';
+import type { Schema } from '../services/adapter/data/schema/schema.ts';
 import { Failure, Obstacle } from '../services/adapter/failures.ts';
 import { HttpClient } from '../services/adapter/http/client.ts';
-import type { Json } from '../services/adapter/json.ts';
 import { Mask } from '../services/adapter/masking.ts';
-import { isVoid } from '../services/adapter/soap/answer.ts';
-import { loadDocuments } from '../services/adapter/wsdl/documents.ts';
-import { type Sample, sample } from '../services/adapter/wsdl/sample.ts';
-import type { Schema } from '../services/adapter/wsdl/schema.ts';
-import { type Binding, type BodyShape, type Port, typeOfBody, Wsdl } from '../services/adapter/wsdl/wsdl.ts';
+import { isVoid } from '../services/adapter/protocols/soap/answer.ts';
+import { loadDocuments } from '../services/adapter/protocols/wsdl/documents.ts';
+import { type Sample, sample } from '../services/adapter/protocols/wsdl/sample.ts';
+import { type Binding, type BodyShape, type Port, typeOfBody, Wsdl } from '../services/adapter/protocols/wsdl/wsdl.ts';
+import { limited } from '../services/adapter/tools/time-limit.ts';
 import { usageError } from './output.ts';
-import { limited } from './time-limit.ts';
 
 /** What a sample does not show. */
 export type Notes = Omit<Sample, 'value'>;

@@ -1,9 +1,9 @@
 import { fromEnvironment, overlay, variablesOf } from '../../common/settings/variables.ts';
 import { printable } from '../../common/text.ts';
-import { type Sample, sample } from '../../services/adapter/wsdl/sample.ts';
-import type { Schema } from '../../services/adapter/wsdl/schema.ts';
-import { fieldOf } from '../../services/adapter/wsdl/types.ts';
-import { keyOf } from '../../services/adapter/xml/namespaces.ts';
+import type { Schema } from '../../services/adapter/data/schema/schema.ts';
+import { fieldOf } from '../../services/adapter/data/schema/types.ts';
+import { keyOf } from '../../services/adapter/data/xml/namespaces.ts';
+import { type Sample, sample } from '../../services/adapter/protocols/wsdl/sample.ts';
 import { print, printJson, usageError } from '../output.ts';
 import { readSetOptions } from '../settings/set-option.ts';
 import { type Notes, type OperationView, readWsdl } from '../wsdl-operations.ts';

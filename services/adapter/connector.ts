@@ -5,16 +5,16 @@ import { type EndpointSettings, HOOKS_FILE } from '../../common/settings/endpoin
 import { SettingsError } from '../../common/settings/variables.ts';
 import { Caller, type RequestWatcher } from './calls/caller.ts';
 import { warnOfMisses } from './calls/mistakes.ts';
-import type { Service } from './calls/service.ts';
 import { type MappingWatcher, StandardSteps } from './calls/standard-steps.ts';
-import type { Connector } from './contract.ts';
+import type { Connector } from './data/message.ts';
 import { Obstacle } from './failures.ts';
-import { HookedSteps } from './hooks/hooked-steps.ts';
+import { HookedSteps } from './hooks/hooks.ts';
 import { loadHooks } from './hooks/load.ts';
 import { HttpClient } from './http/client.ts';
-import { restService } from './http/rest-service.ts';
 import type { Mask } from './masking.ts';
-import { soapService } from './soap/soap-service.ts';
+import { restService } from './protocols/rest.ts';
+import type { Service } from './protocols/service.ts';
+import { soapService } from './protocols/soap/soap-service.ts';
 
 export interface ConnectorOptions {
   /** The endpoint's folder, which may hold hooks. */

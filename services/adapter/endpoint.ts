@@ -6,6 +6,7 @@ import type { RecentLines } from '../../common/recent-lines.ts';
 import { type EndpointSettings, serviceHost } from '../../common/settings/endpoint.ts';
 import { BrokerLink } from '../../common/stomp/broker-link.ts';
 import { queueName } from '../../common/stomp/conventions.ts';
+import { serveEndpoint } from './admin-port.ts';
 import { StepRunner } from './calls/step-runner.ts';
 import { createConnector } from './connector.ts';
 import { Activity } from './flow/activity.ts';
@@ -14,7 +15,6 @@ import { inboundFlow, outboundFlow } from './flow/flow.ts';
 import { Retrier } from './flow/retrier.ts';
 import { Tally } from './flow/tally.ts';
 import { Mask } from './masking.ts';
-import { serveEndpoint } from './routes.ts';
 import { Outbox } from './sources/outbox/outbox.ts';
 import { putTarget } from './targets/put.ts';
 

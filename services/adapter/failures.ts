@@ -1,5 +1,5 @@
 import type { TroubleCause } from '../../common/endpoint-status.ts';
-import type { Json } from './json.ts';
+import type { Json } from './data/json.ts';
 
 /** What a service answered when a call failed, as `AES_REJECT_WHEN` sees it. */
 export interface FailedReply {

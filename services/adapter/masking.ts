@@ -1,8 +1,8 @@
 import { messageOf } from '../../common/errors.ts';
 import { type EndpointSettings, endpointSchema } from '../../common/settings/endpoint.ts';
 import { ConnectionLost } from '../../common/stomp/errors.ts';
+import { escapeMarkup } from './data/xml/write.ts';
 import { Failure } from './failures.ts';
-import { escapeMarkup } from './xml/write.ts';
 
 const MAX_EXCERPT = 300;
 const MIN_BARE_SECRET = 6;

@@ -1,9 +1,9 @@
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import { readDocument, writeDocument } from '../../services/adapter/calls/document.ts';
-import { Expression } from '../../services/adapter/calls/expression.ts';
+import { Expression } from '../../services/adapter/calls/expressions/expression.ts';
+import { readDocument, writeDocument } from '../../services/adapter/data/document.ts';
+import { parseJson, rawParts, stringifyJson } from '../../services/adapter/data/json.ts';
 import { Refusal } from '../../services/adapter/failures.ts';
-import { parseJson, rawParts, stringifyJson } from '../../services/adapter/json.ts';
 import { rest } from '../support/connectors.ts';
 import { endpointSettings } from '../support/parts.ts';
 import { httpServer } from '../support/services.ts';

@@ -1,6 +1,6 @@
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
-import { parseXml } from '../../services/adapter/xml/parse.ts';
+import { parseXml } from '../../services/adapter/data/xml/parse.ts';
 import { connector, described, fixture, fixtureText, outline } from '../support/connectors.ts';
 import { lacks, output, root, tempFolder } from '../support/programs.ts';
 import { answer, httpServer, leaves, SOAP12 } from '../support/services.ts';

@@ -12,10 +12,10 @@ import { loadHooks } from '../../../services/adapter/hooks/load.ts';
 import { HttpClient } from '../../../services/adapter/http/client.ts';
 import { shownUrl } from '../../../services/adapter/http/reply.ts';
 import { Mask } from '../../../services/adapter/masking.ts';
-import { soapService } from '../../../services/adapter/soap/soap-service.ts';
-import { loadDocuments } from '../../../services/adapter/wsdl/documents.ts';
-import { Wsdl } from '../../../services/adapter/wsdl/wsdl.ts';
-import { limited } from '../../time-limit.ts';
+import { soapService } from '../../../services/adapter/protocols/soap/soap-service.ts';
+import { loadDocuments } from '../../../services/adapter/protocols/wsdl/documents.ts';
+import { Wsdl } from '../../../services/adapter/protocols/wsdl/wsdl.ts';
+import { limited } from '../../../services/adapter/tools/time-limit.ts';
 
 export interface Probe {
   step: keyof typeof ADVICE;

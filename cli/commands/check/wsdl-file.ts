@@ -1,8 +1,8 @@
 import type { EndpointSettings } from '../../../common/settings/endpoint.ts';
 import { HttpClient } from '../../../services/adapter/http/client.ts';
 import { Mask } from '../../../services/adapter/masking.ts';
-import { loadDocuments } from '../../../services/adapter/wsdl/documents.ts';
-import { type Port, Wsdl } from '../../../services/adapter/wsdl/wsdl.ts';
+import { loadDocuments } from '../../../services/adapter/protocols/wsdl/documents.ts';
+import { type Port, Wsdl } from '../../../services/adapter/protocols/wsdl/wsdl.ts';
 
 /** The port that describes an operation, if the endpoint's own files tell. Nothing is downloaded. */
 export async function portInWsdlFile(settings: EndpointSettings, operation: string): Promise<Port | undefined> {

@@ -1,5 +1,5 @@
 import type { CallName } from '../../../common/settings/calls.ts';
-import { isObject, type Json, type JsonObject } from '../../../services/adapter/json.ts';
+import { isObject, type Json, type JsonObject } from '../../../services/adapter/data/json.ts';
 import type { OperationView } from '../../wsdl-operations.ts';
 
 // First guesses at an endpoint's mappings, from the names and shapes in its WSDL.

@@ -1,12 +1,12 @@
 import type { CallName } from '../../../common/settings/calls.ts';
 import type { EndpointSettings } from '../../../common/settings/endpoint.ts';
+import { readDocument } from '../data/document.ts';
+import type { Json, JsonObject } from '../data/json.ts';
 import { Obstacle, Outage, Refusal } from '../failures.ts';
 import type { HttpClient, HttpRequest } from '../http/client.ts';
 import { type HttpReply, statusFailure } from '../http/reply.ts';
-import type { Json, JsonObject } from '../json.ts';
-import { readDocument } from './document.ts';
-import { Expression } from './expression.ts';
-import type { Answer, Arguments, Operation, Scope, Service } from './service.ts';
+import type { Answer, Arguments, Operation, Scope, Service } from '../protocols/service.ts';
+import { Expression } from './expressions/expression.ts';
 
 /** Sees each request before it leaves, and may stop it by throwing. */
 export type RequestWatcher = (request: HttpRequest) => void;

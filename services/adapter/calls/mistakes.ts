@@ -1,9 +1,9 @@
 import type { Log } from '../../../common/log.ts';
+import { isEmpty, isObject, type Json } from '../data/json.ts';
 import { Obstacle, Refusal } from '../failures.ts';
-import { isEmpty, isObject, type Json } from '../json.ts';
-import type { Evaluation } from './expression.ts';
-import { describeMisses, type Matches, type Miss } from './paths.ts';
-import type { FifoRecord } from './record.ts';
+import type { FifoRecord } from '../sources/outbox/record.ts';
+import type { Evaluation } from './expressions/expression.ts';
+import { describeMisses, type Matches, type Miss } from './expressions/paths.ts';
 
 // A wrong path must not let a record be marked, or a message acknowledged, without its data.
 

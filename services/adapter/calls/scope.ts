@@ -1,10 +1,10 @@
 import type { EndpointSettings } from '../../../common/settings/endpoint.ts';
-import type { Message } from '../contract.ts';
-import type { Json } from '../json.ts';
-import { atOnce } from '../slices.ts';
-import { type Reading, readMessage, textOf } from './document.ts';
-import type { FifoRecord } from './record.ts';
-import type { Scope, Variables } from './service.ts';
+import { type Reading, readMessage, textOf } from '../data/document.ts';
+import type { Json } from '../data/json.ts';
+import type { Message } from '../data/message.ts';
+import { atOnce } from '../data/slices.ts';
+import type { Scope, Variables } from '../protocols/service.ts';
+import type { FifoRecord } from '../sources/outbox/record.ts';
 
 export function scopeOf(settings: EndpointSettings, subject: () => Json | undefined, variables: Variables = {}): Scope {
   let read: Json | undefined;

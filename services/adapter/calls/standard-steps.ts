@@ -1,20 +1,20 @@
 import { type CallName, UNDECIDED_RESULT } from '../../../common/settings/calls.ts';
 import type { EndpointSettings } from '../../../common/settings/endpoint.ts';
-import type { Message } from '../contract.ts';
+import { isDocument, type Reading, readDocument, readMessage, readResult, writeDocument } from '../data/document.ts';
+import { isObject, type Json, type JsonObject } from '../data/json.ts';
+import type { Message } from '../data/message.ts';
+import { inSlices } from '../data/slices.ts';
+import { withTrueDeclaration } from '../data/xml/declared-encoding.ts';
 import { Outage, Refusal } from '../failures.ts';
-import { isObject, type Json, type JsonObject } from '../json.ts';
-import { inSlices } from '../slices.ts';
+import type { Answer, Arguments, Scope, Value } from '../protocols/service.ts';
+import { type FifoRecord, readRecords, recordsIn } from '../sources/outbox/record.ts';
 import type { Caller } from './caller.ts';
-import { alsoText } from './comparisons.ts';
-import { withTrueDeclaration } from './declared-encoding.ts';
-import { isDocument, type Reading, readDocument, readMessage, readResult, writeDocument } from './document.ts';
-import { type Evaluation, Expression } from './expression.ts';
+import { alsoText } from './expressions/comparisons.ts';
+import { type Evaluation, Expression } from './expressions/expression.ts';
+import { describeMisses } from './expressions/paths.ts';
 import { checkContent, checkEmptyFifo, checkPop, checkSpelling, holdsList, recordsWithParams } from './mistakes.ts';
-import { describeMisses } from './paths.ts';
-import { type FifoRecord, readRecords, recordsIn } from './record.ts';
 import { isEcho, reportedFailure } from './reported-failure.ts';
 import { messageScope, recordScope, scopeOf } from './scope.ts';
-import type { Answer, Arguments, Scope, Value } from './service.ts';
 import { byResult, type Confirming, refusal, withBrokenResult, withoutResult, wordsOf } from './verdict.ts';
 
 interface Mapping {

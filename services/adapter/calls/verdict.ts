@@ -1,8 +1,8 @@
+import { stringifyJson } from '../data/json.ts';
 import { type Failure, Obstacle, Refusal } from '../failures.ts';
-import { stringifyJson } from '../json.ts';
-import type { Evaluation, Expression } from './expression.ts';
-import { describeMisses } from './paths.ts';
-import type { Answer } from './service.ts';
+import type { Answer } from '../protocols/service.ts';
+import type { Evaluation, Expression } from './expressions/expression.ts';
+import { describeMisses } from './expressions/paths.ts';
 
 // Whether a put or a mark has succeeded. A refusal is tried three times, which is right only if the service said no.
 // Where it is the settings that cannot read the answer, the service may have done the work, and is not asked again.

@@ -3,7 +3,7 @@ import type { EndpointSettings } from '../../../common/settings/endpoint.ts';
 import type { Received } from '../../../common/stomp/connection.ts';
 import { deadOf, Header, queueName } from '../../../common/stomp/conventions.ts';
 import { parkHeaders } from '../../../common/stomp/parking.ts';
-import type { Message } from '../contract.ts';
+import type { Message } from '../data/message.ts';
 import { Failure, isUnanswered, Obstacle, Refusal } from '../failures.ts';
 import type { Park } from '../sources/source.ts';
 import type { Target, Verdict } from '../targets/target.ts';

@@ -3,7 +3,7 @@ import { firstOf, sleep } from '../../../common/lifecycle.ts';
 import type { BrokerLink } from '../../../common/stomp/broker-link.ts';
 import type { Connection, Received } from '../../../common/stomp/connection.ts';
 import { idOf } from '../../../common/stomp/parking.ts';
-import type { Message } from '../contract.ts';
+import type { Message } from '../data/message.ts';
 import type { Target } from '../targets/target.ts';
 import type { Activity } from './activity.ts';
 import type { Controls } from './controls.ts';

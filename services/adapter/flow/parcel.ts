@@ -1,7 +1,7 @@
 import { hash } from 'node:crypto';
 import { deadOf, Header } from '../../../common/stomp/conventions.ts';
 import { parkHeaders } from '../../../common/stomp/parking.ts';
-import { contentTypeOf } from '../calls/document.ts';
+import { contentTypeOf } from '../data/document.ts';
 import { checkSize, type Outgoing, type Park } from '../sources/source.ts';
 
 const DIGEST_LENGTH = 16;

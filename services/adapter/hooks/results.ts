@@ -1,7 +1,7 @@
 import { messageOf } from '../../../common/errors.ts';
+import { isObject, MAX_DEPTH } from '../data/json.ts';
 import { type Failure, Obstacle, Outage, Refusal } from '../failures.ts';
 import { statusFailure } from '../http/reply.ts';
-import { isObject, MAX_DEPTH } from '../json.ts';
 
 // What a hook returns by a slip must not pass for a document or a success.
 

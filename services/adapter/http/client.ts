@@ -2,7 +2,7 @@ import type { CookieJar } from 'tough-cookie';
 import type { EndpointSettings } from '../../../common/settings/endpoint.ts';
 import { Outage } from '../failures.ts';
 import type { Mask } from '../masking.ts';
-import { type Authorization, authorization } from './authorization.ts';
+import { type Authorization, authorization } from './logins/oauth.ts';
 import { type HttpReply, redirection } from './reply.ts';
 import { Transport } from './transport.ts';
 

@@ -11,9 +11,9 @@ import type { EndpointSettings } from '../../../common/settings/endpoint.ts';
 import { formatSize } from '../../../common/units.ts';
 import { Outage } from '../failures.ts';
 import type { HttpRequest } from './client.ts';
+import { routes } from './dialling.ts';
 import { skipContinue } from './interim-replies.ts';
 import type { HttpReply } from './reply.ts';
-import { routes } from './routes.ts';
 
 const MAX_POOLS = 16;
 const NO_BODY = Buffer.alloc(0);

@@ -1,9 +1,9 @@
 import type { EndpointSettings } from '../../../common/settings/endpoint.ts';
-import { Expression } from '../calls/expression.ts';
+import { Expression } from '../calls/expressions/expression.ts';
 import { messageScope } from '../calls/scope.ts';
 import type { StepRunner } from '../calls/step-runner.ts';
-import type { Message, PutSteps } from '../contract.ts';
-import { stringifyJson } from '../json.ts';
+import { stringifyJson } from '../data/json.ts';
+import type { Message, PutSteps } from '../data/message.ts';
 import type { Target, Verdict } from './target.ts';
 
 /** A target that gets each message in a call of its own. */

@@ -1,4 +1,4 @@
-import type { Message } from '../contract.ts';
+import type { Message } from '../data/message.ts';
 
 export type Verdict = 'delivered' | 'filtered';
 

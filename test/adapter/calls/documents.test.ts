@@ -1,7 +1,7 @@
 import { describe, expect, test } from 'vitest';
-import { readDocument, readText } from '../../../services/adapter/calls/document.ts';
-import { Expression } from '../../../services/adapter/calls/expression.ts';
-import { stringifyJson } from '../../../services/adapter/json.ts';
+import { Expression } from '../../../services/adapter/calls/expressions/expression.ts';
+import { readDocument, readText } from '../../../services/adapter/data/document.ts';
+import { stringifyJson } from '../../../services/adapter/data/json.ts';
 import { leaves } from '../../support/services.ts';
 import { answering, soapAnswering, sourceOf } from './support.ts';
 

@@ -1,8 +1,8 @@
 import { hash } from 'node:crypto';
 import type { Log } from '../../../../common/log.ts';
-import type { FifoRecord } from '../../calls/record.ts';
 import { Failure, Obstacle, Refusal } from '../../failures.ts';
 import type { Attempt, Outgoing } from '../source.ts';
+import type { FifoRecord } from './record.ts';
 
 const MARKS_REMEMBERED = 10_000;
 /** Where ids are reused, a record may equal an earlier one by chance, but not this many in a row. */

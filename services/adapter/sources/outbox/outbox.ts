@@ -3,13 +3,13 @@ import { sleep } from '../../../../common/lifecycle.ts';
 import type { Log } from '../../../../common/log.ts';
 import type { EndpointSettings } from '../../../../common/settings/endpoint.ts';
 import { MAX_MESSAGE_SIZE } from '../../../../common/stomp/conventions.ts';
-import type { FifoRecord } from '../../calls/record.ts';
 import type { StepRunner } from '../../calls/step-runner.ts';
-import type { OutboxSteps } from '../../contract.ts';
+import type { OutboxSteps } from '../../data/message.ts';
 import { Outage } from '../../failures.ts';
 import { isSecretParameter } from '../../masking.ts';
 import { type Attempt, type Batch, checkSize, type Outgoing, type Source } from '../source.ts';
 import { Marks } from './marks.ts';
+import type { FifoRecord } from './record.ts';
 
 /** A list is published in batches of at most this many records, or of what was fetched in this time. */
 const MAX_BATCH = 256;

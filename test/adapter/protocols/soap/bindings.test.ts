@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import { parseXml, XmlLimitError } from '../../../../services/adapter/xml/parse.ts';
+import { parseXml, XmlLimitError } from '../../../../services/adapter/data/xml/parse.ts';
 import { connector } from '../../../support/connectors.ts';
 import { answer, httpServer, leaves, SOAP11 } from '../../../support/services.ts';
 import { desk, element, OPTIONAL, schema } from './desk.ts';

@@ -1,4 +1,4 @@
-import { parseXml } from '../../../../services/adapter/xml/parse.ts';
+import { parseXml } from '../../../../services/adapter/data/xml/parse.ts';
 import { connector, outline, source } from '../../../support/connectors.ts';
 import { envelope, httpServer } from '../../../support/services.ts';
 

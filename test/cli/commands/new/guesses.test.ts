@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
-import { readDocument } from '../../../../services/adapter/calls/document.ts';
-import { Expression } from '../../../../services/adapter/calls/expression.ts';
+import { Expression } from '../../../../services/adapter/calls/expressions/expression.ts';
+import { readDocument } from '../../../../services/adapter/data/document.ts';
 import { aes, tempFolder } from '../../../support/programs.ts';
 import { envelope, httpServer } from '../../../support/services.ts';
 import { element, field, wsdlOf } from '../../fixtures.ts';

@@ -1,0 +1,214 @@
+import { messageOf } from '../../../common/errors.ts';
+import type { Log } from '../../../common/log.ts';
+import type { EndpointSettings } from '../../../common/settings/endpoint.ts';
+import type { Caller } from '../calls/caller.ts';
+import { scopeOf } from '../calls/scope.ts';
+import type { StandardSteps } from '../calls/standard-steps.ts';
+import { readText, textOf, writeDocument } from '../data/document.ts';
+import { type Json, MAX_DEPTH, parseJson, stringifyJson } from '../data/json.ts';
+import type { Message } from '../data/message.ts';
+import { originOf } from '../data/original.ts';
+import { atOnce } from '../data/slices.ts';
+import { Failure, Obstacle, Outage, Refusal } from '../failures.ts';
+import type { Mask } from '../masking.ts';
+import { type FifoRecord, recordsIn } from '../sources/outbox/record.ts';
+import type * as Api from './api.d.ts';
+import { checkDocument, checkIsData, checkParams, failureIn } from './results.ts';
+import { Errands } from './started-calls.ts';
+
+export interface Surroundings {
+  settings: EndpointSettings;
+  standard: StandardSteps;
+  caller: Caller;
+  log: Log;
+  mask: Mask;
+}
+
+/** What one run of a hook works with. */
+interface Occasion<Standard> {
+  signal: AbortSignal;
+  /** The step that the hook replaces. */
+  standard?(): Promise<Standard>;
+  idempotencyKey?: string;
+  doubtful?: boolean;
+}
+
+type Hook<Standard, Result> = (context: Api.StepContext<Standard>) => Result | Promise<Result>;
+
+/** The steps, with the user's hooks in place of or around the standard ones. */
+export class HookedSteps {
+  readonly #hooks: Api.Hooks;
+  readonly #around: Surroundings;
+
+  constructor(hooks: Api.Hooks, around: Surroundings) {
+    this.#hooks = hooks;
+    this.#around = around;
+  }
+
+  async lifecycle(name: 'start' | 'stop', signal: AbortSignal): Promise<void> {
+    await this.#run(name, { signal }, (context) => this.#hooks[name]?.(context));
+  }
+
+  async pop(signal: AbortSignal): Promise<FifoRecord[]> {
+    const { pop } = this.#hooks;
+    const step = (): Promise<FifoRecord[]> => this.#around.standard.pop(signal);
+    if (!pop) return step();
+    const standard = async (): Promise<Api.PoppedRecord[]> =>
+      (await step()).map(({ value }) => value as Api.PoppedRecord);
+    return this.#run('pop', { signal, standard }, async (context) => {
+      const popped = await pop(context);
+      checkIsData('pop', popped);
+      const recordIsDocument = this.#around.settings.AES_PHASES === 1 && !this.#hooks.get;
+      if (recordIsDocument) checkParams(popped);
+      return recordsIn(popped, signal);
+    });
+  }
+
+  async fetch(record: FifoRecord, id: string, signal: AbortSignal): Promise<Buffer | undefined> {
+    const { get, phases = [] } = this.#hooks;
+    const step = (): Promise<Buffer> => this.#around.standard.get(record, id, signal);
+    const standard = async (): Promise<string> => textOf(await step());
+    let body = await (get
+      ? this.#produce('get', { signal, standard }, (context) => get(recordView(record), context))
+      : step());
+    for (const [index, phase] of phases.entries()) {
+      const message = messageView({ id, headers: {}, body }, record);
+      body = await this.#produce(`phases[${index}]`, { signal }, (context) => phase(message, context));
+    }
+    return this.#sift({ id, headers: {}, body }, signal, record);
+  }
+
+  async mark(record: FifoRecord, id: string, signal: AbortSignal): Promise<void> {
+    const { mark } = this.#hooks;
+    const standard = (): Promise<void> => this.#around.standard.mark(record, id, signal);
+    await (mark
+      ? this.#confirm('mark', { signal, standard }, (context) => mark(recordView(record), context))
+      : standard());
+  }
+
+  async put(received: Message, signal: AbortSignal): Promise<'delivered' | 'filtered'> {
+    const { put } = this.#hooks;
+    const body = await this.#sift(received, signal);
+    if (!body) return 'filtered';
+    const message = { ...received, body };
+    const standard = (): Promise<void> => this.#around.standard.put(message, signal);
+    const occasion = { signal, standard, idempotencyKey: message.id, doubtful: message.doubtful };
+    await (put ? this.#confirm('put', occasion, (context) => put(messageView(message), context)) : standard());
+    return 'delivered';
+  }
+
+  async #sift(message: Message, signal: AbortSignal, record?: FifoRecord): Promise<Buffer | undefined> {
+    const { filter, transform } = this.#hooks;
+    if (filter) {
+      const keep = await this.#run('filter', { signal }, (context) => filter(messageView(message, record), context));
+      // A forgotten return must not drop every message.
+      if (typeof keep !== 'boolean') throw new Obstacle('the filter hook must return true or false');
+      if (!keep) return undefined;
+    }
+    return transform
+      ? this.#produce('transform', { signal }, (context) => transform(messageView(message, record), context))
+      : message.body;
+  }
+
+  #produce<S>(name: string, occasion: Occasion<S>, hook: Hook<S, Api.Document>): Promise<Buffer> {
+    return this.#run(name, occasion, async (context) => {
+      const document = await hook(context);
+      checkDocument(name, document);
+      // A hook may have changed an object in place, so the text that it was read from no longer counts.
+      return writeDocument(originOf(document) ? stringifyJson(document) : document);
+    });
+  }
+
+  async #confirm(name: string, occasion: Occasion<void>, hook: Hook<void, unknown>): Promise<void> {
+    const failure = failureIn(name, await this.#run(name, occasion, hook));
+    if (!failure) return;
+    throw occasion.doubtful && isConflict(failure) ? new Outage(failure.message, failure.details) : failure;
+  }
+
+  /** Ends only when the hook and every call that it started have ended. */
+  async #run<S, T>(name: string, occasion: Occasion<S>, hook: Hook<S, T>): Promise<T> {
+    const { standard, signal, idempotencyKey, doubtful } = occasion;
+    // A hook may take a 409 for "it is there already", which an unanswered attempt may yet make untrue.
+    const errands = new Errands((error) => doubtful === true && isConflict(error));
+    // The step's signal goes on to other steps, and a hook may keep what it is given.
+    const own = new AbortController();
+    const follow = (): void => own.abort(signal.reason);
+    signal.addEventListener('abort', follow);
+    if (signal.aborted) follow();
+    const context = this.#context({ signal: own.signal, idempotencyKey, doubtful }, errands);
+    if (standard) Object.assign(context, { standard: () => errands.add(standard()) });
+    try {
+      const result = await hook(context as Api.StepContext<S>);
+      await errands.finish();
+      return result;
+    } catch (error) {
+      await errands.finish().catch(() => {});
+      if (errands.overruling) throw errands.overruling;
+      if (error instanceof Failure) throw error;
+      const line = error instanceof Error ? /hooks\.mjs:\d+/.exec(error.stack ?? '')?.[0] : undefined;
+      throw new Outage(`the ${name} hook failed${line ? ` at ${line}` : ''}`, { said: messageOf(error) });
+    } finally {
+      signal.removeEventListener('abort', follow);
+    }
+  }
+
+  #context({ signal, idempotencyKey, doubtful }: Occasion<unknown>, errands: Errands): Api.Context {
+    const { settings, caller, log, mask } = this.#around;
+    const call = async (operation: string, given: object): Promise<Api.CallResult> => {
+      const args = { mapped: parseJson(stringifyJson(given)) };
+      if (args.mapped === undefined)
+        throw new Refusal(`the arguments of a call are nested deeper than ${MAX_DEPTH} levels`);
+      const scope = scopeOf(settings, () => undefined);
+      const answer = await caller.invoke({ operation, args, scope, idempotencyKey, doubtful }, signal);
+      return { status: answer.reply.status, data: answer.value(), text: answer.text };
+    };
+    return {
+      name: settings.AES_NAME,
+      user: settings.AES_SERVICE_USER,
+      password: settings.AES_SERVICE_PASSWORD,
+      signal,
+      log: (text) => log.info(mask.apply(String(text))),
+      refuse(reason): never {
+        throw new Refusal('a hook refused', { said: String(reason) });
+      },
+      call: (operation, given = {}) => errands.add(call(operation, given)),
+    };
+  }
+}
+
+const isConflict = (error: unknown): boolean => error instanceof Failure && error.details.reply?.status === 409;
+
+function dataOf(body: Buffer): Json {
+  const { value, limit } = atOnce(readText(textOf(body)));
+  if (limit) throw new Refusal(`a hook cannot read the message: ${limit}`);
+  return value;
+}
+
+function recordView(record: FifoRecord): Api.SourceRecord {
+  // Copies, so that an attempt cannot spoil the next.
+  const copy = (value: Json | undefined): Json | undefined =>
+    value === undefined ? value : parseJson(stringifyJson(value));
+  return { id: record.id, text: record.text, data: copy(record.value), params: copy(record.params) };
+}
+
+function messageView({ id, headers, body }: Message, record?: FifoRecord): Api.Message {
+  let data: Json | undefined;
+  let bytes: Buffer | undefined;
+  return {
+    id,
+    headers: { ...headers },
+    record: record && recordView(record),
+    // A copy, so that the next attempt and a park get the message as it came.
+    get body(): Buffer {
+      bytes ??= Buffer.from(body);
+      return bytes;
+    },
+    get text(): string {
+      return textOf(body);
+    },
+    get data(): Json {
+      data ??= dataOf(body);
+      return data;
+    },
+  };
+}
