@@ -2,9 +2,8 @@ import { join } from 'node:path';
 import { type EndpointSettings, HOOKS_FILE } from '../common/settings/endpoint.ts';
 import { SettingsError } from '../common/settings/variables.ts';
 import { formatDuration } from '../common/units.ts';
-import type { Hooks } from '../services/adapter/hooks/api.d.ts';
-import { loadHooks } from '../services/adapter/hooks/load.ts';
-import { limited } from '../services/adapter/tools/time-limit.ts';
+import type { Hooks } from '../services/adapter/tools.ts';
+import { limited, loadHooks } from '../services/adapter/tools.ts';
 
 /**
  * Loads hooks with their folder as the current one, as under a supervisor, so nothing else may run

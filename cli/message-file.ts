@@ -4,7 +4,6 @@ import { fileFailure } from '../common/errors.ts';
 import { MAX_MESSAGE_SIZE } from '../common/stomp/conventions.ts';
 import { decode, markedEncoding } from '../common/text.ts';
 import { formatSize } from '../common/units.ts';
-import { parseJson } from '../services/adapter/data/json.ts';
 import { note, usageError } from './output.ts';
 
 const DECLARED_ENCODING = /^(\s*<\?xml[^>]*?encoding\s*=\s*["'])([\w.-]+)/;
@@ -25,7 +24,7 @@ export async function readMessage(file: string, { raw, rawAdvice }: Reading = {}
     const bytes = await readBounded(file === '-' ? process.stdin : createReadStream(file));
     const body = raw ? bytes : asUtf8(bytes, source, rawAdvice);
     if (body.length === 0) throw new Error('it is empty. Name a file with a message, or pipe one in');
-    if (MEANT_AS_JSON.test(body.toString('utf8', 0, 256)) && parseJson(body.toString()) === undefined) {
+    if (MEANT_AS_JSON.test(body.toString('utf8', 0, 256)) && !isJson(body.toString())) {
       note(`warning: ${source} is not valid JSON, so a mapping sees it as text with no fields.`);
     }
     return body;
@@ -59,4 +58,13 @@ function asUtf8(bytes: Buffer, source: string, rawAdvice: string | undefined): B
     /^utf-8$/i.test(name) ? all : `${start}UTF-8`,
   );
   return Buffer.from(redeclared);
+}
+
+function isJson(text: string): boolean {
+  try {
+    JSON.parse(text.trimStart());
+    return true;
+  } catch {
+    return false;
+  }
 }

@@ -65,6 +65,7 @@ export const flowSettings = {
   ),
   AES_QUEUE: required(queues, 'The queue, as `orders` or `/queue/orders`. An outbound endpoint may list several.'),
   AES_ENABLED: setting(flag, 'true', 'Whether the supervisor starts the endpoint.'),
+  AES_SOURCE: setting(oneOf(['outbox']), 'outbox', 'What kind of source an outbound endpoint reads.'),
   AES_PHASES: setting(integer(1, 2), '1', '`1` publishes what pop returns; `2` fetches the document with get.'),
   AES_MESSAGE: setting(
     oneOf(['params', 'answer']),

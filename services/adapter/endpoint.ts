@@ -15,8 +15,8 @@ import { inboundFlow, outboundFlow } from './flow/flow.ts';
 import { Retrier } from './flow/retrier.ts';
 import { Tally } from './flow/tally.ts';
 import { Mask } from './masking.ts';
-import { Outbox } from './sources/outbox/outbox.ts';
-import { putTarget } from './targets/put.ts';
+import { chooseSource } from './sources/choose.ts';
+import { PutTarget } from './targets/put.ts';
 
 /** How long the steps get to give up, after the drain has run out. A hook may never do so. */
 const LAST_WAIT = 500;
@@ -37,8 +37,8 @@ export function startEndpoint(
     const log = rootLog.child({ name: settings.AES_NAME });
     const mask = new Mask(settings);
     const describe = (error: unknown): string => mask.describe(error);
-    const steps = await createConnector(settings, { folder, log, mask });
-    teardown.add(() => steps.close());
+    const connector = await createConnector(settings, { folder, log, mask });
+    teardown.add(() => connector.close());
 
     const stop = new AbortController();
     const cut = new AbortController();
@@ -58,10 +58,11 @@ export function startEndpoint(
     teardown.add(() => broker.close());
 
     const parts = { ...signals, settings, broker, retrier, controls, activity, tally, log, describe };
+    const { caller, hooks } = connector;
     const flow =
       settings.AES_DIRECTION === 'outbound'
-        ? outboundFlow(new Outbox({ settings, steps, runner, log, stopping: stop.signal }), parts)
-        : inboundFlow(putTarget(settings, steps, runner), parts);
+        ? outboundFlow(await chooseSource({ settings, caller, hooks, runner, log, stopping: stop.signal }), parts)
+        : inboundFlow(new PutTarget({ settings, caller, hooks, runner }), parts);
 
     const shell = await serveEndpoint({ settings, runner, activity, controls, tally, registry, log, lines });
     teardown.add(() => shell.close());
@@ -71,7 +72,7 @@ export function startEndpoint(
     const ended = retrier
       .persist(stop.signal, async () => {
         await controls.released(stop.signal);
-        await runner.run('open', (signal) => flow.open(signal));
+        await runner.run('open', (signal) => connector.open(signal));
       })
       .then(() => flow.run())
       .catch((error) => stop.signal.aborted || failed.resolve(error));

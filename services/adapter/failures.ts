@@ -1,5 +1,4 @@
 import type { TroubleCause } from '../../common/endpoint-status.ts';
-import type { Json } from './data/json.ts';
 
 /** What a service answered when a call failed, as `AES_REJECT_WHEN` sees it. */
 export interface FailedReply {
@@ -8,7 +7,7 @@ export interface FailedReply {
   code?: string;
   subcode?: string;
   message?: string;
-  detail?: Json;
+  detail?: unknown;
 }
 
 export interface Details {

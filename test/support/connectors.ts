@@ -4,11 +4,14 @@ import { onTestFinished } from 'vitest';
 import { createConnector } from '../../services/adapter/connector.ts';
 import { parseXml, resolveName } from '../../services/adapter/data/xml/parse.ts';
 import { Mask } from '../../services/adapter/masking.ts';
+import { Fetcher } from '../../services/adapter/sources/fetcher.ts';
+import { OutboxSteps } from '../../services/adapter/sources/outbox/steps.ts';
+import { PutTarget } from '../../services/adapter/targets/put.ts';
 import { endpointSettings, memoryLog } from './parts.ts';
 import { root, tempFolder } from './programs.ts';
 import { envelope, httpServer } from './services.ts';
 
-export const fixture = (name) => join(root, 'test/services/wsdl', name);
+export const fixture = (name) => join(root, 'test/adapter/protocols/wsdl/files', name);
 export const fixtureText = (name) => readFileSync(fixture(name), 'utf8');
 
 /**
@@ -20,14 +23,18 @@ export async function connector(env, files = {}) {
   const settings = endpointSettings({ AES_DIRECTION: 'inbound', ...env }, folder);
   const mask = new Mask(settings);
   const logged = memoryLog();
-  const steps = await createConnector(settings, { folder, log: logged.log, mask });
-  onTestFinished(() => steps.close());
+  const { caller, hooks, open, close } = await createConnector(settings, { folder, log: logged.log, mask });
+  onTestFinished(close);
+  let current;
+  const parts = { settings, caller, hooks, runner: { run: (_name, work) => work(current) } };
+  const [target, steps, fetcher] = [new PutTarget(parts), new OutboxSteps(parts), new Fetcher(parts)];
   let opened = false;
   const outcome = async (work, signal = new AbortController().signal) => {
     try {
-      if (!opened) await steps.open(signal);
+      if (!opened) await open(signal);
       opened = true;
-      return await work(signal);
+      current = signal;
+      return await work();
     } catch (error) {
       return `${error.constructor.name}: ${mask.describe(error)}`;
     }
@@ -35,16 +42,20 @@ export async function connector(env, files = {}) {
   const bytes = (body) => Buffer.from(typeof body === 'string' || Buffer.isBuffer(body) ? body : JSON.stringify(body));
   return {
     ...logged,
-    close: () => steps.close(),
-    put: (body = '{}', signal) =>
-      outcome((given) => steps.put({ id: 'out:7:abc', headers: { colour: 'red' }, body: bytes(body) }, given), signal),
+    close,
+    put: (body = '{}', signal = undefined, more = {}) =>
+      outcome(
+        async () =>
+          (await target.deliver([{ id: 'out:7:abc', headers: { colour: 'red' }, body: bytes(body), ...more }]))[0],
+        signal,
+      ),
     /** Pops, and resolves to each record's `[fifo_id, message]`. With `marking`, it marks them too. */
     collect: (marking = false) =>
-      outcome(async (signal) => {
+      outcome(async () => {
         const found = [];
-        for (const record of await steps.pop(signal)) {
-          found.push([record.id, (await steps.fetch(record, `out:${record.id}`, signal))?.toString()]);
-          if (marking) await steps.mark(record, `out:${record.id}`, signal);
+        for (const record of await steps.pop()) {
+          found.push([record.id, (await fetcher.fetch(record, `out:${record.id}`))?.toString()]);
+          if (marking) await steps.mark(record, `out:${record.id}`);
         }
         return found;
       }),

@@ -1,11 +1,11 @@
 import { dirname } from 'node:path';
 import { authority } from '../../../common/listen.ts';
 import { overlay, type Variables, variablesOf } from '../../../common/settings/variables.ts';
+import { type Probe, probeBroker, ServiceProbe } from '../../../services/adapter/tools.ts';
 import { namesDemo, withDemo } from '../../demo-stand-in.ts';
 import { reachableHost } from '../../settings/site-parts.ts';
 import { generatedLogin } from '../../settings/site-variables.ts';
 import { type InspectedEndpoint, type Inspection, settingsOf } from './inspection.ts';
-import { type Probe, probeBroker, ServiceProbe } from './probes.ts';
 
 /** An endpoint's steps, to its service and then to its broker. */
 interface Probed {

@@ -9,9 +9,8 @@ import { isAbsent } from '../../../common/settings/optional-files.ts';
 import { readSettings } from '../../../common/settings/read.ts';
 import { overlay, SettingsError, type Variables, variablesOf } from '../../../common/settings/variables.ts';
 import { trusted } from '../../../common/trust.ts';
-import { createConnector } from '../../../services/adapter/connector.ts';
-import type { Hooks } from '../../../services/adapter/hooks/api.d.ts';
-import { Mask } from '../../../services/adapter/masking.ts';
+import type { Hooks } from '../../../services/adapter/tools.ts';
+import { checkEndpoint } from '../../../services/adapter/tools.ts';
 import { loadHooksIn } from '../../load-hooks.ts';
 import { terminal, usageError } from '../../output.ts';
 import { plannedParts, type SiteParts } from '../../settings/site-parts.ts';
@@ -106,8 +105,7 @@ export class Inspection {
     await this.#attempt(() => trusted('AES_BROKER_CA', settings.AES_BROKER_CA), place);
     endpoint.hooks = await this.#attempt(() => loadHooksIn(folder, settings));
     if (endpoint.hooks) {
-      const options = { folder, log, mask: new Mask(settings) };
-      await this.#attempt(async () => (await createConnector(settings, options)).close(), place);
+      await this.#attempt(() => checkEndpoint(settings, folder, log), place);
     }
     endpoint.sound = this.problems.size === known;
     if (endpoint.sound) this.#warn(await resultWarnings(endpoint));

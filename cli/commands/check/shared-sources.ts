@@ -3,8 +3,8 @@ import { classicOperation, HTTP_OPERATION } from '../../../common/settings/calls
 import type { EndpointSettings } from '../../../common/settings/endpoint.ts';
 import { loadJsonata } from '../../../common/settings/expression.ts';
 import { queueName } from '../../../common/stomp/conventions.ts';
+import { portInWsdlFile } from '../../../services/adapter/tools.ts';
 import type { InspectedEndpoint } from './inspection.ts';
-import { portInWsdlFile } from './wsdl-file.ts';
 
 const THIS_HOST = /^(localhost|127\.0\.0\.1|\[::1\]|\[::ffff:7f00:1\])$/;
 

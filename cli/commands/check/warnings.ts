@@ -5,10 +5,9 @@ import type { Setting } from '../../../common/settings/declaration.ts';
 import { endpointSchema } from '../../../common/settings/endpoint.ts';
 import type { Variables } from '../../../common/settings/variables.ts';
 import { isDeadQueue, queueName } from '../../../common/stomp/conventions.ts';
-import { isVoid } from '../../../services/adapter/protocols/soap/answer.ts';
+import { isVoid, portInWsdlFile } from '../../../services/adapter/tools.ts';
 import { namedFile } from '../../settings/named-files.ts';
 import type { InspectedEndpoint } from './inspection.ts';
-import { portInWsdlFile } from './wsdl-file.ts';
 
 /** Names in a file that are no settings. One that is meant for ours is a problem instead. */
 export function nameWarnings(variables: Variables): string[] {

@@ -1,6 +1,6 @@
 import type { CallName } from '../../../common/settings/calls.ts';
-import { isObject, type Json, type JsonObject } from '../../../services/adapter/data/json.ts';
-import type { OperationView } from '../../wsdl-operations.ts';
+import type { OperationView } from '../../../services/adapter/tools.ts';
+import { isObject, type Json, type JsonObject } from '../../../services/adapter/tools.ts';
 
 // First guesses at an endpoint's mappings, from the names and shapes in its WSDL.
 

@@ -4,8 +4,8 @@ import type { SettingType } from '../../../common/settings/declaration.ts';
 import { endpointSchema } from '../../../common/settings/endpoint.ts';
 import { matching } from '../../../common/settings/types.ts';
 import { printable } from '../../../common/text.ts';
+import type { OperationView } from '../../../services/adapter/tools.ts';
 import { note, usageError } from '../../output.ts';
-import type { OperationView } from '../../wsdl-operations.ts';
 import { classicInterface } from './guesses.ts';
 
 export type Flags = Partial<

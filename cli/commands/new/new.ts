@@ -14,14 +14,15 @@ import {
 import { matching } from '../../../common/settings/types.ts';
 import { overlay, SettingsError, type Variables, variablesOf } from '../../../common/settings/variables.ts';
 import { decodeSaved } from '../../../common/text.ts';
+import type { OperationView } from '../../../services/adapter/tools.ts';
 import { namesDemo, withDemo } from '../../demo-stand-in.ts';
 import { note, printLines, shellWord, terminal, usageError } from '../../output.ts';
+import { readWsdl } from '../../read-wsdl.ts';
 import { createFiles, createFolder, type Files } from '../../scaffold/files.ts';
 import { seenFrom } from '../../settings/named-files.ts';
 import { readSetOptions } from '../../settings/set-option.ts';
 import { plannedParts } from '../../settings/site-parts.ts';
 import { chosenSite, writtenVariables } from '../../settings/site-variables.ts';
-import { type OperationView, wsdlOperations } from '../../wsdl-operations.ts';
 import { endpointDraft } from './endpoint-files.ts';
 import { asker, type Flags, Interview } from './interview.ts';
 
@@ -51,7 +52,10 @@ export default async function newEndpoint(given: string | undefined, options: Op
   const password = options.passwordStdin ? await pipedPassword() : options.password;
   const load = (wsdl: string): Promise<OperationView[]> => {
     const demo = namesDemo(variablesOf({ wsdl })) ? plannedParts(written).demo : undefined;
-    return withDemo(demo, (defaults) => wsdlOperations(wsdl, overlay(defaults, inherited, variablesOf(more))));
+    return withDemo(demo, async (defaults) => {
+      const { operations } = await readWsdl(wsdl, overlay(defaults, inherited, variablesOf(more)));
+      return operations;
+    });
   };
   const answers = await new Interview({ ...options, password }, ask, load).run(name);
   const draft = endpointDraft(answers, more, inherited);

@@ -11,5 +11,5 @@ export function define(command: Command): void {
     .arguments('<wsdl> [operation]')
     .option('--json', 'print them as JSON')
     .option(...SET_OPTION)
-    .action(lazy(() => import('../operations.ts')));
+    .action(lazy(() => import('./operations.ts')));
 }

@@ -12,5 +12,5 @@ export function define(command: Command): void {
     .option('--send', 'inbound: really call the target')
     .option('--raw', "inbound: take the message's bytes as they are, not as text")
     .option(...SITE_OPTION)
-    .action(lazy(() => import('../try.ts')));
+    .action(lazy(() => import('./try.ts')));
 }

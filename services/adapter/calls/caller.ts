@@ -3,13 +3,22 @@ import type { EndpointSettings } from '../../../common/settings/endpoint.ts';
 import { readDocument } from '../data/document.ts';
 import type { Json, JsonObject } from '../data/json.ts';
 import { Obstacle, Outage, Refusal } from '../failures.ts';
-import type { HttpClient, HttpRequest } from '../http/client.ts';
+import type { HttpClient } from '../http/client.ts';
 import { type HttpReply, statusFailure } from '../http/reply.ts';
+import type { HttpRequest } from '../http/transport.ts';
 import type { Answer, Arguments, Operation, Scope, Service } from '../protocols/service.ts';
-import { Expression } from './expressions/expression.ts';
+import { type Evaluation, Expression } from './expressions/expression.ts';
 
 /** Sees each request before it leaves, and may stop it by throwing. */
 export type RequestWatcher = (request: HttpRequest) => void;
+
+/** Sees each evaluation of a mapping that has been let pass. */
+export type MappingWatcher = (evaluation: Evaluation) => void;
+
+export interface Watchers {
+  watch?: RequestWatcher;
+  watchMapping: MappingWatcher;
+}
 
 export interface Invocation {
   operation: string;
@@ -24,18 +33,22 @@ export interface Invocation {
 
 /** Calls a service's operations, whatever its protocol. */
 export class Caller {
-  readonly #settings: EndpointSettings;
+  readonly settings: EndpointSettings;
+  readonly watchMapping: MappingWatcher;
   readonly #service: Service;
   readonly #http: HttpClient;
   readonly #watch: RequestWatcher | undefined;
   readonly #rejectWhen: Expression | undefined;
+  readonly #soapHeaders: Expression | undefined;
   readonly #operations = new Map<string, Operation>();
 
-  constructor(settings: EndpointSettings, service: Service, http: HttpClient, watch?: RequestWatcher) {
-    this.#settings = settings;
+  constructor(settings: EndpointSettings, service: Service, http: HttpClient, { watch, watchMapping }: Watchers) {
+    this.settings = settings;
     this.#service = service;
     this.#http = http;
     this.#watch = watch;
+    this.watchMapping = watchMapping;
+    if (settings.AES_PROTOCOL === 'soap') this.#soapHeaders = Expression.from(settings, 'AES_SOAP_HEADERS');
     this.#rejectWhen = Expression.from(settings, 'AES_REJECT_WHEN');
   }
 
@@ -47,7 +60,7 @@ export class Caller {
   }
 
   operationOf(call: CallName): string {
-    const name = this.#settings[`AES_${call}_OPERATION`] ?? this.#service.usualOperation(call);
+    const name = this.settings[`AES_${call}_OPERATION`] ?? this.#service.usualOperation(call);
     if (name) return name;
     throw new Obstacle(
       `${call.toLowerCase()} has no operation. Set AES_INTERFACE or AES_${call}_OPERATION, or write a hook for it`,
@@ -59,7 +72,8 @@ export class Caller {
     signal: AbortSignal,
   ): Promise<Answer> {
     const operation = this.#operation(name);
-    const request = await operation.request(args, scope);
+    const soapHeaders = await this.#soapHeaders?.evaluate(scope.subject(), scope.variables);
+    const request = await operation.request(args, scope, soapHeaders);
     if (idempotencyKey)
       request.headers['idempotency-key'] = idempotencyKey.toWellFormed().replace(/[^!-~]+/g, encodeURIComponent);
     this.#watch?.(request);

@@ -1,6 +1,6 @@
-import { type Reading, readResult } from '../data/document.ts';
+import type { Reading } from '../data/document.ts';
 import { Digits, isEmpty, isObject, type Json, type JsonObject } from '../data/json.ts';
-import type { Answer } from '../protocols/service.ts';
+import { type Answer, readResult } from '../protocols/service.ts';
 
 // Many services answer HTTP 200 and put their "no" into the body. These are the usual ways to say it.
 

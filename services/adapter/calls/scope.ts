@@ -1,10 +1,9 @@
 import type { EndpointSettings } from '../../../common/settings/endpoint.ts';
 import { type Reading, readMessage, textOf } from '../data/document.ts';
 import type { Json } from '../data/json.ts';
-import type { Message } from '../data/message.ts';
+import type { Message, SourceRecord } from '../data/message.ts';
 import { atOnce } from '../data/slices.ts';
 import type { Scope, Variables } from '../protocols/service.ts';
-import type { FifoRecord } from '../sources/outbox/record.ts';
 
 export function scopeOf(settings: EndpointSettings, subject: () => Json | undefined, variables: Variables = {}): Scope {
   let read: Json | undefined;
@@ -14,7 +13,7 @@ export function scopeOf(settings: EndpointSettings, subject: () => Json | undefi
   };
 }
 
-export function recordScope(settings: EndpointSettings, record: FifoRecord, id: string): Scope {
+export function recordScope(settings: EndpointSettings, record: SourceRecord, id: string): Scope {
   return scopeOf(settings, () => record.value, { id: () => id, text: () => record.text, params: () => record.params });
 }
 

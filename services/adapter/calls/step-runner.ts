@@ -16,8 +16,13 @@ export interface Signals {
   cutoff: AbortSignal;
 }
 
-/** Runs each step with the service under the time limit and the rate limit, and notices one that hangs. */
-export class StepRunner {
+/** Every call to the service goes through this. The work must give up when its signal aborts. */
+export interface Runner {
+  run<T>(name: StepName, work: (signal: AbortSignal) => Promise<T>): Promise<T>;
+}
+
+/** Runs each step under the time limit and the rate limit, and notices one that hangs. */
+export class StepRunner implements Runner {
   readonly #settings: EndpointSettings;
   readonly #signals: Signals;
   readonly #observe: (step: StepName, seconds: number) => void;
@@ -42,7 +47,7 @@ export class StepRunner {
     return [...this.#running.values()].some((started) => started < overdue);
   }
 
-  /** The work must give up when its signal aborts, and let go of it when it ends. It never overlaps its next attempt. */
+  /** The work must let go of its signal when it ends. It never overlaps its next attempt. */
   async run<T>(name: StepName, work: (signal: AbortSignal) => Promise<T>): Promise<T> {
     const { AES_CALL_TIMEOUT: limit, AES_RATE_LIMIT: spacing, AES_PHASES: phases } = this.#settings;
     const callsService = name !== 'open' && (name !== 'get' || phases > 1);

@@ -1,8 +1,12 @@
+import type { CallName } from '../../../common/settings/calls.ts';
+import { readDocument } from '../data/document.ts';
 import { stringifyJson } from '../data/json.ts';
 import { type Failure, Obstacle, Refusal } from '../failures.ts';
 import type { Answer } from '../protocols/service.ts';
+import type { Call, Occasion } from './call.ts';
 import type { Evaluation, Expression } from './expressions/expression.ts';
 import { describeMisses } from './expressions/paths.ts';
+import { isEcho, reportedFailure } from './reported-failure.ts';
 
 // Whether a put or a mark has succeeded. A refusal is tried three times, which is right only if the service said no.
 // Where it is the settings that cannot read the answer, the service may have done the work, and is not asked again.
@@ -13,10 +17,39 @@ export type Confirming = 'PUT' | 'MARK';
 const DECLINES = /^\s*(err|fail|fault|invalid|denied|refused|rejected|not ok|(no|nok|ko|false)\s*$)/i;
 const MAY_DECLINE = /err(or)?\b|fail|invalid|denied|refus|reject|unknown|missing|wrong|exception|\b(not|bad)\b/i;
 
+/** Resolves if the service says that it has done what the call asks. */
+export async function confirm(call: Call<Confirming>, occasion: Occasion): Promise<void> {
+  const args = await call.arguments(occasion);
+  const answer = await call.invoke(occasion, args);
+  // Only a `_RESULT` that is true lets a failing status come this far.
+  if (answer.failure) return;
+  const { result } = call;
+  const saysNo = async (): Promise<boolean> => {
+    const field = await reportedFailure(answer, 'receipt', occasion.signal);
+    if (field === undefined) return false;
+    const sent = call.name === 'PUT' && 'mapped' in args ? args.mapped : occasion.scope.subject();
+    return !isEcho(field, typeof sent === 'string' ? readDocument(sent) : sent);
+  };
+  if (!result) {
+    const { AES_PROTOCOL: protocol, [`AES_${call.name}_OPERATION` as const]: named } = call.caller.settings;
+    if (answer.succeeded && protocol === 'http' && (await saysNo())) throw reported(call.name, answer);
+    if (answer.succeeded) return;
+    throw !named || (await saysNo()) ? refusal(answer, 'OK') : withoutResult(call.name, answer);
+  }
+
+  const evaluation = await call.read(result, occasion, answer).catch(async (error) => {
+    throw error instanceof Refusal && !(await saysNo()) ? withBrokenResult(call.name, answer, result, error) : error;
+  });
+  const failure = byResult(call.name, answer, result, evaluation);
+  if (!failure) return;
+  const isPlainNo = evaluation.value !== true && (await saysNo());
+  throw isPlainNo ? refusal(answer, `what ${result.setting} takes for true`) : failure;
+}
+
 export const wordsOf = (answer: Answer): string =>
   (answer.text ?? stringifyJson(answer.result())).trim() || '(nothing)';
 
-export function refusal(answer: Answer, expected: string, untilRestart?: boolean): Refusal {
+function refusal(answer: Answer, expected: string, untilRestart?: boolean): Refusal {
   return new Refusal(`${answer.reply.url.host} did not answer ${expected}, but`, {
     said: wordsOf(answer),
     untilRestart,
@@ -35,7 +68,7 @@ function unjudged(call: Confirming, answer: Answer, cause: string, said = wordsO
 }
 
 /** For an operation that the settings name, with no `_RESULT`, and whose answer is not `OK`. */
-export function withoutResult(call: Confirming, answer: Answer): Failure {
+function withoutResult(call: Confirming, answer: Answer): Failure {
   if (DECLINES.test(answer.text ?? '') || answer.typed?.() === false) return refusal(answer, 'OK');
   if (MAY_DECLINE.test(answer.text ?? '')) return refusal(answer, 'OK', call === 'PUT');
   const advice = `Set AES_${call}_RESULT to an expression that is true for a success`;
@@ -43,14 +76,14 @@ export function withoutResult(call: Confirming, answer: Answer): Failure {
 }
 
 /** For a `_RESULT` that could not be evaluated. */
-export function withBrokenResult(call: Confirming, answer: Answer, result: Expression, error: Refusal): Failure {
+function withBrokenResult(call: Confirming, answer: Answer, result: Expression, error: Refusal): Failure {
   const isMeant = result.uses('error') || result.uses('assert');
   // A repeated mark does no harm, and the next answer may be one that the expression can read.
   return isMeant || call === 'MARK' ? error : unjudged(call, answer, error.message, error.details.said);
 }
 
 /** What a `_RESULT` has made of an answer: nothing for a success. */
-export function byResult(
+function byResult(
   call: Confirming,
   answer: Answer,
   result: Expression,
@@ -78,4 +111,10 @@ export function byResult(
   const unmatched = matches.misses.filter(({ proven, optional }) => !proven && (!optional || !matches.hasRead()));
   if (unmatched.length === 0) return refusal(answer, expected);
   return refusal(answer, `${expected} (${describeMisses(unmatched)})`, call === 'PUT');
+}
+
+/** For an answer that says in its body that the call has failed. */
+export function reported(call: CallName, answer: Answer): Refusal {
+  const advice = `if it is none, set AES_${call}_RESULT`;
+  return new Refusal(`${answer.reply.url.host} reported a failure (${advice})`, { said: wordsOf(answer) });
 }

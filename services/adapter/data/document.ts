@@ -1,11 +1,10 @@
 import { isUtf8 } from 'node:buffer';
 import { MiB } from '../../../common/units.ts';
 import { Refusal } from '../failures.ts';
-import type { Answer } from '../protocols/service.ts';
 import { Digits, type Json, JsonLimitError, parseJsonInSlices, stringifyJson } from './json.ts';
-import { originOf, origins } from './original.ts';
+import { keepOriginal, originalOf } from './original.ts';
 import { Decoder } from './schema/decoder.ts';
-import { atOnce, inSlices, type Sliced } from './slices.ts';
+import { atOnce, type Sliced } from './slices.ts';
 import { declaringUtf8, isOtherwiseEncodedXml } from './xml/declared-encoding.ts';
 import { decodeXml, parseXmlInSlices, type XmlElement, XmlError, XmlLimitError } from './xml/parse.ts';
 
@@ -18,11 +17,6 @@ export interface Reading {
   root?: string;
   /** The limit that kept it from being read as JSON or XML, in words. */
   limit?: string;
-}
-
-/** An answer whose text has been read already. */
-export interface ReadAnswer extends Answer {
-  reading: Reading;
 }
 
 /** Large XML messages that are in hand, so that a further attempt does not parse them again. */
@@ -49,7 +43,7 @@ export function* readText(text: string): Sliced<Reading> {
   try {
     if (/^\s*</.test(text)) return yield* readXml(text);
     const value = yield* parseJsonInSlices(text);
-    if (value !== undefined) return { format: 'json', value: withOrigin(value, text) };
+    if (value !== undefined) return { format: 'json', value: withOriginal(value, text) };
   } catch (error) {
     const isBeyondLimit = error instanceof XmlLimitError || error instanceof JsonLimitError;
     if (isBeyondLimit) return { format: 'text', value: text, limit: error.message };
@@ -68,11 +62,11 @@ function* readXml(text: string): Sliced<Reading> {
     if (!(error instanceof XmlError)) throw error;
   }
   const hasFields = typeof content === 'object' && !(content instanceof Digits);
-  return { format: 'xml', root: element.name, value: hasFields ? withOrigin(content, text, element) : text };
+  return { format: 'xml', root: element.name, value: hasFields ? withOriginal(content, text, element) : text };
 }
 
-function withOrigin(value: Json, text: string, element?: XmlElement): Json {
-  if (typeof value === 'object' && value !== null && !(value instanceof Digits)) origins.set(value, { text, element });
+function withOriginal(value: Json, text: string, element?: XmlElement): Json {
+  if (typeof value === 'object' && value !== null && !(value instanceof Digits)) keepOriginal(value, { text, element });
   return value;
 }
 
@@ -90,13 +84,6 @@ export function* readMessage(body: Buffer): Sliced<Reading | undefined> {
   const reading = yield* readText(text);
   if (reading.format === 'xml' && body.length > MiB) largeMessages.set(body, reading);
   return reading;
-}
-
-/** An answer's only result, read as a document where it is text. That is done once. */
-export async function readResult(answer: Answer & Partial<ReadAnswer>, signal: AbortSignal): Promise<Reading> {
-  if (answer.text === undefined) return { format: 'json', value: answer.result() ?? null };
-  answer.reading ??= await inSlices(readText(answer.text), signal);
-  return answer.reading;
 }
 
 /** Whether it is JSON that says something, or XML other than an HTML page. */
@@ -117,7 +104,7 @@ export function contentTypeOf(body: Buffer): string {
 /** What a mapping or a hook gave, as a body: bytes as they are, text as UTF-8, and anything else as JSON. */
 export function writeDocument(value: unknown): Buffer {
   if (value instanceof Uint8Array) return Buffer.from(value.buffer, value.byteOffset, value.byteLength);
-  const text = typeof value === 'string' ? value : (originOf(value)?.text ?? stringifyJson(value));
+  const text = typeof value === 'string' ? value : (originalOf(value)?.text ?? stringifyJson(value));
   if (!text.isWellFormed()) throw new Refusal('the message holds half of a surrogate pair, which UTF-8 cannot carry');
   return Buffer.from(declaringUtf8(text));
 }

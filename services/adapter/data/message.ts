@@ -1,5 +1,6 @@
-import type { FifoRecord } from '../sources/outbox/record.ts';
+import type { Json } from './json.ts';
 
+/** A message from a queue. */
 export interface Message {
   /** Its `aes-id`, or else the broker's id. The same on every attempt. */
   id: string;
@@ -9,27 +10,15 @@ export interface Message {
   doubtful?: boolean;
 }
 
-interface Openable {
-  /** Fetches what the steps need, such as a WSDL. It comes first, and may be tried again. */
-  open(signal: AbortSignal): Promise<void>;
-}
-
-/** Every step rejects with an Outage, a Refusal or an Obstacle, and gives up when its signal aborts. */
-export interface OutboxSteps extends Openable {
-  /** The oldest pending records, in order. They stay pending. */
-  pop(signal: AbortSignal): Promise<FifoRecord[]>;
-  /** The body of the record's message, whose id is given; undefined if a hook filters it out. */
-  fetch(record: FifoRecord, id: string, signal: AbortSignal): Promise<Buffer | undefined>;
-  /** Resolves once the source has said that the record is no longer pending. */
-  mark(record: FifoRecord, id: string, signal: AbortSignal): Promise<void>;
-}
-
-export interface PutSteps extends Openable {
-  /** Resolves once the target has accepted the message, or a hook has filtered it out. */
-  put(message: Message, signal: AbortSignal): Promise<'delivered' | 'filtered'>;
-}
-
-/** An endpoint's side of its service. It uses only the steps of its direction. */
-export interface Connector extends OutboxSteps, PutSteps {
-  close(): Promise<void>;
+/** A record of a source, from which a message is made. */
+export interface SourceRecord {
+  /** What the source calls it, digit for digit. */
+  readonly id: string;
+  readonly value: Json;
+  /** As the source wrote it. */
+  readonly text: string;
+  /** Its `params` as JSON, also where they came as text. */
+  readonly params: Json | undefined;
+  /** The text that is its message if no get is made. */
+  readonly document: string;
 }

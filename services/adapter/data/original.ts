@@ -2,7 +2,7 @@ import type { XmlElement } from './xml/parse.ts';
 import { verbatim } from './xml/write.ts';
 
 /** What a value was read from. One that passes through a mapping untouched can then be written as it came. */
-export interface Origin {
+export interface Original {
   /** Present for a whole document. */
   text?: string;
   element?: XmlElement;
@@ -13,20 +13,18 @@ export interface Origin {
 }
 
 // A hidden property that copies do not inherit. A WeakMap of so many objects would slow every garbage collection.
-const ORIGIN = Symbol('origin');
+const ORIGINAL = Symbol('original');
 
-export const origins = {
-  set<T extends object>(value: T, origin: Origin): T {
-    return Object.defineProperty(value, ORIGIN, { value: origin, configurable: true });
-  },
-};
+export function keepOriginal<T extends object>(value: T, original: Original): T {
+  return Object.defineProperty(value, ORIGINAL, { value: original, configurable: true });
+}
 
-export function originOf(value: unknown): Origin | undefined {
-  return typeof value === 'object' && value !== null ? (value as { [ORIGIN]?: Origin })[ORIGIN] : undefined;
+export function originalOf(value: unknown): Original | undefined {
+  return typeof value === 'object' && value !== null ? (value as { [ORIGINAL]?: Original })[ORIGINAL] : undefined;
 }
 
 /** The XML that a value was read from. */
 export function xmlOf(value: unknown): string | undefined {
-  const element = originOf(value)?.element;
+  const element = originalOf(value)?.element;
   return element && verbatim(element);
 }

@@ -15,7 +15,6 @@ import type { Tally } from './tally.ts';
 
 /** The work of an endpoint in either direction. */
 export interface Flow {
-  open(signal: AbortSignal): Promise<void>;
   /** Ends when the endpoint stops, and may then reject with the signal's reason. */
   run(): Promise<void>;
   /** The last words at a stop, about work that is not finished. */
@@ -36,7 +35,6 @@ export interface FlowParts extends Signals {
 export function outboundFlow(source: Source, parts: FlowParts): Flow {
   const publisher = new Publisher(parts);
   return {
-    open: (signal) => source.open(signal),
     run: () => runOutbound({ ...parts, source, publisher, pollInterval: parts.settings.AES_POLL_INTERVAL }),
     finish: () => publisher.finish(),
   };
@@ -45,7 +43,6 @@ export function outboundFlow(source: Source, parts: FlowParts): Flow {
 export function inboundFlow(target: Target, parts: FlowParts): Flow {
   const courier = new Courier({ ...parts, target });
   return {
-    open: (signal) => target.open(signal),
     run: () => runInbound({ ...parts, target, courier }),
     finish: async () => courier.finish(),
   };

@@ -3,22 +3,19 @@ import type { Log } from '../../../common/log.ts';
 import type { EndpointSettings } from '../../../common/settings/endpoint.ts';
 import type { Caller } from '../calls/caller.ts';
 import { scopeOf } from '../calls/scope.ts';
-import type { StandardSteps } from '../calls/standard-steps.ts';
 import { readText, textOf, writeDocument } from '../data/document.ts';
 import { type Json, MAX_DEPTH, parseJson, stringifyJson } from '../data/json.ts';
-import type { Message } from '../data/message.ts';
-import { originOf } from '../data/original.ts';
+import type { Message, SourceRecord } from '../data/message.ts';
+import { originalOf } from '../data/original.ts';
 import { atOnce } from '../data/slices.ts';
 import { Failure, Obstacle, Outage, Refusal } from '../failures.ts';
 import type { Mask } from '../masking.ts';
-import { type FifoRecord, recordsIn } from '../sources/outbox/record.ts';
 import type * as Api from './api.d.ts';
-import { checkDocument, checkIsData, checkParams, failureIn } from './results.ts';
-import { Errands } from './started-calls.ts';
+import { checkDocument, checkIsData, failureIn } from './results.ts';
+import { StartedCalls } from './started-calls.ts';
 
 export interface Surroundings {
   settings: EndpointSettings;
-  standard: StandardSteps;
   caller: Caller;
   log: Log;
   mask: Mask;
@@ -35,8 +32,8 @@ interface Occasion<Standard> {
 
 type Hook<Standard, Result> = (context: Api.StepContext<Standard>) => Result | Promise<Result>;
 
-/** The steps, with the user's hooks in place of or around the standard ones. */
-export class HookedSteps {
+/** Runs the user's hooks. A method that takes a standard step runs that where there is no hook to replace it. */
+export class Hooks {
   readonly #hooks: Api.Hooks;
   readonly #around: Surroundings;
 
@@ -49,24 +46,30 @@ export class HookedSteps {
     await this.#run(name, { signal }, (context) => this.#hooks[name]?.(context));
   }
 
-  async pop(signal: AbortSignal): Promise<FifoRecord[]> {
+  has(name: keyof Api.Hooks): boolean {
+    return this.#hooks[name] !== undefined;
+  }
+
+  /** `read` makes records of what the hook returns. */
+  async pop<Popped extends SourceRecord>(
+    signal: AbortSignal,
+    step: () => Promise<Popped[]>,
+    read: (returned: unknown) => Promise<Popped[]>,
+  ): Promise<Popped[]> {
     const { pop } = this.#hooks;
-    const step = (): Promise<FifoRecord[]> => this.#around.standard.pop(signal);
     if (!pop) return step();
     const standard = async (): Promise<Api.PoppedRecord[]> =>
       (await step()).map(({ value }) => value as Api.PoppedRecord);
     return this.#run('pop', { signal, standard }, async (context) => {
       const popped = await pop(context);
       checkIsData('pop', popped);
-      const recordIsDocument = this.#around.settings.AES_PHASES === 1 && !this.#hooks.get;
-      if (recordIsDocument) checkParams(popped);
-      return recordsIn(popped, signal);
+      return read(popped);
     });
   }
 
-  async fetch(record: FifoRecord, id: string, signal: AbortSignal): Promise<Buffer | undefined> {
+  /** Get, and then the further phases. */
+  async get(record: SourceRecord, id: string, signal: AbortSignal, step: () => Promise<Buffer>): Promise<Buffer> {
     const { get, phases = [] } = this.#hooks;
-    const step = (): Promise<Buffer> => this.#around.standard.get(record, id, signal);
     const standard = async (): Promise<string> => textOf(await step());
     let body = await (get
       ? this.#produce('get', { signal, standard }, (context) => get(recordView(record), context))
@@ -75,29 +78,24 @@ export class HookedSteps {
       const message = messageView({ id, headers: {}, body }, record);
       body = await this.#produce(`phases[${index}]`, { signal }, (context) => phase(message, context));
     }
-    return this.#sift({ id, headers: {}, body }, signal, record);
+    return body;
   }
 
-  async mark(record: FifoRecord, id: string, signal: AbortSignal): Promise<void> {
+  mark(record: SourceRecord, signal: AbortSignal, standard: () => Promise<void>): Promise<void> {
     const { mark } = this.#hooks;
-    const standard = (): Promise<void> => this.#around.standard.mark(record, id, signal);
-    await (mark
-      ? this.#confirm('mark', { signal, standard }, (context) => mark(recordView(record), context))
-      : standard());
+    if (!mark) return standard();
+    return this.#confirm('mark', { signal, standard }, (context) => mark(recordView(record), context));
   }
 
-  async put(received: Message, signal: AbortSignal): Promise<'delivered' | 'filtered'> {
+  put(message: Message, signal: AbortSignal, standard: () => Promise<void>): Promise<void> {
     const { put } = this.#hooks;
-    const body = await this.#sift(received, signal);
-    if (!body) return 'filtered';
-    const message = { ...received, body };
-    const standard = (): Promise<void> => this.#around.standard.put(message, signal);
+    if (!put) return standard();
     const occasion = { signal, standard, idempotencyKey: message.id, doubtful: message.doubtful };
-    await (put ? this.#confirm('put', occasion, (context) => put(messageView(message), context)) : standard());
-    return 'delivered';
+    return this.#confirm('put', occasion, (context) => put(messageView(message), context));
   }
 
-  async #sift(message: Message, signal: AbortSignal, record?: FifoRecord): Promise<Buffer | undefined> {
+  /** Filter, and then transform. Resolves to the body, or to undefined if the message is filtered out. */
+  async sift(message: Message, signal: AbortSignal, record?: SourceRecord): Promise<Buffer | undefined> {
     const { filter, transform } = this.#hooks;
     if (filter) {
       const keep = await this.#run('filter', { signal }, (context) => filter(messageView(message, record), context));
@@ -115,7 +113,7 @@ export class HookedSteps {
       const document = await hook(context);
       checkDocument(name, document);
       // A hook may have changed an object in place, so the text that it was read from no longer counts.
-      return writeDocument(originOf(document) ? stringifyJson(document) : document);
+      return writeDocument(originalOf(document) ? stringifyJson(document) : document);
     });
   }
 
@@ -129,21 +127,21 @@ export class HookedSteps {
   async #run<S, T>(name: string, occasion: Occasion<S>, hook: Hook<S, T>): Promise<T> {
     const { standard, signal, idempotencyKey, doubtful } = occasion;
     // A hook may take a 409 for "it is there already", which an unanswered attempt may yet make untrue.
-    const errands = new Errands((error) => doubtful === true && isConflict(error));
+    const calls = new StartedCalls((error) => doubtful === true && isConflict(error));
     // The step's signal goes on to other steps, and a hook may keep what it is given.
     const own = new AbortController();
     const follow = (): void => own.abort(signal.reason);
     signal.addEventListener('abort', follow);
     if (signal.aborted) follow();
-    const context = this.#context({ signal: own.signal, idempotencyKey, doubtful }, errands);
-    if (standard) Object.assign(context, { standard: () => errands.add(standard()) });
+    const context = this.#context({ signal: own.signal, idempotencyKey, doubtful }, calls);
+    if (standard) Object.assign(context, { standard: () => calls.add(standard()) });
     try {
       const result = await hook(context as Api.StepContext<S>);
-      await errands.finish();
+      await calls.finish();
       return result;
     } catch (error) {
-      await errands.finish().catch(() => {});
-      if (errands.overruling) throw errands.overruling;
+      await calls.finish().catch(() => {});
+      if (calls.overruling) throw calls.overruling;
       if (error instanceof Failure) throw error;
       const line = error instanceof Error ? /hooks\.mjs:\d+/.exec(error.stack ?? '')?.[0] : undefined;
       throw new Outage(`the ${name} hook failed${line ? ` at ${line}` : ''}`, { said: messageOf(error) });
@@ -152,7 +150,7 @@ export class HookedSteps {
     }
   }
 
-  #context({ signal, idempotencyKey, doubtful }: Occasion<unknown>, errands: Errands): Api.Context {
+  #context({ signal, idempotencyKey, doubtful }: Occasion<unknown>, calls: StartedCalls): Api.Context {
     const { settings, caller, log, mask } = this.#around;
     const call = async (operation: string, given: object): Promise<Api.CallResult> => {
       const args = { mapped: parseJson(stringifyJson(given)) };
@@ -171,7 +169,7 @@ export class HookedSteps {
       refuse(reason): never {
         throw new Refusal('a hook refused', { said: String(reason) });
       },
-      call: (operation, given = {}) => errands.add(call(operation, given)),
+      call: (operation, given = {}) => calls.add(call(operation, given)),
     };
   }
 }
@@ -184,14 +182,14 @@ function dataOf(body: Buffer): Json {
   return value;
 }
 
-function recordView(record: FifoRecord): Api.SourceRecord {
+function recordView(record: SourceRecord): Api.SourceRecord {
   // Copies, so that an attempt cannot spoil the next.
   const copy = (value: Json | undefined): Json | undefined =>
     value === undefined ? value : parseJson(stringifyJson(value));
   return { id: record.id, text: record.text, data: copy(record.value), params: copy(record.params) };
 }
 
-function messageView({ id, headers, body }: Message, record?: FifoRecord): Api.Message {
+function messageView({ id, headers, body }: Message, record?: SourceRecord): Api.Message {
   let data: Json | undefined;
   let bytes: Buffer | undefined;
   return {

@@ -1,5 +1,5 @@
 /** A promise that knows whether anybody has asked for its outcome. `await` asks a subclass through `then`. */
-class Errand<T> extends Promise<T> {
+class WatchedPromise<T> extends Promise<T> {
   static override readonly [Symbol.species] = Promise;
   watched = false;
 
@@ -14,8 +14,8 @@ class Errand<T> extends Promise<T> {
 }
 
 /** The calls that a hook starts. One that it forgot to await must not let a message be acknowledged. */
-export class Errands {
-  readonly #started: { errand: Errand<unknown>; work: Promise<unknown> }[] = [];
+export class StartedCalls {
+  readonly #started: { promise: WatchedPromise<unknown>; work: Promise<unknown> }[] = [];
   readonly #overrules: (error: unknown) => boolean;
   /** A failure that is the step's outcome, whatever the hook has made of it. `finish` finds it. */
   overruling: unknown;
@@ -25,19 +25,19 @@ export class Errands {
   }
 
   add<T>(work: Promise<T>): Promise<T> {
-    const errand = new Errand<T>((resolve, reject) => void work.then(resolve, reject));
-    Promise.prototype.then.call(errand, undefined, () => {});
-    this.#started.push({ errand, work });
-    return errand;
+    const promise = new WatchedPromise<T>((resolve, reject) => void work.then(resolve, reject));
+    Promise.prototype.then.call(promise, undefined, () => {});
+    this.#started.push({ promise, work });
+    return promise;
   }
 
   /** Waits for all of them. Rejects with the first failure that the hook did not ask for, or may not dismiss. */
   async finish(): Promise<void> {
     const missed: unknown[] = [];
-    for (const { errand, work } of this.#started) {
+    for (const { promise, work } of this.#started) {
       await work.catch((error) => {
         if (this.#overrules(error)) this.overruling ??= error;
-        if (this.overruling || !errand.watched) missed.push(error);
+        if (this.overruling || !promise.watched) missed.push(error);
       });
     }
     if (missed.length > 0) throw missed[0];

@@ -2,31 +2,24 @@ import type { CookieJar } from 'tough-cookie';
 import type { EndpointSettings } from '../../../common/settings/endpoint.ts';
 import { Outage } from '../failures.ts';
 import type { Mask } from '../masking.ts';
-import { type Authorization, authorization } from './logins/oauth.ts';
+import { chooseLogin } from './logins/choose.ts';
+import type { Login } from './logins/login.ts';
 import { type HttpReply, redirection } from './reply.ts';
-import { Transport } from './transport.ts';
+import { type HttpRequest, Transport } from './transport.ts';
 
 const MAX_REDIRECTS = 5;
-
-export interface HttpRequest {
-  method: string;
-  url: URL;
-  /** Names are in lower case. */
-  headers: Record<string, string>;
-  body?: Buffer;
-}
 
 /** HTTP for one service: its logins, cookies and redirects. Credentials go only to the service's own origins. */
 export class HttpClient {
   readonly transport: Transport;
   readonly #settings: EndpointSettings;
-  readonly #authorization: Authorization | undefined;
+  readonly #login: Login | undefined;
   #cookies: CookieJar | undefined;
 
   constructor(settings: EndpointSettings, mask: Mask) {
     this.#settings = settings;
     this.transport = new Transport(settings);
-    this.#authorization = authorization(settings, this.transport, mask);
+    this.#login = chooseLogin({ settings, mask, transport: this.transport });
   }
 
   /** Follows only 307 and 308, which keep the method, and to another origin only if the body can hold no login. */
@@ -65,19 +58,25 @@ export class HttpClient {
     throw new Outage(`${request.url.host} redirected more than ${MAX_REDIRECTS} times`);
   }
 
-  async #withCredentials(request: HttpRequest, signal: AbortSignal, mayRenew = true): Promise<HttpReply> {
-    const headers = { ...request.headers, ...this.#settings.AES_SERVICE_HEADERS };
-    if (this.#authorization) headers.authorization = await this.#authorization.header(signal);
-    const cookie = this.#cookies?.getCookieStringSync(request.url.href);
-    if (cookie) headers.cookie = headers.cookie ? `${headers.cookie}; ${cookie}` : cookie;
+  #withCredentials(request: HttpRequest, signal: AbortSignal): Promise<HttpReply> {
+    const own = { ...request, headers: { ...request.headers, ...this.#settings.AES_SERVICE_HEADERS } };
+    const exchange = (next: HttpRequest): Promise<HttpReply> => this.#withCookies(next, signal);
+    return this.#login ? this.#login.send(own, exchange, signal) : exchange(own);
+  }
 
-    const reply = await this.transport.exchange({ ...request, headers }, signal);
+  async #withCookies(request: HttpRequest, signal: AbortSignal): Promise<HttpReply> {
+    const { headers, url } = request;
+    const stored = this.#cookies?.getCookieStringSync(url.href);
+    const cookie = [headers.cookie, stored].filter(Boolean).join('; ');
+    const reply = await this.transport.exchange(
+      stored ? { ...request, headers: { ...headers, cookie } } : request,
+      signal,
+    );
     if (reply.cookies.length > 0) {
       const { CookieJar } = await import('tough-cookie');
       this.#cookies ??= new CookieJar();
-      for (const line of reply.cookies) this.#cookies.setCookieSync(line, request.url.href, { ignoreError: true });
+      for (const line of reply.cookies) this.#cookies.setCookieSync(line, url.href, { ignoreError: true });
     }
-    const renewed = reply.status === 401 && this.#authorization?.expire(headers.authorization ?? '');
-    return renewed && mayRenew ? this.#withCredentials(request, signal, false) : reply;
+    return reply;
   }
 }

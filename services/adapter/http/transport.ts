@@ -10,13 +10,20 @@ import { version } from '../../../common/package.ts';
 import type { EndpointSettings } from '../../../common/settings/endpoint.ts';
 import { formatSize } from '../../../common/units.ts';
 import { Outage } from '../failures.ts';
-import type { HttpRequest } from './client.ts';
 import { routes } from './dialling.ts';
 import { skipContinue } from './interim-replies.ts';
 import type { HttpReply } from './reply.ts';
 
 const MAX_POOLS = 16;
 const NO_BODY = Buffer.alloc(0);
+
+export interface HttpRequest {
+  method: string;
+  url: URL;
+  /** Names are in lower case. */
+  headers: Record<string, string>;
+  body?: Buffer;
+}
 
 export type Exchanged = HttpReply & { cookies: string[] };
 

@@ -1,22 +1,15 @@
 import { type CallName, HTTP_OPERATION } from '../../../common/settings/calls.ts';
 import type { EndpointSettings } from '../../../common/settings/endpoint.ts';
 import { decode, markedEncoding } from '../../../common/text.ts';
-import {
-  contentTypeOf,
-  type ReadAnswer,
-  type Reading,
-  readDocument,
-  readText,
-  writeDocument,
-} from '../data/document.ts';
+import { contentTypeOf, type Reading, readDocument, readText, writeDocument } from '../data/document.ts';
 import { Digits, isObject, type Json, stringifyJson } from '../data/json.ts';
 import { inSlices } from '../data/slices.ts';
 import { isSelfDescribingXml } from '../data/xml/declared-encoding.ts';
 import { decodeXml } from '../data/xml/parse.ts';
 import { Obstacle, Outage, Refusal } from '../failures.ts';
-import type { HttpRequest } from '../http/client.ts';
 import { charsetOf, failedReply, type HttpReply, statusFailure } from '../http/reply.ts';
-import type { Arguments, Operation, Scope, Service, Value } from './service.ts';
+import type { HttpRequest } from '../http/transport.ts';
+import type { Answer, Arguments, Operation, Scope, Service, Value } from './service.ts';
 
 const PLACEHOLDER = /\{([^{}]+)\}/g;
 const USUAL: Partial<Record<CallName, string>> = { POP: 'GET', PUT: 'POST' };
@@ -98,7 +91,7 @@ function formOf(given: Value | undefined): string {
   return pairs.join('&');
 }
 
-async function readRestReply(reply: HttpReply): Promise<ReadAnswer> {
+async function readRestReply(reply: HttpReply): Promise<Answer> {
   const type = reply.headers['content-type'] ?? '';
   const failure = statusFailure(reply);
   const unfit = (problem: string): Error => {

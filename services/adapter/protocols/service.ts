@@ -1,8 +1,10 @@
 import type { CallName } from '../../../common/settings/calls.ts';
+import { type Reading, readText } from '../data/document.ts';
 import type { Json, JsonObject } from '../data/json.ts';
+import { inSlices } from '../data/slices.ts';
 import type { Failure } from '../failures.ts';
-import type { HttpRequest } from '../http/client.ts';
 import type { HttpReply } from '../http/reply.ts';
+import type { HttpRequest } from '../http/transport.ts';
 
 /** A Buffer is a message, passed on unread. */
 export type Value = Json | Buffer;
@@ -29,6 +31,8 @@ export interface Answer {
   result(): Json | undefined;
   /** That result, if it is text. */
   text: string | undefined;
+  /** That text as a document, once it has been read. */
+  reading?: Reading;
   /** That text as the number, boolean or list that its schema or `xsi:type` makes of it, if they make one. */
   typed?(): Json | undefined;
   /** The reply's SOAP headers by element name. */
@@ -43,7 +47,7 @@ export interface Answer {
 
 export interface Operation {
   /** Rejects with a Refusal if the arguments cannot be encoded. */
-  request(args: Arguments, scope: Scope): Promise<HttpRequest>;
+  request(args: Arguments, scope: Scope, soapHeaders: Json | undefined): Promise<HttpRequest>;
   /** Throws an Outage or a Refusal unless the reply is an answer. */
   read(reply: HttpReply): Answer | Promise<Answer>;
 }
@@ -56,4 +60,11 @@ export interface Service {
   usualOperation(call: CallName): string | undefined;
   /** Throws an Obstacle if the service does not have it. */
   operation(name: string): Operation;
+}
+
+/** An answer's only result, read as a document where it is text. That is done once. */
+export async function readResult(answer: Answer, signal: AbortSignal): Promise<Reading> {
+  if (answer.text === undefined) return { format: 'json', value: answer.result() ?? null };
+  answer.reading ??= await inSlices(readText(answer.text), signal);
+  return answer.reading;
 }

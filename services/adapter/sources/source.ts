@@ -1,13 +1,35 @@
+import type { Log } from '../../../common/log.ts';
+import type { EndpointSettings } from '../../../common/settings/endpoint.ts';
 import { MAX_MESSAGE_SIZE } from '../../../common/stomp/conventions.ts';
 import { formatSize } from '../../../common/units.ts';
+import type { Caller } from '../calls/caller.ts';
+import type { Runner } from '../calls/step-runner.ts';
 import { Refusal } from '../failures.ts';
+import type { Hooks } from '../hooks/hooks.ts';
 
 /** Where an outbound endpoint's messages come from. A method that rejects is called again, after a wait. */
 export interface Source {
-  /** Fetches what the source needs, such as a WSDL. It comes first. */
-  open(signal: AbortSignal): Promise<void>;
   /** The next messages, or undefined if there are none before the next poll. The batch before it is settled. */
   next(attempt: Attempt): Promise<Batch | undefined>;
+  /** For `aes try`: what would be published next. It changes nothing at the source, and needs no broker. */
+  preview(): Promise<Preview>;
+}
+
+/** What a source is made from. */
+export interface SourceParts {
+  settings: EndpointSettings;
+  caller: Caller;
+  hooks: Hooks;
+  runner: Runner;
+  log: Log;
+  /** Aborts when the endpoint is to take no new work. */
+  stopping: AbortSignal;
+}
+
+export interface Preview {
+  /** Sentences for the user. */
+  notes: string[];
+  body?: Buffer;
 }
 
 export interface Batch {

@@ -1,27 +1,71 @@
-import type { EndpointSettings } from '../../../common/settings/endpoint.ts';
+import { Call, type Occasion } from '../calls/call.ts';
 import { Expression } from '../calls/expressions/expression.ts';
 import { messageScope } from '../calls/scope.ts';
-import type { StepRunner } from '../calls/step-runner.ts';
+import { confirm } from '../calls/verdict.ts';
+import { type Reading, readMessage } from '../data/document.ts';
 import { stringifyJson } from '../data/json.ts';
-import type { Message, PutSteps } from '../data/message.ts';
-import type { Target, Verdict } from './target.ts';
+import type { Message } from '../data/message.ts';
+import { inSlices } from '../data/slices.ts';
+import { withTrueDeclaration } from '../data/xml/declared-encoding.ts';
+import { Refusal } from '../failures.ts';
+import type { Target, TargetParts, Verdict } from './target.ts';
 
-/** A target that gets each message in a call of its own. */
-export function putTarget(settings: EndpointSettings, steps: PutSteps, runner: StepRunner): Target {
-  const order = settings.AES_CONCURRENCY > 1 ? Expression.from(settings, 'AES_ORDER_KEY') : undefined;
-  return {
-    open: (signal) => steps.open(signal),
-    orderKey: order && ((message) => keyOf(message, order, settings)),
-    async deliver(messages): Promise<Verdict[]> {
-      const verdicts: Verdict[] = [];
-      for (const message of messages) verdicts.push(await runner.run('put', (signal) => steps.put(message, signal)));
-      return verdicts;
-    },
-  };
+/** A target that gets each message in a put of its own. */
+export class PutTarget implements Target {
+  readonly orderKey: Target['orderKey'];
+  readonly #parts: TargetParts;
+  readonly #put: Call<'PUT'>;
+
+  constructor(parts: TargetParts) {
+    const { settings, caller } = parts;
+    const order = settings.AES_CONCURRENCY > 1 ? Expression.from(settings, 'AES_ORDER_KEY') : undefined;
+    this.#parts = parts;
+    this.#put = new Call('PUT', caller);
+    this.orderKey = order && ((message) => this.#keyOf(message, order));
+  }
+
+  async deliver(messages: Message[]): Promise<Verdict[]> {
+    const verdicts: Verdict[] = [];
+    for (const message of messages)
+      verdicts.push(await this.#parts.runner.run('put', (signal) => this.#deliverOne(message, signal)));
+    return verdicts;
+  }
+
+  async #deliverOne(received: Message, signal: AbortSignal): Promise<Verdict> {
+    const { hooks } = this.#parts;
+    const body = await hooks.sift(received, signal);
+    if (!body) return 'filtered';
+    const message = { ...received, body };
+    await hooks.put(message, signal, () => this.#callPut(message, signal));
+    return 'delivered';
+  }
+
+  async #callPut(message: Message, signal: AbortSignal): Promise<void> {
+    const { settings } = this.#parts;
+    const { request, result, hasPlaceholder } = this.#put;
+    const isRead = request || result?.uses('message') || settings.AES_SOAP_HEADERS || hasPlaceholder;
+    const reading = isRead ? await inSlices(readMessage(message.body), signal) : undefined;
+    if (request && reading) checkReadable(reading, request);
+    const classic: Occasion['classic'] = () => {
+      const body = withTrueDeclaration(message.body);
+      return ['data', body, body];
+    };
+    return confirm(this.#put, { scope: messageScope(settings, message, reading), signal, classic, message });
+  }
+
+  async #keyOf(message: Message, order: Expression): Promise<string> {
+    const scope = messageScope(this.#parts.settings, message, await inSlices(readMessage(message.body)));
+    const key = await order.evaluate(scope.subject(), scope.variables);
+    return typeof key === 'string' ? key : stringifyJson(key, true);
+  }
 }
 
-async function keyOf(message: Message, order: Expression, settings: EndpointSettings): Promise<string> {
-  const scope = messageScope(settings, message);
-  const key = await order.evaluate(scope.subject(), scope.variables);
-  return typeof key === 'string' ? key : stringifyJson(key, true);
+/** As plain text a message has no fields, and the request would go out without them. */
+function checkReadable({ format, value, limit }: Reading, request: Expression): void {
+  if (format !== 'text' || request.uses('text') || request.uses('base64')) return;
+  if (limit) throw new Refusal(`${request.setting} cannot read the message: ${limit}`);
+  if (/^\s*[[{<]/.test(String(value)))
+    throw new Refusal(
+      `the message starts like JSON or XML but is not well-formed, so ${request.setting} cannot read it`,
+    );
 }

@@ -1,18 +1,12 @@
-import { expect, onTestFinished, test } from 'vitest';
-import { createConnector } from '../../../services/adapter/connector.ts';
-import { Mask } from '../../../services/adapter/masking.ts';
-import { endpointSettings, memoryLog } from '../../support/parts.ts';
-import { tempFolder } from '../../support/programs.ts';
+import { expect, test } from 'vitest';
+import { rest } from '../../support/connectors.ts';
 import { httpServer } from '../../support/services.ts';
 
 async function putAfter409(doubtful, env, hook) {
   const { url } = await httpServer(() => ({ status: 409 }));
-  const folder = tempFolder(hook ? { 'hooks.mjs': `export const put = ${hook.replace('URL', `'${url}'`)};` } : {});
-  const settings = endpointSettings({ AES_DIRECTION: 'inbound', AES_PROTOCOL: 'http', AES_SERVICE_URL: url, ...env });
-  const steps = await createConnector(settings, { folder, log: memoryLog().log, mask: new Mask(settings) });
-  onTestFinished(() => steps.close());
-  const message = { id: 'a:1', headers: {}, body: Buffer.from('{}'), doubtful };
-  return steps.put(message, new AbortController().signal).catch((error) => error.constructor.name);
+  const files = hook ? { 'hooks.mjs': `export const put = ${hook.replace('URL', `'${url}'`)};` } : {};
+  const outcome = await (await rest(url, env, files)).put('{}', undefined, { doubtful });
+  return outcome.split(':')[0];
 }
 
 test.each([

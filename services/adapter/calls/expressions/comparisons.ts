@@ -1,5 +1,5 @@
 import { Digits, exactNumber, isObject, JSON_NUMBER, type Json, stringifyJson } from '../../data/json.ts';
-import { originOf, origins } from '../../data/original.ts';
+import { keepOriginal, originalOf } from '../../data/original.ts';
 
 // XML has only text, of which a schema makes numbers, booleans and lists. An expression may treat such a value as
 // either: `$answer = 0` and `$answer = "0"` are both true.
@@ -22,12 +22,12 @@ export function alsoText(value: Json, written: string): Json {
   let both: object;
   if (typeof value === 'boolean') both = new WrittenBoolean(value);
   else both = Array.isArray(value) ? [...value] : new Digits(String(value));
-  origins.set(both, { written });
+  keepOriginal(both, { written });
   return both as Json;
 }
 
 /** The text that a typed value was read from, or else the value. */
-export const asWritten = (value: unknown): unknown => originOf(value)?.written ?? value;
+export const asWritten = (value: unknown): unknown => originalOf(value)?.written ?? value;
 
 export const unboxed = (value: unknown): unknown => (value instanceof WrittenBoolean ? value.toJSON() : value);
 

@@ -1,7 +1,7 @@
 import type jsonata from 'jsonata';
 import { loadJsonata } from '../../../../common/settings/expression.ts';
 import { Digits, exactNumber, JSON_NUMBER, parseJson, stringifyJson } from '../../data/json.ts';
-import { originOf } from '../../data/original.ts';
+import { originalOf } from '../../data/original.ts';
 import { asWritten, toComparable, unboxed } from './comparisons.ts';
 
 // JSONata knows only doubles. Numbers that a double would change travel through it as Digits, and this
@@ -34,7 +34,7 @@ function toNumber(value: unknown): unknown {
 }
 
 const toText = (value: unknown): unknown =>
-  typeof value === 'object' && value !== null ? (originOf(value)?.written ?? stringifyJson(value)) : value;
+  typeof value === 'object' && value !== null ? (originalOf(value)?.written ?? stringifyJson(value)) : value;
 
 const call = (name: string, ...given: unknown[]): Node => ({
   type: 'function',

@@ -4,7 +4,7 @@ import { loadJsonata } from '../../../../common/settings/expression.ts';
 import { MiB } from '../../../../common/units.ts';
 import { readText } from '../../data/document.ts';
 import type { Json } from '../../data/json.ts';
-import { originOf, xmlOf } from '../../data/original.ts';
+import { originalOf, xmlOf } from '../../data/original.ts';
 import { inSlices } from '../../data/slices.ts';
 import { Failure, Refusal } from '../../failures.ts';
 import type { Variables } from '../../protocols/service.ts';
@@ -101,7 +101,7 @@ export class Expression {
     await this.#prepared;
     const bindings: Record<string, unknown> = {};
     for (const name of this.#named) if (Object.hasOwn(variables, name)) bindings[name] = variables[name]?.();
-    const length = size ?? (typeof input === 'string' ? input : originOf(input)?.text)?.length ?? 0;
+    const length = size ?? (typeof input === 'string' ? input : originalOf(input)?.text)?.length ?? 0;
     const pace = new Pace(TIME_LIMIT + TIME_PER_MIB * Math.floor(length / MiB), signal);
     const matches = new Matches(this.#paths);
     try {
@@ -138,7 +138,7 @@ async function parsed(text: string): Promise<Json> {
 function asData(value: unknown): Json | undefined {
   if (typeof value === 'number' && !Number.isFinite(value)) throw new Error(`it gives ${value}`);
   if (typeof value === 'function') throw new Error('it gives a function');
-  if (typeof value !== 'object' || value === null || originOf(value)) return unboxed(value) as Json | undefined;
+  if (typeof value !== 'object' || value === null || originalOf(value)) return unboxed(value) as Json | undefined;
   if ('_jsonata_lambda' in value || '_jsonata_function' in value) throw new Error('it gives a function');
   const members = value as Record<string | number, unknown>;
   for (const key of Array.isArray(value) ? value.keys() : Object.keys(value)) {

@@ -1,8 +1,7 @@
 import { isAscii } from 'node:buffer';
 import { Failure } from '../../failures.ts';
-import type { Attachments } from '../../protocols/soap/mtom.ts';
 import { type Json, type JsonObject, MAX_DEPTH, setMember, stringifyJson } from '../json.ts';
-import { origins } from '../original.ts';
+import { keepOriginal } from '../original.ts';
 import type { Sliced } from '../slices.ts';
 import { isEncoding, isEnvelope, isInstance, isSchema, keyOf, XML } from '../xml/namespaces.ts';
 import {
@@ -14,7 +13,7 @@ import {
   type XmlElement,
   XmlError,
 } from '../xml/parse.ts';
-import { isWcf, References, type Use } from './references.ts';
+import { type Attachments, isWcf, References, type Use } from './references.ts';
 import { holdPlaces } from './repeated-groups.ts';
 import { Schema } from './schema.ts';
 import { readBase64, readText, textIn } from './simple-values.ts';
@@ -118,7 +117,7 @@ export class Decoder {
       if (attributes.length === 0) return null;
       const object = this.#withAttributes({}, attributes, type);
       object['#text'] = null;
-      return origins.set(object, { element });
+      return keepOriginal(object, { element });
     }
     const bytes = this.references.attachment(element, type);
     if (bytes && !type.attributes.has('href')) return bytesValue(bytes, declared.builtin === 'string');
@@ -136,7 +135,7 @@ export class Decoder {
     const hasText = !isBlank || (isLeaf && type.builtin !== undefined && type !== ANY);
     if (bytes) object['#text'] = bytes.toString('base64');
     else if (hasText) object['#text'] = this.#value(element, type, declared);
-    return origins.set(object, { element });
+    return keepOriginal(object, { element });
   }
 
   /** The attributes that are data. Plain text stays plain, whatever a server adds to it. */
@@ -221,7 +220,7 @@ function addChildren(object: JsonObject, holder: XmlElement, type: Type, decoded
   holdPlaces(type, holder, groups);
   for (const [key, values] of groups) {
     const isList = values.length > 1 || type.fields.get(key)?.many;
-    setMember(object, key, isList ? origins.set(values, { holder }) : (values[0] as Json));
+    setMember(object, key, isList ? keepOriginal(values, { holder }) : (values[0] as Json));
   }
 }
 

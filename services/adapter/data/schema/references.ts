@@ -1,7 +1,9 @@
-import type { Attachments } from '../../protocols/soap/mtom.ts';
 import { isEncoding } from '../xml/namespaces.ts';
 import { attribute, type XmlAttribute, type XmlElement, XmlError } from '../xml/parse.ts';
 import { ANY, isBinary, isSimple, type Type } from './types.ts';
+
+/** The other parts of a reply by their addresses: `cid:` and the content id, or the content location. */
+export type Attachments = Map<string, Buffer>;
 
 export const XOP = 'http://www.w3.org/2004/08/xop/include';
 const WCF = 'http://schemas.microsoft.com/2003/10/Serialization/';

@@ -1,5 +1,4 @@
 import { Failure } from '../../failures.ts';
-import type { Documents } from '../../protocols/wsdl/documents.ts';
 import { APACHE, isEncoding, isSchema, keyOf, type QName, WS_I, XML } from '../xml/namespaces.ts';
 import { attribute, child, resolveName, type XmlElement } from '../xml/parse.ts';
 import {
@@ -15,6 +14,13 @@ import {
   typeOf,
   type Wildcard,
 } from './types.ts';
+
+export interface SchemaDocuments {
+  /** An included schema without a namespace of its own takes that of its includer. */
+  schemas: { root: XmlElement; namespace: string }[];
+  /** Why a namespace's import failed. It matters only if the operation in use needs the namespace. */
+  missing: Map<string, Failure>;
+}
 
 /** A node of a schema, with the schema that it stands in. */
 interface Declared {
@@ -39,9 +45,9 @@ export class Schema {
   readonly #types = new Map<XmlElement, Type>();
   /** The definitions that are being read, so that one that contains itself ends. */
   readonly #reading = new Set<XmlElement>();
-  readonly #missing: Documents['missing'];
+  readonly #missing: SchemaDocuments['missing'];
 
-  constructor({ schemas, missing }: Pick<Documents, 'schemas' | 'missing'> = { schemas: [], missing: new Map() }) {
+  constructor({ schemas, missing }: SchemaDocuments = { schemas: [], missing: new Map() }) {
     this.#missing = missing;
     for (const { root, namespace } of schemas) {
       const nodes = root.children.flatMap((node) => (node.name === 'redefine' ? node.children : [node]));

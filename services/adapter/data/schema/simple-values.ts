@@ -1,7 +1,7 @@
 import { isUtf8 } from 'node:buffer';
 import { Refusal } from '../../failures.ts';
 import { Digits, exactNumber, isObject, JSON_NUMBER, type Json } from '../json.ts';
-import { originOf, origins } from '../original.ts';
+import { keepOriginal, originalOf } from '../original.ts';
 import { decodeXml, XmlError } from '../xml/parse.ts';
 import { ANY, isInteger, isList, isNumeric, type Type } from './types.ts';
 
@@ -15,7 +15,7 @@ export function readText(text: string, { builtin, listOf = ANY }: Type): Json {
   if (builtin === 'boolean' && /^\s*(true|false|1|0)\s*$/.test(text)) return /true|1/.test(text);
   if (!isList(builtin)) return isNumeric(builtin) ? (readNumber(text) ?? text) : text;
   const items = (text.match(/[^ \t\r\n]+/g) ?? []).map((item) => readText(item, listOf));
-  return origins.set(items, { written: text });
+  return keepOriginal(items, { written: text });
 }
 
 /** XML Schema allows more forms than JSON: `+4`, `007`, `.5` and `5.`. */
@@ -25,7 +25,7 @@ function readNumber(written: string): number | Digits | undefined {
   const [found, sign = '', whole = '', fraction, exponent = ''] = NUMBER.exec(text) ?? [];
   if (!found) return undefined;
   const digits = `${sign.replace('+', '')}${whole.replace(/^0+/, '') || '0'}${fraction ? `.${fraction}` : ''}${exponent}`;
-  return origins.set(new Digits(digits), { written });
+  return keepOriginal(new Digits(digits), { written });
 }
 
 /** A value as the text that its type wants, not yet escaped. Throws a Refusal for one that is no text. */
@@ -36,7 +36,7 @@ export function writeText(value: Json, { builtin, listOf = ANY }: Type, path: st
       throw new Refusal(`an item of ${path} is blank, or has a space in it`);
     return items.join(' ');
   }
-  const text = originOf(value)?.written;
+  const text = originalOf(value)?.written;
   if (text === undefined && (isObject(value) || Array.isArray(value)))
     throw new Refusal(`${path} takes one value, not a list or an object`);
   // Only the floating types allow an exponent.

@@ -3,32 +3,11 @@ import { isObject, parseJson } from '../../data/json.ts';
 import { Outage } from '../../failures.ts';
 import type { Mask } from '../../masking.ts';
 import { type HttpReply, statusFailure } from '../reply.ts';
-import type { Transport } from '../transport.ts';
-
-export interface Authorization {
-  /** The value of the header. */
-  header(signal: AbortSignal): string | Promise<string>;
-  /** The service has answered 401 to this value. True if the next one will be another. */
-  expire(header: string): boolean;
-}
-
-const basic = (user: string, password = ''): string => Buffer.from(`${user}:${password}`).toString('base64');
-
-export function authorization(settings: EndpointSettings, transport: Transport, mask: Mask): Authorization | undefined {
-  if (settings.AES_OAUTH_URL) return new ClientCredentials(settings.AES_OAUTH_URL, settings, transport, mask);
-  const fixed = (scheme: string, value: string): Authorization => {
-    mask.add(value);
-    return { header: () => `${scheme} ${value}`, expire: () => false };
-  };
-  if (settings.AES_BEARER_TOKEN) return fixed('Bearer', settings.AES_BEARER_TOKEN);
-  if (settings.AES_BASIC_USER) return fixed('Basic', basic(settings.AES_BASIC_USER, settings.AES_BASIC_PASSWORD));
-  const user =
-    settings.AES_PROTOCOL === 'http' && !settings.AES_SERVICE_HEADERS?.authorization && settings.AES_SERVICE_USER;
-  return user ? fixed('Basic', basic(user, settings.AES_SERVICE_PASSWORD)) : undefined;
-}
+import type { HttpRequest, Transport } from '../transport.ts';
+import { basicCredentials, type Exchange, type Login, type LoginParts, withAuthorization } from './login.ts';
 
 /** OAuth 2 client credentials. Calls share one token, which is renewed shortly before it expires. */
-class ClientCredentials implements Authorization {
+export class ClientCredentials implements Login {
   readonly #url: URL;
   readonly #settings: EndpointSettings;
   readonly #transport: Transport;
@@ -38,14 +17,26 @@ class ClientCredentials implements Authorization {
   #fetching: Promise<void> | undefined;
   #loginInBody = false;
 
-  constructor(url: URL, settings: EndpointSettings, transport: Transport, mask: Mask) {
+  constructor(url: URL, { settings, transport, mask }: LoginParts) {
     this.#url = url;
     this.#settings = settings;
     this.#transport = transport;
     this.#mask = mask;
   }
 
-  async header(signal: AbortSignal): Promise<string> {
+  /** A token may be revoked before its time, so a 401 gets one more try with a new one. */
+  async send(request: HttpRequest, exchange: Exchange, signal: AbortSignal): Promise<HttpReply> {
+    const attempt = async (): Promise<HttpReply> => {
+      const token = await this.#current(signal);
+      const reply = await exchange(withAuthorization(request, `Bearer ${token}`));
+      if (reply.status === 401 && token === this.#token) this.#renewAt = 0;
+      return reply;
+    };
+    const reply = await attempt();
+    return reply.status === 401 ? attempt() : reply;
+  }
+
+  async #current(signal: AbortSignal): Promise<string> {
     if (performance.now() >= this.#renewAt) {
       this.#fetching ??= this.#renew(signal).finally(() => {
         this.#fetching = undefined;
@@ -55,12 +46,7 @@ class ClientCredentials implements Authorization {
         throw error instanceof Outage ? new Outage(error.message, { ...error.details, unsent: true }) : error;
       });
     }
-    return `Bearer ${this.#token}`;
-  }
-
-  expire(header: string): boolean {
-    if (header === `Bearer ${this.#token}`) this.#renewAt = 0;
-    return true;
+    return this.#token;
   }
 
   async #renew(signal: AbortSignal): Promise<void> {
@@ -92,7 +78,7 @@ class ClientCredentials implements Authorization {
       AES_OAUTH_SCOPE: scope,
       AES_OAUTH_AUDIENCE: audience,
     } = this.#settings;
-    const login = basic(encodeURIComponent(id), encodeURIComponent(secret));
+    const login = basicCredentials(encodeURIComponent(id), encodeURIComponent(secret));
     this.#mask.add(login);
     const form = new URLSearchParams({
       grant_type: 'client_credentials',

@@ -18,7 +18,7 @@ export interface Expected {
 }
 
 /** Its functions throw an XmlError for content that cannot be whole. */
-export type Content = Required<Omit<Answer, 'reply' | 'failure'>>;
+export type Content = Required<Omit<Answer, 'reply' | 'failure' | 'reading'>>;
 
 const ERROR_NAME = /error|(?<!de)fault|exception|failure/i;
 

@@ -1,6 +1,6 @@
 import { readDocument, textOf } from '../../data/document.ts';
 import { Digits, isObject, type Json, type JsonObject, MAX_DEPTH } from '../../data/json.ts';
-import { type Origin, originOf } from '../../data/original.ts';
+import { type Original, originalOf } from '../../data/original.ts';
 import type { Schema } from '../../data/schema/schema.ts';
 import { writeText } from '../../data/schema/simple-values.ts';
 import {
@@ -55,17 +55,17 @@ export class Encoder {
     const { schema, encoded } = this.#options;
     const declared = field.type();
     const value = Buffer.isBuffer(given) && declared.builtin === undefined ? readDocument(textOf(given)) : given;
-    const source = originOf(value)?.element;
+    const source = originalOf(value)?.element;
     if (source && keyOf(source) === keyOf(field) && !isSimple(declared)) return verbatim(source);
 
     const tag = this.#prefixes.name(field);
     if (value === null) return `<${tag}${this.#xsi('nil', 'true')}/>`;
     // What goes in whole keeps its `xsi:type` to itself.
-    const isTyped = isObject(value) && SUBTYPE in value && asWhole(originOf(value), declared) === undefined;
+    const isTyped = isObject(value) && SUBTYPE in value && asWhole(originalOf(value), declared) === undefined;
     const subtype = isTyped ? subtypeOf(value, declared, schema, path) : undefined;
     const type = subtype ?? (declared === ANY && encoded ? guessType(value) : declared);
     this.#depth++;
-    const isArray = Array.isArray(value) && !isSimple(type) && originOf(value)?.written === undefined;
+    const isArray = Array.isArray(value) && !isSimple(type) && originalOf(value)?.written === undefined;
     const [attributes, content] = yield* isArray ? this.#array(type, value, path) : this.inside(type, value, path);
     this.#depth--;
     const typeName = !type.item && (encoded || type !== declared) && type.name;
@@ -75,7 +75,7 @@ export class Encoder {
   }
 
   *inside(type: Type, value: Value, path: string): Sliced<Inside> {
-    const origin = originOf(value);
+    const origin = originalOf(value);
     const whole = asWhole(origin, type);
     if (whole !== undefined) return ['', whole];
     if (isObject(value)) {
@@ -96,7 +96,7 @@ export class Encoder {
     const elements = new Map<string, Value[]>();
     for (const [key, value] of members) {
       if (value === undefined || key === SUBTYPE || (key === TEXT && value === null)) continue;
-      holder ??= originOf(value)?.holder;
+      holder ??= originalOf(value)?.holder;
       const field = type.fields.get(key);
       const name = key.replace(/^@/, '');
       const declared = field ? undefined : type.attributes.get(name);
@@ -122,7 +122,7 @@ export class Encoder {
   #occurrences(field: Field | undefined, value: Value): Value[] {
     if (!Array.isArray(value)) return value === null && field?.optional && !field.nillable ? [] : [value];
     const type = field?.type() ?? ANY;
-    const origin = originOf(value);
+    const origin = originalOf(value);
     const isText = origin?.text !== undefined && isSimple(type) && !field?.many;
     const isListText = origin?.written !== undefined && (!field?.many || isList(type.builtin));
     const isArray = type.item ?? (isList(type.builtin) || (type === ANY && this.#options.encoded));
@@ -158,7 +158,7 @@ export class Encoder {
 }
 
 /** A document or an element as the content of a type that takes it whole: as text, or as the XML that it is. */
-function asWhole(origin: Origin | undefined, type: Type): string | undefined {
+function asWhole(origin: Original | undefined, type: Type): string | undefined {
   const { text, element } = origin ?? {};
   if (text !== undefined && isSimple(type) && !isList(type.builtin) && type.attributes.size === 0)
     return escapeText(text);
@@ -194,7 +194,7 @@ function known(type: Type): string {
 
 function guessType(value: Value): Type {
   if (typeof value === 'boolean') return builtinType('boolean');
-  const isText = typeof value === 'string' || Buffer.isBuffer(value) || originOf(value)?.written !== undefined;
+  const isText = typeof value === 'string' || Buffer.isBuffer(value) || originalOf(value)?.written !== undefined;
   if (isText) return builtinType('string');
   if (typeof value !== 'number' && !(value instanceof Digits)) return ANY;
   if (/^-?\d+$/.test(String(value))) return builtinType(Math.abs(Number(value)) < 2 ** 31 ? 'int' : 'long');

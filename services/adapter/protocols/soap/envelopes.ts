@@ -1,9 +1,10 @@
 import { KiB } from '../../../../common/units.ts';
+import type { Attachments } from '../../data/schema/references.ts';
 import type { Sliced } from '../../data/slices.ts';
 import { isEnvelope } from '../../data/xml/namespaces.ts';
 import { decodeXml, parseXmlInSlices, type XmlElement, XmlError } from '../../data/xml/parse.ts';
 import { charsetOf } from '../../http/reply.ts';
-import { type Attachments, unpack } from './mtom.ts';
+import { unpack } from './mtom.ts';
 
 const MAX_REMEMBERED = 4 * KiB;
 

@@ -1,11 +1,9 @@
+import type { Attachments } from '../../data/schema/references.ts';
 import { XmlError } from '../../data/xml/parse.ts';
 import { contentParameter } from '../../http/reply.ts';
 
 const MAX_PARTS = 1000;
 const [boundaryOf, startOf] = [contentParameter('boundary'), contentParameter('start')];
-
-/** The other parts of a reply by their addresses: `cid:` and the content id, or the content location. */
-export type Attachments = Map<string, Buffer>;
 
 export interface Unpacked {
   /** The envelope, and its own content type. */

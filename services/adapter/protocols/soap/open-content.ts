@@ -1,5 +1,5 @@
 import type { JsonObject } from '../../data/json.ts';
-import { originOf } from '../../data/original.ts';
+import { originalOf } from '../../data/original.ts';
 import type { Schema } from '../../data/schema/schema.ts';
 import {
   ANY,
@@ -36,7 +36,7 @@ export function subtypeOf(value: JsonObject, declared: Type, schema: Schema, pat
     return type === ANY || isSimple(declared) || derivesFrom(type, declared);
   };
   const fitting = names.filter(fits);
-  const source = originOf(value)?.element;
+  const source = originalOf(value)?.element;
   const home = source ? typeNameOf(source).ns : declared.name?.ns;
   const name = fitting.find(({ ns }) => ns === home) ?? (fitting.length === 1 ? fitting[0] : undefined);
   if (name) return typed(name);

@@ -6,7 +6,7 @@ import type { Sliced } from '../../data/slices.ts';
 import { SOAP } from '../../data/xml/namespaces.ts';
 import { escapeText, Prefixes } from '../../data/xml/write.ts';
 import { Obstacle, Refusal } from '../../failures.ts';
-import type { HttpRequest } from '../../http/client.ts';
+import type { HttpRequest } from '../../http/transport.ts';
 import type { Arguments, Value } from '../service.ts';
 import { type Binding, typeOfBody } from '../wsdl/wsdl.ts';
 import { Encoder } from './encoder.ts';

@@ -1,12 +1,12 @@
 import { classicOperation } from '../../../../common/settings/calls.ts';
 import type { EndpointSettings } from '../../../../common/settings/endpoint.ts';
-import { Expression } from '../../calls/expressions/expression.ts';
 import { Schema } from '../../data/schema/schema.ts';
 import { ANY, fieldOf } from '../../data/schema/types.ts';
 import { inSlices } from '../../data/slices.ts';
 import { Obstacle, Outage } from '../../failures.ts';
-import type { HttpClient, HttpRequest } from '../../http/client.ts';
+import type { HttpClient } from '../../http/client.ts';
 import { shownUrl } from '../../http/reply.ts';
+import type { HttpRequest } from '../../http/transport.ts';
 import type { Operation, Service } from '../service.ts';
 import { loadDocuments } from '../wsdl/documents.ts';
 import { type Binding, Wsdl } from '../wsdl/wsdl.ts';
@@ -17,7 +17,6 @@ import { Security } from './security.ts';
 
 export async function soapService(settings: EndpointSettings, http: HttpClient): Promise<Service> {
   const security = await Security.from(settings);
-  const headers = Expression.from(settings, 'AES_SOAP_HEADERS');
   let wsdl: Wsdl | undefined;
 
   const open = async (signal: AbortSignal): Promise<void> => {
@@ -43,10 +42,9 @@ export async function soapService(settings: EndpointSettings, http: HttpClient):
       const envelopes = new Envelopes();
       const isClassic = isReadAsClassic(name, settings);
       return {
-        async request(args, scope): Promise<HttpRequest> {
-          const given = await headers?.evaluate(scope.subject(), scope.variables);
+        async request(args, _scope, headers): Promise<HttpRequest> {
           try {
-            return await inSlices(soapRequest(plan, args, given));
+            return await inSlices(soapRequest(plan, args, headers));
           } catch (error) {
             // This request needs an optional import that could not be downloaded, and it may be back.
             if (!(error instanceof Outage)) throw error;
@@ -54,7 +52,7 @@ export async function soapService(settings: EndpointSettings, http: HttpClient):
             const timer = setTimeout(() => limit.abort(error), settings.AES_CALL_TIMEOUT).unref();
             await open(limit.signal).finally(() => clearTimeout(timer));
             plan = planOf(name);
-            return inSlices(soapRequest(plan, args, given));
+            return inSlices(soapRequest(plan, args, headers));
           }
         },
         read: (reply) =>

@@ -2,6 +2,7 @@ import { readFile } from 'node:fs/promises';
 import { fileURLToPath, pathToFileURL } from 'node:url';
 import { fileFailure } from '../../../../common/errors.ts';
 import { decodeSaved } from '../../../../common/text.ts';
+import type { SchemaDocuments } from '../../data/schema/schema.ts';
 import { isEncoding, isEnvelope, isSchema, WS_I, WSDL, XML } from '../../data/xml/namespaces.ts';
 import { attribute, children, decodeXml, parseXml, type XmlElement, XmlError } from '../../data/xml/parse.ts';
 import { Failure, Obstacle, Outage } from '../../failures.ts';
@@ -11,13 +12,9 @@ import { charsetOf, shownUrl, statusFailure } from '../../http/reply.ts';
 const MAX_DOCUMENTS = 500;
 
 /** A WSDL with all that it imports. */
-export interface Documents {
+export interface Documents extends SchemaDocuments {
   url: URL;
   definitions: XmlElement[];
-  /** An included schema without a namespace of its own takes that of its includer. */
-  schemas: { root: XmlElement; namespace: string }[];
-  /** Why a namespace's import failed. It matters only if the operation in use needs the namespace. */
-  missing: Map<string, Failure>;
 }
 
 /** Rejects with an Outage if the WSDL cannot be had now, and with an Obstacle if a file is at fault. */

@@ -3,6 +3,7 @@ import type { Log } from '../../../../common/log.ts';
 import { Failure, Obstacle, Refusal } from '../../failures.ts';
 import type { Attempt, Outgoing } from '../source.ts';
 import type { FifoRecord } from './record.ts';
+import type { OutboxSteps } from './steps.ts';
 
 const MARKS_REMEMBERED = 10_000;
 /** Where ids are reused, a record may equal an earlier one by chance, but not this many in a row. */
@@ -12,8 +13,7 @@ const NO_OUTBOX = 'Correct its mark operation, or if it has no outbox, set AES_S
 
 export interface MarkParts {
   idsAreUnique: boolean;
-  mark(record: FifoRecord, id: string): Promise<void>;
-  pop(): Promise<FifoRecord[]>;
+  steps: OutboxSteps;
   log: Log;
 }
 
@@ -96,7 +96,7 @@ export class Marks {
     const { record, id, final } = unmarked;
     if (final) throw final;
     try {
-      await this.#parts.mark(record, id);
+      await this.#parts.steps.mark(record, id);
     } catch (error) {
       if (error instanceof Obstacle && error.details.untilRestart) unmarked.final = error;
       if (!saysGone(error) || (await this.#isListed(record))) throw error;
@@ -107,7 +107,7 @@ export class Marks {
   }
 
   async #isListed(record: FifoRecord): Promise<boolean> {
-    const listed = await this.#parts.pop();
+    const listed = await this.#parts.steps.pop();
     return listed.some(({ id }) => id === record.id);
   }
 }

@@ -1,29 +1,20 @@
 import { createHash, randomBytes } from 'node:crypto';
 import { sleep } from '../../../../common/lifecycle.ts';
-import type { Log } from '../../../../common/log.ts';
 import type { EndpointSettings } from '../../../../common/settings/endpoint.ts';
-import { MAX_MESSAGE_SIZE } from '../../../../common/stomp/conventions.ts';
-import type { StepRunner } from '../../calls/step-runner.ts';
-import type { OutboxSteps } from '../../data/message.ts';
+import { MAX_MESSAGE_SIZE, queueName } from '../../../../common/stomp/conventions.ts';
 import { Outage } from '../../failures.ts';
 import { isSecretParameter } from '../../masking.ts';
-import { type Attempt, type Batch, checkSize, type Outgoing, type Source } from '../source.ts';
+import { Fetcher } from '../fetcher.ts';
+import type { Attempt, Batch, Outgoing, Preview, Source, SourceParts } from '../source.ts';
 import { Marks } from './marks.ts';
 import type { FifoRecord } from './record.ts';
+import { OutboxSteps } from './steps.ts';
 
 /** A list is published in batches of at most this many records, or of what was fetched in this time. */
 const MAX_BATCH = 256;
 const BATCH_TIME = 100;
 /** Long enough for a stamp in whole seconds to change. */
 const STAMP_TIME = 1100;
-
-export interface OutboxParts {
-  settings: EndpointSettings;
-  steps: OutboxSteps;
-  runner: StepRunner;
-  stopping: AbortSignal;
-  log: Log;
-}
 
 interface Fetched {
   record: FifoRecord;
@@ -32,31 +23,26 @@ interface Fetched {
 
 /** A source that lists its pending records until each is marked. */
 export class Outbox implements Source {
-  readonly #parts: OutboxParts;
+  readonly #parts: SourceParts;
+  readonly #steps: OutboxSteps;
+  readonly #fetcher: Fetcher;
   readonly #marks: Marks;
   readonly #address: string;
   /** What is left of the last pop. */
   #listed: FifoRecord[] = [];
 
-  constructor(parts: OutboxParts) {
-    const { settings, steps, runner, log } = parts;
+  constructor(parts: SourceParts) {
+    const { settings, log } = parts;
     this.#parts = parts;
+    this.#steps = new OutboxSteps(parts);
+    this.#fetcher = new Fetcher(parts);
+    this.#marks = new Marks({ steps: this.#steps, idsAreUnique: settings.AES_DEDUPLICATE, log });
     this.#address = addressDigest(settings);
-    this.#marks = new Marks({
-      idsAreUnique: settings.AES_DEDUPLICATE,
-      mark: (record, id) => runner.run('mark', (signal) => steps.mark(record, id, signal)),
-      pop: () => this.#pop(),
-      log,
-    });
-  }
-
-  open(signal: AbortSignal): Promise<void> {
-    return this.#parts.steps.open(signal);
   }
 
   async next(attempt: Attempt): Promise<Batch | undefined> {
     if (this.#listed.length === 0) {
-      this.#listed = this.#marks.yetToPublish(await this.#pop());
+      this.#listed = this.#marks.yetToPublish(await this.#steps.pop());
       await this.#marks.markPublished(attempt);
     }
     const [first] = this.#listed;
@@ -73,9 +59,16 @@ export class Outbox implements Source {
     }
   }
 
-  #pop(): Promise<FifoRecord[]> {
-    const { runner, steps } = this.#parts;
-    return runner.run('pop', (signal) => steps.pop(signal));
+  async preview(): Promise<Preview> {
+    const { settings } = this.#parts;
+    const [record, ...more] = await this.#steps.pop();
+    if (!record) return { notes: ['The FIFO is empty, so nothing would be published.'] };
+    const id = messageId(settings, record);
+    const body = await this.#fetcher.fetch(record, id);
+    const which = `Record ${record.id}${more.length > 0 ? `, the first of ${more.length + 1},` : ''}`;
+    const queues = settings.AES_QUEUE.map(queueName).join(', ');
+    const fate = body ? `published to ${queues} as ${id}` : 'dropped by the filter hook';
+    return { notes: [`${which} would be ${fate}. It was not marked.`], body };
   }
 
   #batchOf(fetched: Fetched[]): Batch {
@@ -134,7 +127,7 @@ export class Outbox implements Source {
 
   async #fetch(record: FifoRecord, id: string, place: number): Promise<Fetched> {
     this.#marks.checkIsUnmarked(record);
-    const body = checkSize(await this.#read(record, id));
+    const body = await this.#fetcher.fetch(record, id);
     const message: Outgoing = { id, recordId: record.id, recordText: record.text, body };
     if (body && this.#parts.settings.AES_DEDUPLICATE) {
       const isStamped = (): Promise<boolean> => this.#readsOtherwise(record, id, body);
@@ -143,21 +136,18 @@ export class Outbox implements Source {
     return { record, message };
   }
 
-  #read(record: FifoRecord, id: string): Promise<Buffer | undefined> {
-    const { runner, steps } = this.#parts;
-    return runner.run('get', (signal) => steps.fetch(record, id, signal));
-  }
-
   async #readsOtherwise(record: FifoRecord, id: string, body: Buffer): Promise<boolean> {
     await sleep(STAMP_TIME, this.#parts.stopping);
     this.#parts.stopping.throwIfAborted();
-    const again = (await this.#pop()).find((other) => other.id === record.id && other.digest() === record.digest());
-    const bodyAgain = again && (await this.#read(again, id));
+    const again = (await this.#steps.pop()).find(
+      (other) => other.id === record.id && other.digest() === record.digest(),
+    );
+    const bodyAgain = again && (await this.#fetcher.fetch(again, id));
     return bodyAgain !== undefined && !bodyAgain.equals(body);
   }
 }
 
-export function messageId({ AES_NAME, AES_DEDUPLICATE }: EndpointSettings, record: FifoRecord): string {
+function messageId({ AES_NAME, AES_DEDUPLICATE }: EndpointSettings, record: FifoRecord): string {
   const last = AES_DEDUPLICATE ? record.digest() : randomBytes(8).toString('hex');
   return `${AES_NAME}:${encodeURIComponent(record.id.toWellFormed())}:${last}`;
 }

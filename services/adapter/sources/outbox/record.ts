@@ -11,7 +11,8 @@ import {
   rawParts,
   stringifyJson,
 } from '../../data/json.ts';
-import { origins } from '../../data/original.ts';
+import type { SourceRecord } from '../../data/message.ts';
+import { keepOriginal } from '../../data/original.ts';
 import { inSlices } from '../../data/slices.ts';
 import { Outage } from '../../failures.ts';
 
@@ -19,7 +20,7 @@ const MAX_ID_LENGTH = 100;
 const MAX_RECORDS = 10_000;
 
 /** An entry of a source's FIFO. */
-export class FifoRecord {
+export class FifoRecord implements SourceRecord {
   /** Its `fifo_id`, digit for digit. */
   readonly id: string;
   readonly value: JsonObject;
@@ -30,17 +31,16 @@ export class FifoRecord {
     this.id = id;
     this.value = value;
     this.text = text;
-    origins.set(value, { text });
+    keepOriginal(value, { text });
   }
 
-  /** `params` as it was written; undefined if there is none. */
-  get paramsText(): string | undefined {
+  /** Its `params` as they were written, or all of it if it has none. */
+  get document(): string {
     const { params } = this.value;
-    if (params === undefined || params === null) return undefined;
-    return typeof params === 'string' ? params : rawParts(this.text).get('params');
+    if (params === undefined || params === null) return this.text;
+    return typeof params === 'string' ? params : (rawParts(this.text).get('params') ?? this.text);
   }
 
-  /** `params` as JSON, also where it came as text. */
   get params(): Json | undefined {
     const { params } = this.value;
     return typeof params === 'string' ? readDocument(params) : params;

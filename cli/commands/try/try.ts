@@ -1,0 +1,86 @@
+import { basename, join, resolve } from 'node:path';
+import { createLog } from '../../../common/log.ts';
+import type { EndpointSettings } from '../../../common/settings/endpoint.ts';
+import {
+  ENDPOINT_FILE,
+  endpointFolders,
+  endpointSettings,
+  endpointVariables,
+} from '../../../common/settings/endpoint-folder.ts';
+import { isAbsent } from '../../../common/settings/optional-files.ts';
+import { overlay } from '../../../common/settings/variables.ts';
+import { DryRun, type DryRunView } from '../../../services/adapter/tools.ts';
+import { namesDemo, withDemo } from '../../demo-stand-in.ts';
+import { loadHooksIn } from '../../load-hooks.ts';
+import { readMessage } from '../../message-file.ts';
+import { divertConsole, note, printableLines, terminal, usageError, write } from '../../output.ts';
+import { plannedParts } from '../../settings/site-parts.ts';
+import { chosenSite, siteAround, writtenVariables } from '../../settings/site-variables.ts';
+
+export default async function tryEndpoint(
+  name: string,
+  file: string | undefined,
+  { site, send = false, raw = false }: { site?: string; send?: boolean; raw?: boolean },
+): Promise<void> {
+  const folder = findEndpoint(name, chosenSite(site));
+  const written = writtenVariables(siteAround(folder));
+  const variables = endpointVariables(folder, written);
+  const inbound = endpointSettings(folder, variables).AES_DIRECTION === 'inbound';
+  if (!inbound && (file !== undefined || send || raw)) {
+    throw usageError(
+      `${name} is outbound, and takes its message from the source. Leave out the file, --send and --raw.`,
+    );
+  }
+  if (inbound && file === undefined && process.stdin.isTTY) {
+    throw usageError('an inbound endpoint needs a message. Name a file, or pipe one in.');
+  }
+  const rawAdvice = 'Add --raw to take its bytes as they are';
+  const body = inbound ? await readMessage(file ?? '-', { raw, rawAdvice }) : undefined;
+  divertConsole();
+
+  await withDemo(namesDemo(variables) ? plannedParts(written).demo : undefined, async (defaults) => {
+    const settings = endpointSettings(folder, overlay(defaults, variables));
+    const hooks = await loadHooksIn(folder, settings);
+    const home = resolve(folder);
+    // Hooks find their files as they do under a supervisor.
+    process.chdir(home);
+    if (body && !send && hooks.put) {
+      throw usageError(`${name} has a put hook, which may reach the target in its own way. Add --send to run it.`);
+    }
+    const run = new DryRun(settings, home, terminalView(settings));
+    await (body ? run.inbound(body, send) : run.outbound());
+  });
+}
+
+/** By its name in the site, or by its folder. */
+function findEndpoint(name: string, site: string): string {
+  const found = [join(site, 'endpoints', name), name].find((folder) => !isAbsent(join(folder, ENDPOINT_FILE)));
+  if (found) return found;
+  const known = endpointFolders(site).map((folder) => basename(folder));
+  const remedy = known.length > 0 ? `The site has ${known.join(', ')}.` : '"aes new" makes one.';
+  throw usageError(`there is no ${join(site, 'endpoints', name, ENDPOINT_FILE)}. ${remedy}`);
+}
+
+/** Messages and requests go to standard output, and everything else to standard error. */
+function terminalView(settings: EndpointSettings): DryRunView {
+  return {
+    log: createLog({ ...settings, AES_LOG_FORMAT: 'text' }, terminal, process.stderr),
+    note,
+    request(head, body): void {
+      write(`${head.join('\n')}\n\n`);
+      if (body === undefined) return;
+      show(body);
+      write('\n');
+    },
+    message(body): void {
+      show(body);
+      if (terminal.attached) write('\n');
+    },
+  };
+}
+
+/** A pipe gets a body as it is. A terminal gets nothing that could steer it. */
+function show(body: string | Buffer): void {
+  if (!terminal.attached) write(body);
+  else write(typeof body === 'string' ? printableLines(body) : `(${body.length} bytes that are not text)`);
+}

@@ -1,0 +1,115 @@
+import { type CallName, UNDECIDED_RESULT } from '../../../common/settings/calls.ts';
+import type { Json, JsonObject } from '../data/json.ts';
+import type { Message } from '../data/message.ts';
+import { Refusal } from '../failures.ts';
+import type { Answer, Arguments, Scope, Value } from '../protocols/service.ts';
+import type { Caller } from './caller.ts';
+import { alsoText } from './expressions/comparisons.ts';
+import { type Evaluation, Expression } from './expressions/expression.ts';
+import { checkContent, checkSpelling, unmatched } from './mistakes.ts';
+
+/** What a call is made for, this time. */
+export interface Occasion {
+  scope: Scope;
+  signal: AbortSignal;
+  /** The argument that the classic contract adds to the login, with the form that it takes over HTTP. */
+  classic?(): [name: string, value: Value, overHttp: Value];
+  message?: Message;
+}
+
+/** One of an endpoint's calls, as its `_OPERATION`, `_REQUEST` and `_RESULT` describe it. */
+export class Call<Name extends CallName = CallName> {
+  readonly name: Name;
+  readonly caller: Caller;
+  readonly request: Expression | undefined;
+  readonly result: Expression | undefined;
+  /** Whether its operation has a `{name}` for a value. */
+  readonly hasPlaceholder: boolean;
+
+  constructor(name: Name, caller: Caller) {
+    const { settings } = caller;
+    const call: CallName = name;
+    const isUndecided = (call === 'PUT' || call === 'MARK') && settings[`AES_${call}_RESULT`] === UNDECIDED_RESULT;
+    this.name = name;
+    this.caller = caller;
+    this.request = Expression.from(settings, `AES_${call}_REQUEST`);
+    this.result = isUndecided ? undefined : Expression.from(settings, `AES_${call}_RESULT`);
+    this.hasPlaceholder = settings.AES_PROTOCOL === 'http' && /\{.+\}/.test(settings[`AES_${call}_OPERATION`] ?? '');
+  }
+
+  /** What `_REQUEST` builds, or else the classic arguments. Rejects with a Refusal if they would carry nothing. */
+  async arguments({ scope, signal, classic }: Occasion): Promise<Arguments> {
+    const { request } = this;
+    if (!request) return this.#classicArguments(classic);
+    const evaluation = await request.trace(scope.subject(), scope.variables, { signal });
+    checkSpelling(evaluation);
+    // The operation's path, or the message's id, says well enough which record is meant.
+    const namesRecord = this.name !== 'PUT' && (this.hasPlaceholder || request.uses('id'));
+    const { value } = evaluation;
+    // An empty request would pass for the message's delivery.
+    if (value === undefined || value === null || value === '')
+      throw new Refusal(`${request.setting} gives nothing here${unmatched(evaluation)}`);
+    if (!namesRecord) checkContent(evaluation);
+    this.caller.watchMapping(evaluation);
+    return { mapped: value };
+  }
+
+  /** Makes the call. Rejects unless the service answers it. */
+  async invoke(occasion: Occasion, args?: Arguments): Promise<Answer> {
+    const { scope, signal, message } = occasion;
+    const invocation = {
+      args: args ?? (await this.arguments(occasion)),
+      operation: this.caller.operationOf(this.name),
+      accepts: (answer: Answer) => this.#accepts(occasion, answer),
+      scope,
+      idempotencyKey: message?.id,
+      doubtful: message?.doubtful,
+    };
+    return this.caller.invoke(invocation, signal);
+  }
+
+  /** Evaluates an expression, such as `_RESULT`, on the answer. */
+  async read(expression: Expression, { scope, signal }: Occasion, answer: Answer): Promise<Evaluation> {
+    const { status, headers, body } = answer.reply;
+    const variables = {
+      ...scope.variables,
+      [this.name === 'PUT' ? 'message' : 'record']: scope.subject,
+      answer: () => onlyResult(answer),
+      status: () => status,
+      headers: () => headers as JsonObject,
+      soapHeaders: () => answer.soapHeaders?.(),
+    };
+    return expression.trace(answer.value(), variables, { signal, size: body.length });
+  }
+
+  #classicArguments(classic: Occasion['classic']): Arguments {
+    const { AES_SERVICE_USER: user = '', AES_SERVICE_PASSWORD: password = '' } = this.caller.settings;
+    const positional: [string, Value][] = [
+      ['user', user],
+      ['pass', password],
+    ];
+    if (!classic) return { positional, named: {} };
+    const [name, value, named] = classic();
+    return { positional: [...positional, [name, value]], named };
+  }
+
+  /** A `_RESULT` can accept a failing status only by spelling it out: `$status != 409` does not mean to accept a 503. */
+  async #accepts(occasion: Occasion, answer: Answer): Promise<boolean> {
+    const { result } = this;
+    if (!result?.uses('status') || this.name === 'GET') return false;
+    const { status } = answer.reply;
+    const isSpeltOut = new RegExp(`\\b${status}\\b`).test(result.source);
+    if (this.name === 'POP') return isSpeltOut;
+    // "See other" is how a web form says that it has been taken.
+    if (!isSpeltOut && status !== 303) return false;
+    const evaluation = await this.read(result, occasion, answer).catch(() => undefined);
+    return evaluation?.value === true;
+  }
+}
+
+/** The value of `$answer`. */
+function onlyResult(answer: Answer): Json | undefined {
+  if (answer.text === undefined) return answer.result();
+  const typed = answer.typed?.();
+  return typed === undefined || typed === null ? answer.text : alsoText(typed, answer.text);
+}

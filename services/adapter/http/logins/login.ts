@@ -1,0 +1,27 @@
+import type { EndpointSettings } from '../../../../common/settings/endpoint.ts';
+import type { Mask } from '../../masking.ts';
+import type { HttpReply } from '../reply.ts';
+import type { HttpRequest, Transport } from '../transport.ts';
+
+/** Sends one request to the service, with its cookies. */
+export type Exchange = (request: HttpRequest) => Promise<HttpReply>;
+
+/** One way to log in over HTTP. It adds every secret that it learns to the mask. */
+export interface Login {
+  /** Sends the request with the login. It may take several exchanges, and resolves to the last reply. */
+  send(request: HttpRequest, exchange: Exchange, signal: AbortSignal): Promise<HttpReply>;
+}
+
+export interface LoginParts {
+  settings: EndpointSettings;
+  mask: Mask;
+  /** For requests to others than the service, such as an authorization server. */
+  transport: Transport;
+}
+
+export function withAuthorization(request: HttpRequest, authorization: string): HttpRequest {
+  return { ...request, headers: { ...request.headers, authorization } };
+}
+
+export const basicCredentials = (user: string, password = ''): string =>
+  Buffer.from(`${user}:${password}`).toString('base64');

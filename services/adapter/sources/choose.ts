@@ -1,0 +1,12 @@
+import type { EndpointSettings } from '../../../common/settings/endpoint.ts';
+import type { Source, SourceParts } from './source.ts';
+
+/** Each kind is loaded only by the endpoints that use it. */
+const SOURCES: Record<EndpointSettings['AES_SOURCE'], (parts: SourceParts) => Promise<Source>> = {
+  outbox: async (parts) => new (await import('./outbox/outbox.ts')).Outbox(parts),
+};
+
+/** The source that `AES_SOURCE` names. It makes no call yet. */
+export function chooseSource(parts: SourceParts): Promise<Source> {
+  return SOURCES[parts.settings.AES_SOURCE](parts);
+}

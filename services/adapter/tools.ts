@@ -1,0 +1,11 @@
+// What the command line does with an endpoint that is not running. To run one, it uses endpoint.ts.
+
+export { isObject, type Json, type JsonObject } from './data/json.ts';
+export type { Hooks } from './hooks/api.d.ts';
+export { loadHooks } from './hooks/load.ts';
+export { isVoid } from './protocols/soap/answer.ts';
+export { checkEndpoint, portInWsdlFile } from './tools/check.ts';
+export { DryRun, type DryRunView } from './tools/dry-run.ts';
+export { type Probe, probeBroker, ServiceProbe } from './tools/probes.ts';
+export { limited } from './tools/time-limit.ts';
+export { type Notes, type OperationView, viewWsdl, type WsdlView } from './tools/wsdl-operations.ts';

@@ -1,0 +1,135 @@
+import { isUtf8 } from 'node:buffer';
+import { randomBytes } from 'node:crypto';
+import { FatalError } from '../../../common/lifecycle.ts';
+import type { Log } from '../../../common/log.ts';
+import type { EndpointSettings } from '../../../common/settings/endpoint.ts';
+import { MASKED, maskedHref } from '../../../common/settings/shown.ts';
+import { Header } from '../../../common/stomp/conventions.ts';
+import { printable } from '../../../common/text.ts';
+import type { RequestWatcher } from '../calls/caller.ts';
+import type { Evaluation } from '../calls/expressions/expression.ts';
+import { describeMisses } from '../calls/expressions/paths.ts';
+import type { Runner } from '../calls/step-runner.ts';
+import { createConnector } from '../connector.ts';
+import { contentTypeOf } from '../data/document.ts';
+import { isEmpty } from '../data/json.ts';
+import { Obstacle, Outage, Refusal } from '../failures.ts';
+import type { HttpRequest } from '../http/transport.ts';
+import { Mask } from '../masking.ts';
+import { chooseSource } from '../sources/choose.ts';
+import type { SourceParts } from '../sources/source.ts';
+import { PutTarget } from '../targets/put.ts';
+import { limited } from './time-limit.ts';
+
+/** Where a dry run shows what it finds. Text has its secrets masked; a Buffer is bytes that are no text. */
+export interface DryRunView {
+  log: Log;
+  note(sentence: string): void;
+  request(head: string[], body: string | Buffer | undefined): void;
+  message(body: string | Buffer): void;
+}
+
+/** One pass of an endpoint's steps, with no broker. A failed step rejects with a FatalError. */
+export class DryRun {
+  readonly #settings: EndpointSettings;
+  readonly #folder: string;
+  readonly #view: DryRunView;
+  readonly #mask: Mask;
+
+  constructor(settings: EndpointSettings, folder: string, view: DryRunView) {
+    this.#settings = settings;
+    this.#folder = folder;
+    this.#view = view;
+    this.#mask = new Mask(settings);
+  }
+
+  /** Shows what the source has next, and leaves it there. */
+  outbound(): Promise<void> {
+    return this.#connected(undefined, async (parts) => {
+      const source = await chooseSource(parts);
+      const { notes, body } = await source.preview();
+      for (const sentence of notes) this.#view.note(this.#mask.apply(sentence));
+      if (!body) return;
+      const shown = this.#masked(body);
+      if (typeof shown === 'string' && shown !== body.toString()) {
+        this.#view.note(
+          `warning: the message holds a secret of this endpoint, shown as ${MASKED}. The queue would get it unchanged.`,
+        );
+      }
+      this.#view.message(shown);
+    });
+  }
+
+  /** Shows the requests for a message. Without `send`, it stops before the first one leaves. */
+  async inbound(body: Buffer, send: boolean): Promise<void> {
+    // A new id each time, or the target would take a second trial for a repeat.
+    const id = `try:${randomBytes(8).toString('hex')}`;
+    const headers = { [Header.id]: id, 'content-type': contentTypeOf(body) };
+    let held = false;
+    const watch: RequestWatcher = (request) => {
+      if (!held) this.#showRequest(request);
+      held = !send;
+      if (held) throw new Obstacle('the request was not sent');
+    };
+    try {
+      await this.#connected(watch, async (parts) => {
+        const [verdict] = await new PutTarget(parts).deliver([{ id, headers, body }]);
+        if (held) return;
+        this.#view.note(
+          verdict === 'filtered' ? 'The filter hook dropped the message.' : 'The target accepted the message.',
+        );
+      });
+    } catch (error) {
+      if (!held) throw error;
+    }
+    if (held) this.#view.note('Nothing was sent. Add --send to call the target.');
+  }
+
+  async #connected(watch: RequestWatcher | undefined, work: (parts: SourceParts) => Promise<void>): Promise<void> {
+    const settings = this.#settings;
+    const { log } = this.#view;
+    const watchMapping = (evaluation: Evaluation): void => this.#showMisses(evaluation);
+    const options = { folder: this.#folder, log, mask: this.#mask, watch, watchMapping };
+    const { caller, hooks, open, close } = await createConnector(settings, options);
+    const runner: Runner = { run: (name, step) => this.#step(name, step) };
+    try {
+      await this.#step('the start', open);
+      await work({ settings, caller, hooks, runner, log, stopping: new AbortController().signal });
+    } finally {
+      await close();
+    }
+  }
+
+  async #step<T>(name: string, work: (signal: AbortSignal) => Promise<T>): Promise<T> {
+    try {
+      return await limited(this.#settings, work);
+    } catch (error) {
+      throw new FatalError(printable(`${name} failed${kindOf(error)}: ${this.#mask.describe(error)}`));
+    }
+  }
+
+  #showMisses({ setting, value, matches }: Evaluation): void {
+    // In an answer with nothing in it, no path could match.
+    const misses = matches.misses.filter(({ proven, holder }) => !proven && (value !== undefined || !isEmpty(holder)));
+    for (const words of new Set(misses.map((miss) => describeMisses([miss]))))
+      this.#view.note(printable(this.#mask.apply(`warning: ${setting}: ${words}.`)));
+  }
+
+  #showRequest({ method, url, headers, body }: HttpRequest): void {
+    const own = Object.keys(this.#settings.AES_SERVICE_HEADERS ?? {}).map((name) => [name, MASKED]);
+    const fields = Object.entries({ ...headers, ...Object.fromEntries(own) }).map(
+      ([name, value]) => `${name}: ${value}`,
+    );
+    const head = [`${method} ${maskedHref(url)}`, ...fields].map((line) => printable(this.#mask.apply(line)));
+    this.#view.request(head, body && this.#masked(body));
+  }
+
+  #masked(body: Buffer): string | Buffer {
+    return isUtf8(body) ? this.#mask.apply(body.toString()) : body;
+  }
+}
+
+function kindOf(error: unknown): string {
+  if (error instanceof Refusal) return ' with a refusal';
+  return error instanceof Outage ? ' with an outage' : '';
+}

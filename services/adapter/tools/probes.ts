@@ -1,0 +1,150 @@
+import { lookup } from 'node:dns/promises';
+import { isIP } from 'node:net';
+import { join } from 'node:path';
+import { dial, type Route } from '../../../common/dial.ts';
+import { networkFailure } from '../../../common/errors.ts';
+import { authority, hostOf } from '../../../common/listen.ts';
+import { type CallName, callsOf } from '../../../common/settings/calls.ts';
+import { type EndpointSettings, HOOKS_FILE } from '../../../common/settings/endpoint.ts';
+import { BrokerLink } from '../../../common/stomp/broker-link.ts';
+import { LoginRefused } from '../../../common/stomp/errors.ts';
+import { loadHooks } from '../hooks/load.ts';
+import { HttpClient } from '../http/client.ts';
+import { shownUrl } from '../http/reply.ts';
+import { Mask } from '../masking.ts';
+import { soapService } from '../protocols/soap/soap-service.ts';
+import { loadDocuments } from '../protocols/wsdl/documents.ts';
+import { Wsdl } from '../protocols/wsdl/wsdl.ts';
+import { limited } from './time-limit.ts';
+
+export interface Probe {
+  step: keyof typeof ADVICE;
+  outcome: 'ok' | 'failed' | 'skipped';
+  detail: string;
+}
+
+const ADVICE = {
+  name: 'Check its spelling and your DNS or VPN. Behind a proxy, set HTTP_PROXY or HTTPS_PROXY.',
+  connection: 'Check the port, that the service is running, and any firewall or proxy on the way.',
+  TLS: "Check the URL's scheme and name. AES_SERVICE_CA trusts a private authority; AES_SERVICE_CERT is a client certificate.",
+  WSDL: 'Check AES_SERVICE_WSDL. If it needs a login, set AES_BASIC_USER and AES_BASIC_PASSWORD.',
+  operations: 'Compare the settings with what "aes operations" lists.',
+  broker: 'Check AES_BROKER_URL, and that the broker is running.',
+  'broker login': 'Check AES_BROKER_USER, AES_BROKER_PASSWORD and AES_BROKER_VHOST.',
+};
+
+/** Walks the way to an endpoint's service, up to the first step that fails. It calls no operation and no hook. */
+export class ServiceProbe {
+  readonly #settings: EndpointSettings;
+  readonly #mask: Mask;
+  readonly #http: HttpClient;
+  readonly #probes: Probe[] = [];
+  readonly #reached = new Set<string>();
+
+  constructor(settings: EndpointSettings) {
+    this.#settings = settings;
+    this.#mask = new Mask(settings);
+    this.#http = new HttpClient(settings, this.#mask);
+  }
+
+  async run(folder: string): Promise<Probe[]> {
+    const { AES_PROTOCOL, AES_OAUTH_URL, AES_SERVICE_URL, AES_SERVICE_WSDL: wsdl } = this.#settings;
+    await this.#reach(AES_OAUTH_URL);
+    const address = AES_PROTOCOL === 'soap' && wsdl ? await this.#described(wsdl, folder) : undefined;
+    await this.#reach(AES_SERVICE_URL ?? address);
+    if (!this.#failed && !(AES_PROTOCOL === 'soap' && wsdl)) {
+      const detail = 'without a WSDL only a call can tell; see "aes try"';
+      this.#probes.push({ step: 'operations', outcome: 'skipped', detail });
+    }
+    await this.#http.transport.close();
+    return this.#probes;
+  }
+
+  get #failed(): boolean {
+    return this.#probes.at(-1)?.outcome === 'failed';
+  }
+
+  /** Resolves to the address that the WSDL gives for the calls. */
+  async #described(location: URL | string, folder: string): Promise<URL | undefined> {
+    const settings = this.#settings;
+    const base = location instanceof URL ? location : undefined;
+    let wsdl: Wsdl | undefined;
+    let address: URL | undefined;
+    await this.#reach(base);
+    await this.#step('WSDL', async (signal) => {
+      wsdl = new Wsdl(await loadDocuments(location, this.#http, signal));
+      return base ? shownUrl(base) : String(location);
+    });
+    await this.#step('operations', async (signal) => {
+      const hooks = await loadHooks(join(folder, HOOKS_FILE));
+      const service = await soapService(settings, this.#http);
+      await service.open(signal);
+      const names = callsOf(settings.AES_DIRECTION, settings.AES_PHASES)
+        .filter((call) => !hooks[call.toLowerCase() as Lowercase<CallName>])
+        .flatMap((call) => settings[`AES_${call}_OPERATION`] ?? service.usualOperation(call) ?? []);
+      for (const name of names) {
+        service.operation(name);
+        const port = wsdl?.portFor(name, { service: settings.AES_WSDL_SERVICE, port: settings.AES_WSDL_PORT });
+        if (!settings.AES_SERVICE_URL && port?.address) address = new URL(port.address, base);
+      }
+      return names.join(', ') || 'hooks replace them all';
+    });
+    return address;
+  }
+
+  async #reach(url: URL | undefined): Promise<void> {
+    if (!url || this.#reached.has(url.origin)) return;
+    this.#reached.add(url.origin);
+    const { routeTo } = this.#http.transport;
+    const direct = routeTo(url);
+    // An HTTP proxy takes plain requests itself, and may allow no tunnel for them.
+    const relay = !direct.tls && direct.proxy?.protocol.startsWith('http') ? direct.proxy : undefined;
+    const route = relay ? { ...routeTo(relay), proxy: undefined } : direct;
+    const host = route.proxy ? hostOf(route.proxy) : route.host;
+    const peer = `${relay ? 'the proxy at ' : ''}${authority(route.host, route.port)}`;
+    const connect = async (way: Route, signal: AbortSignal): Promise<void> =>
+      void (await dial(way, signal, peer)).destroy();
+
+    await this.#step('name', async () => {
+      if (isIP(host)) return host;
+      const { address } = await lookup(host).catch((error) => Promise.reject(new Error(networkFailure(host, error))));
+      return `${host} is ${address}`;
+    });
+    await this.#step('connection', (signal) => connect({ ...route, tls: undefined }, signal).then(() => peer));
+    if (!route.tls) return;
+    const verdict = this.#settings.AES_SERVICE_VERIFY
+      ? 'is trusted'
+      : 'was not checked, as AES_SERVICE_VERIFY is false';
+    await this.#step('TLS', (signal) => connect(route, signal).then(() => `the certificate ${verdict}`));
+  }
+
+  async #step(step: Probe['step'], work: (signal: AbortSignal) => Promise<string>): Promise<void> {
+    if (this.#failed) return;
+    try {
+      this.#probes.push({ step, outcome: 'ok', detail: await limited(this.#settings, work) });
+    } catch (error) {
+      this.#probes.push(failure(step, this.#mask.describe(error)));
+    }
+  }
+}
+
+/** Logs in at each of the broker's addresses, and leaves without touching a queue. */
+export function probeBroker(settings: EndpointSettings): Promise<Probe[]> {
+  const timeouts = { timeout: settings.AES_CALL_TIMEOUT, connectTimeout: settings.AES_CONNECT_TIMEOUT };
+  const probes = settings.AES_BROKER_URL.map(async (url): Promise<Probe> => {
+    const link = new BrokerLink({ ...settings, AES_BROKER_URL: [url] }, timeouts);
+    try {
+      await limited(settings, (signal) => link.connection(signal));
+      return { step: 'broker login', outcome: 'ok', detail: url.host };
+    } catch (error) {
+      return failure(error instanceof LoginRefused ? 'broker login' : 'broker', new Mask(settings).describe(error));
+    } finally {
+      link.close();
+    }
+  });
+  return Promise.all(probes);
+}
+
+function failure(step: Probe['step'], cause: string): Probe {
+  return { step, outcome: 'failed', detail: `${cause.replace(/\.$/, '')}. ${ADVICE[step]}` };
+}

@@ -1,0 +1,83 @@
+import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import { brokerProcess, lacksActiveMq, lacksRabbitMq, lacksRabbitMq4 } from '../../support/brokers.ts';
+import { inbound } from '../../support/parts.ts';
+import { aes, cleanups, envFile, until } from '../../support/programs.ts';
+import { business, numbered } from '../../support/services.ts';
+import { siteOf, siteUp } from '../../support/site.ts';
+import { Client, texts } from '../../support/stomp-client.ts';
+import { flowSuite } from './link-suite.ts';
+import { deletedQueueSuite, limitsSuite, rabbitMqSuite, restartInOutage } from './rabbitmq-suite.ts';
+
+for (const [kind, missing, queueTypes] of [
+  ['rabbitmq', lacksRabbitMq(), [undefined, 'quorum']],
+  ['rabbitmq4', lacksRabbitMq4(), [undefined, 'quorum']],
+  ['activemq', lacksActiveMq(), [undefined]],
+]) {
+  describe.skipIf(missing)(kind, () => {
+    const isRabbitMq = kind !== 'activemq';
+    const cleanup = cleanups();
+    let broker;
+    beforeAll(async () => {
+      broker = await brokerProcess(kind, cleanup);
+    });
+    afterAll(cleanup.run);
+
+    test('a wrong login blocks the endpoint, and on RabbitMQ so does a wrong virtual host', async () => {
+      const shared = { ...broker.env, ...(await business()).env };
+      await (await inbound({ ...shared, AES_BROKER_PASSWORD: 'not-this' })).reaches('blocked', /refused the login/);
+      await (await inbound({ ...shared, AES_BROKER_VHOST: 'elsewhere' })).reaches(
+        ...(isRabbitMq ? ['blocked', /elsewhere/] : ['running']),
+      );
+    });
+
+    if (isRabbitMq) rabbitMqSuite(() => broker);
+    if (kind === 'rabbitmq4') limitsSuite(() => broker);
+
+    test('an outage with many restarts loses nothing from a queue of the default type', async () => {
+      const target = await business();
+      const env = { ...broker.env, ...target.env, AES_QUEUE: 'restarts' };
+      await (await Client.login(broker.port)).sendAll('restarts', numbered(4));
+      await restartInOutage({ service: target, env }, 22);
+      await inbound(env);
+      await expect.poll(() => target.received.toSorted()).toEqual(numbered(4));
+    });
+
+    describe.for(queueTypes)('queue type %s', (type) => {
+      const settings = type ? { AES_QUEUE_TYPE: type } : {};
+      const queueHeaders = { 'x-queue-type': type };
+      flowSuite(() => broker, 'soap', { settings, queueHeaders });
+      if (isRabbitMq) deletedQueueSuite(() => broker, type);
+
+      test('aes dead replay works over STOMP, and the rest says that it needs the built-in broker', async () => {
+        const target = await business();
+        const queue = `replay-${type}`;
+        const client = await Client.login(broker.port);
+        const park = (body, more) =>
+          client.send(`${queue}.dead`, body, { ...queueHeaders, 'aes-id': body, 'aes-parked-at': 'then', ...more });
+        await park('record', { 'aes-kind': 'record' });
+        for (const body of ['a', 'b', 'poison', 'c']) await park(body);
+        const folder = siteOf(
+          { in: { AES_DIRECTION: 'inbound', AES_QUEUE: queue, ...target.env } },
+          envFile({ ...broker.env, ...settings }),
+        );
+        const site = await siteUp(folder);
+        const cli = (args) => aes([...args.split(' '), '--url', site.supervisor.url], { cwd: folder });
+
+        expect((await cli(`dead replay ${queue} b`)).stdout).toBe('replayed 1 message\n');
+        expect(await cli(`dead replay ${queue} --all`)).toMatchObject({
+          stdout: 'replayed 3 messages\n',
+          stderr: expect.stringContaining('left record'),
+        });
+        await expect.poll(() => target.keys).toEqual(['b', 'a', 'c']);
+        await until(async () => (await site.supervisor.status()).endpoints[0].counts.parked === 1);
+        await client.subscribe(`${queue}.dead`, queueHeaders);
+        expect(texts(await client.take(2))).toEqual(['record', 'poison']);
+        expect((await site.supervisor.status()).broker).toEqual({ builtIn: false });
+        expect(await cli('dead list')).toMatchObject({
+          code: 1,
+          stderr: expect.stringContaining('needs the built-in broker'),
+        });
+      });
+    });
+  });
+}
