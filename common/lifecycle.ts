@@ -11,6 +11,14 @@ export interface Part {
   stop(): Promise<void>;
 }
 
+/** The two stages of a stop. */
+export interface Signals {
+  /** Take no new work. */
+  stopping: AbortSignal;
+  /** Give up the work in hand. */
+  cutoff: AbortSignal;
+}
+
 /** A failure whose message says all that the user needs, so it is shown without a stack. */
 export class FatalError extends Error {}
 

@@ -27,7 +27,7 @@ export default async function operations(
     ...listing(views, wanted === undefined ? MAX_NAMES : Number.POSITIVE_INFINITY),
     ...types.flatMap((shown) => [`Type ${shown.type}`, ...indented(sampleLines('sample', shown.value, shown), 2)]),
   ];
-  for (const line of lines) printLines(line);
+  printLines(...lines);
 }
 
 /** Ports often repeat each other's operations, whose samples are then shown once. */

@@ -1,5 +1,5 @@
 import { Deadlines } from '../../../common/deadlines.ts';
-import { sleep } from '../../../common/lifecycle.ts';
+import { type Signals, sleep } from '../../../common/lifecycle.ts';
 import type { EndpointSettings } from '../../../common/settings/endpoint.ts';
 import { formatDuration } from '../../../common/units.ts';
 import { Outage } from '../failures.ts';
@@ -8,13 +8,6 @@ export type StepName = 'open' | 'pop' | 'get' | 'mark' | 'put';
 
 /** A step that has outlived its aborted signal by this much will never end. */
 const GRACE = 2000;
-
-export interface Signals {
-  /** Take no new work. */
-  stopping: AbortSignal;
-  /** Give up the work in hand. */
-  cutoff: AbortSignal;
-}
 
 /** Every call to the service goes through this. The work must give up when its signal aborts. */
 export interface Runner {

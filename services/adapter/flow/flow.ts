@@ -1,7 +1,7 @@
+import type { Signals } from '../../../common/lifecycle.ts';
 import type { Log } from '../../../common/log.ts';
 import type { EndpointSettings } from '../../../common/settings/endpoint.ts';
 import type { BrokerLink } from '../../../common/stomp/broker-link.ts';
-import type { Signals } from '../calls/step-runner.ts';
 import type { Source } from '../sources/source.ts';
 import type { Target } from '../targets/target.ts';
 import type { Activity } from './activity.ts';

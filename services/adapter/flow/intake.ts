@@ -1,3 +1,4 @@
+import type { Signals } from '../../../common/lifecycle.ts';
 import type { Log } from '../../../common/log.ts';
 import type { EndpointSettings } from '../../../common/settings/endpoint.ts';
 import type { Connection, Received } from '../../../common/stomp/connection.ts';
@@ -5,7 +6,6 @@ import { queueName } from '../../../common/stomp/conventions.ts';
 import { BrokerObstacle, ConnectionLost } from '../../../common/stomp/errors.ts';
 import { copyHeaders, idOf } from '../../../common/stomp/parking.ts';
 import { isWorn, returnsOf } from '../../../common/stomp/rabbitmq.ts';
-import type { Signals } from '../calls/step-runner.ts';
 import { HeldQueue, heldOf } from './held-queue.ts';
 
 /** With concurrency, this many messages per call are fetched ahead, so that a run of one key does not idle the rest. */

@@ -1,5 +1,5 @@
+import type { Signals } from '../../../common/lifecycle.ts';
 import type { BrokerLink } from '../../../common/stomp/broker-link.ts';
-import type { Signals } from '../calls/step-runner.ts';
 import type { Batch, Source } from '../sources/source.ts';
 import type { Activity } from './activity.ts';
 import type { Controls } from './controls.ts';

@@ -2,7 +2,6 @@ import type { Registry } from 'prom-client';
 import Histogram from 'prom-client/lib/histogram.js';
 import { ENDPOINT_STATES, type EndpointStatus, OUTCOMES } from '../../../common/endpoint-status.ts';
 import { sampledCounter, sampledGauge } from '../../../common/metrics.ts';
-import type { StepName } from '../calls/step-runner.ts';
 import { Refusal } from '../failures.ts';
 import type { Activity } from './activity.ts';
 
@@ -73,7 +72,7 @@ export class Tally {
     this.#failures[error instanceof Refusal ? 'refusal' : 'outage']++;
   }
 
-  called(call: StepName, seconds: number): void {
+  called(call: string, seconds: number): void {
     this.#calls.observe({ endpoint: this.#endpoint, call }, seconds);
   }
 
