@@ -9,7 +9,8 @@ import { supervisorSchema } from '../../../common/settings/supervisor.ts';
 import { printable } from '../../../common/text.ts';
 import { counted, divertConsole, note, paint, printJson, write } from '../../output.ts';
 import { chosenSite } from '../../settings/site-variables.ts';
-import { type InspectedEndpoint, Inspection } from './inspection.ts';
+import { Inspection } from './inspection.ts';
+import type { InspectedEndpoint } from './warnings.ts';
 
 const TONES = { ok: 'good', skipped: 'doubtful', failed: 'bad' } as const;
 

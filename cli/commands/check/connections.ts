@@ -5,7 +5,8 @@ import { type Probe, probeBroker, ServiceProbe } from '../../../services/adapter
 import { namesDemo, withDemo } from '../../demo-stand-in.ts';
 import { reachableHost } from '../../settings/site-parts.ts';
 import { generatedLogin } from '../../settings/site-variables.ts';
-import { type InspectedEndpoint, type Inspection, settingsOf } from './inspection.ts';
+import { type Inspection, settingsOf } from './inspection.ts';
+import type { InspectedEndpoint } from './warnings.ts';
 
 /** An endpoint's steps, to its service and then to its broker. */
 interface Probed {

@@ -9,26 +9,13 @@ import { isAbsent } from '../../../common/settings/optional-files.ts';
 import { readSettings } from '../../../common/settings/read.ts';
 import { overlay, SettingsError, type Variables, variablesOf } from '../../../common/settings/variables.ts';
 import { trusted } from '../../../common/trust.ts';
-import type { Hooks } from '../../../services/adapter/tools.ts';
 import { checkEndpoint } from '../../../services/adapter/tools.ts';
 import { loadHooksIn } from '../../load-hooks.ts';
 import { terminal, usageError } from '../../output.ts';
 import { plannedParts, type SiteParts } from '../../settings/site-parts.ts';
 import { siteAround, writtenVariables } from '../../settings/site-variables.ts';
 import { sharedSourceWarnings } from './shared-sources.ts';
-import { fileWarnings, nameWarnings, queueWarnings, resultWarnings } from './warnings.ts';
-
-export interface InspectedEndpoint {
-  name: string;
-  file: string;
-  variables: Variables;
-  /** Absent if they cannot be read. */
-  settings?: EndpointSettings;
-  /** Absent if they do not load. */
-  hooks?: Hooks;
-  /** Whether nothing was found that keeps it from starting. */
-  sound?: boolean;
-}
+import { fileWarnings, type InspectedEndpoint, nameWarnings, queueWarnings, resultWarnings } from './warnings.ts';
 
 /** All that can be known without the network. */
 export class Inspection {

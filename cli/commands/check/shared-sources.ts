@@ -4,7 +4,7 @@ import type { EndpointSettings } from '../../../common/settings/endpoint.ts';
 import { loadJsonata } from '../../../common/settings/expression.ts';
 import { queueName } from '../../../common/stomp/conventions.ts';
 import { portInWsdlFile } from '../../../services/adapter/tools.ts';
-import type { InspectedEndpoint } from './inspection.ts';
+import type { InspectedEndpoint } from './warnings.ts';
 
 const THIS_HOST = /^(localhost|127\.0\.0\.1|\[::1\]|\[::ffff:7f00:1\])$/;
 

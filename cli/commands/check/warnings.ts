@@ -2,12 +2,25 @@ import { dirname, isAbsolute, normalize, sep } from 'node:path';
 import { classicOperation, UNDECIDED_RESULT } from '../../../common/settings/calls.ts';
 import { isKnown } from '../../../common/settings/catalogue.ts';
 import type { Setting } from '../../../common/settings/declaration.ts';
+import type { EndpointSettings } from '../../../common/settings/endpoint.ts';
 import { endpointSchema } from '../../../common/settings/endpoint.ts';
 import type { Variables } from '../../../common/settings/variables.ts';
 import { isDeadQueue, queueName } from '../../../common/stomp/conventions.ts';
+import type { Hooks } from '../../../services/adapter/tools.ts';
 import { isVoid, portInWsdlFile } from '../../../services/adapter/tools.ts';
 import { namedFile } from '../../settings/named-files.ts';
-import type { InspectedEndpoint } from './inspection.ts';
+
+export interface InspectedEndpoint {
+  name: string;
+  file: string;
+  variables: Variables;
+  /** Absent if they cannot be read. */
+  settings?: EndpointSettings;
+  /** Absent if they do not load. */
+  hooks?: Hooks;
+  /** Whether nothing was found that keeps it from starting. */
+  sound?: boolean;
+}
 
 /** Names in a file that are no settings. One that is meant for ours is a problem instead. */
 export function nameWarnings(variables: Variables): string[] {
