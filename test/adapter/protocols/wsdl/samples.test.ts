@@ -1,13 +1,13 @@
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { wsdlOperations } from '../../../../cli/read-wsdl.ts';
+import { readWsdl } from '../../../../cli/read-wsdl.ts';
 import { variablesOf } from '../../../../common/settings/variables.ts';
 import { aes, lacks, output, tempFolder } from '../../../support/programs.ts';
 import { complex, desk, deskSchema, deskWsdl, element, extension, MANY, OPTIONAL, sequence } from '../soap/desk.ts';
 
 async function view(parts) {
-  const [found] = await wsdlOperations(join(tempFolder({ 'a.wsdl': deskWsdl(parts) }), 'a.wsdl'), variablesOf({}));
-  return found;
+  const { operations } = await readWsdl(join(tempFolder({ 'a.wsdl': deskWsdl(parts) }), 'a.wsdl'), variablesOf({}));
+  return operations[0];
 }
 
 const RESTRICTED = [
