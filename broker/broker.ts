@@ -1,10 +1,10 @@
 import { messageOf } from '../common/errors.ts';
+import { createRegistry } from '../common/http/metrics.ts';
+import { startWebApp } from '../common/http/web-app.ts';
 import { deferred, FatalError, type Part, Teardown } from '../common/lifecycle.ts';
-import type { Log } from '../common/log.ts';
-import { createRegistry } from '../common/metrics.ts';
+import type { Log } from '../common/logging/log.ts';
+import { listenTls } from '../common/net/tls-listener.ts';
 import type { BrokerSettings } from '../common/settings/broker.ts';
-import { listenTls } from '../common/tls-listener.ts';
-import { startWebApp } from '../common/web-app.ts';
 import { Browser } from './browser.ts';
 import { Destinations } from './destinations.ts';
 import { sweepIds } from './id-sweeper.ts';

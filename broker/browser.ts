@@ -1,15 +1,15 @@
-import { ApiError } from '../common/api-client.ts';
+import { deadOf, Header, isDeadQueue, liveOf, MAX_MESSAGE_SIZE } from '../common/contracts/conventions.ts';
+import { NOT_REPLAYABLE, parkingOf, replayHeaders } from '../common/contracts/parking.ts';
 import {
   type Handled,
   MAX_PAGE,
   type MessagePage,
   type Selection,
   type StoredMessageView,
-} from '../common/queue-api.ts';
-import { deadOf, Header, isDeadQueue, liveOf, MAX_MESSAGE_SIZE } from '../common/stomp/conventions.ts';
+} from '../common/contracts/queue-api.ts';
+import { ApiError } from '../common/http/api-client.ts';
 import { StompError } from '../common/stomp/frame.ts';
 import { headerLine, headerLines, readLines } from '../common/stomp/headers.ts';
-import { NOT_REPLAYABLE, parkingOf, replayHeaders } from '../common/stomp/parking.ts';
 import { formatSize } from '../common/units.ts';
 import type { Core } from './commands.ts';
 import type { Writer } from './journal.ts';

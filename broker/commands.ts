@@ -1,6 +1,6 @@
+import { Header, MARKED } from '../common/contracts/conventions.ts';
 import type { BrokerSettings } from '../common/settings/broker.ts';
 import { ENDPOINT_NAME } from '../common/settings/endpoint.ts';
-import { Header, MARKED } from '../common/stomp/conventions.ts';
 import { type Frame, quoted, requireHeader, StompError } from '../common/stomp/frame.ts';
 import type { Destinations } from './destinations.ts';
 import type { Journal } from './journal.ts';

@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto';
+import { isDeadQueue } from '../common/contracts/conventions.ts';
 import type { BrokerSettings } from '../common/settings/broker.ts';
-import { isDeadQueue } from '../common/stomp/conventions.ts';
 import { quoted, StompError } from '../common/stomp/frame.ts';
 import { formatSize } from '../common/units.ts';
 import { DISK_FULL, type Journal, type Writer } from './journal.ts';

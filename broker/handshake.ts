@@ -1,5 +1,5 @@
+import { matchesSecret } from '../common/net/secret-match.ts';
 import { version as release } from '../common/package.ts';
-import { matchesSecret } from '../common/secrets.ts';
 import type { BrokerSettings } from '../common/settings/broker.ts';
 import { type Frame, quoted, StompError, VERSIONS, type Version } from '../common/stomp/frame.ts';
 import { frameHead } from '../common/stomp/headers.ts';

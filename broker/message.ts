@@ -1,4 +1,4 @@
-import { Header, isDeadQueue, isRepeat } from '../common/stomp/conventions.ts';
+import { Header, isDeadQueue, isRepeat } from '../common/contracts/conventions.ts';
 import { type Frame, quoted, requireHeader, StompError } from '../common/stomp/frame.ts';
 import { headerLine } from '../common/stomp/headers.ts';
 import type { Provenance } from './storage/repeats.ts';

@@ -1,7 +1,7 @@
 import { Histogram, type Registry } from 'prom-client';
-import { type Sample, sampledCounter, sampledGauge } from '../common/metrics.ts';
-import type { BrokerStatus } from '../common/queue-api.ts';
-import { queueName } from '../common/stomp/conventions.ts';
+import { queueName } from '../common/contracts/conventions.ts';
+import type { BrokerStatus } from '../common/contracts/queue-api.ts';
+import { type Sample, sampledCounter, sampledGauge } from '../common/http/metrics.ts';
 import type { Queue } from './queue.ts';
 import type { DiskGuard } from './storage/disk-guard.ts';
 import type { Store } from './storage/store.ts';

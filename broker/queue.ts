@@ -1,4 +1,4 @@
-import { isRepeat } from '../common/stomp/conventions.ts';
+import { isRepeat } from '../common/contracts/conventions.ts';
 import {
   type Append,
   type Content,

@@ -1,7 +1,7 @@
 import type { FastifyInstance } from 'fastify';
-import type { Log } from '../common/log.ts';
-import type { Selection } from '../common/queue-api.ts';
-import { pageQuery, queueParams, SELECTION_LIMIT, selectionBody } from '../common/queue-schemas.ts';
+import type { Selection } from '../common/contracts/queue-api.ts';
+import { pageQuery, queueParams, SELECTION_LIMIT, selectionBody } from '../common/contracts/queue-schemas.ts';
+import type { Log } from '../common/logging/log.ts';
 import type { Browser } from './browser.ts';
 
 type Params = { queue: string; key: string };

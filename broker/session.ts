@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import type { Log } from '../common/log.ts';
+import type { Log } from '../common/logging/log.ts';
 import { type Frame, quoted, StompError, type Version } from '../common/stomp/frame.ts';
 import { FrameParser } from '../common/stomp/frame-parser.ts';
 import { frameHead, headerLine } from '../common/stomp/headers.ts';

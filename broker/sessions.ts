@@ -1,5 +1,5 @@
 import { deferred } from '../common/lifecycle.ts';
-import type { Log } from '../common/log.ts';
+import type { Log } from '../common/logging/log.ts';
 import { StompError } from '../common/stomp/frame.ts';
 import type { Core } from './commands.ts';
 import { Session, type SessionContext, STOPPING } from './session.ts';

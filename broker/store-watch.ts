@@ -1,5 +1,5 @@
 import { fileFailure } from '../common/errors.ts';
-import type { Log } from '../common/log.ts';
+import type { Log } from '../common/logging/log.ts';
 import type { Journal } from './journal.ts';
 import type { DiskGuard } from './storage/disk-guard.ts';
 import type { Rescue } from './storage/rescue.ts';

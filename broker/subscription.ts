@@ -1,4 +1,4 @@
-import { Header } from '../common/stomp/conventions.ts';
+import { Header } from '../common/contracts/conventions.ts';
 import { type Frame, quoted, StompError, type Version } from '../common/stomp/frame.ts';
 import { headerLine, translateLines } from '../common/stomp/headers.ts';
 import { formatSize, MiB } from '../common/units.ts';

@@ -1,5 +1,5 @@
+import { isDeadQueue } from '../common/contracts/conventions.ts';
 import type { BrokerSettings } from '../common/settings/broker.ts';
-import { isDeadQueue } from '../common/stomp/conventions.ts';
 import { quoted, StompError } from '../common/stomp/frame.ts';
 import { formatSize } from '../common/units.ts';
 import type { Message } from './message.ts';

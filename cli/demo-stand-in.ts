@@ -1,9 +1,9 @@
 import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { dial } from '../common/dial.ts';
 import { Teardown } from '../common/lifecycle.ts';
-import { createLog } from '../common/log.ts';
+import { createLog } from '../common/logging/log.ts';
+import { dial } from '../common/net/dial.ts';
 import type { DemoSettings } from '../common/settings/demo.ts';
 import { type Variables, variablesOf } from '../common/settings/variables.ts';
 import { note, terminal } from './output.ts';

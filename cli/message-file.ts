@@ -1,7 +1,7 @@
 import { isUtf8 } from 'node:buffer';
 import { createReadStream } from 'node:fs';
+import { MAX_MESSAGE_SIZE } from '../common/contracts/conventions.ts';
 import { fileFailure } from '../common/errors.ts';
-import { MAX_MESSAGE_SIZE } from '../common/stomp/conventions.ts';
 import { decode, markedEncoding } from '../common/text.ts';
 import { formatSize } from '../common/units.ts';
 import { note, usageError } from './output.ts';

@@ -2,7 +2,7 @@ import { Console } from 'node:console';
 import { fstatSync, writeFileSync } from 'node:fs';
 import { fileFailure } from '../common/errors.ts';
 import { FatalError } from '../common/lifecycle.ts';
-import type { Terminal } from '../common/log.ts';
+import type { Terminal } from '../common/logging/log.ts';
 import { SettingsError } from '../common/settings/variables.ts';
 import { printable } from '../common/text.ts';
 

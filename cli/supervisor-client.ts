@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import { ApiClient, ApiError, NoAnswer } from '../common/api-client.ts';
+import { ApiClient, ApiError, NoAnswer } from '../common/http/api-client.ts';
 import { SITE_OPTION } from './command.ts';
 
 export interface SupervisorOptions {

@@ -1,13 +1,13 @@
 import { randomUUID } from 'node:crypto';
 import { join } from 'node:path';
+import { startWebApp } from '../common/http/web-app.ts';
 import { type Part, Teardown } from '../common/lifecycle.ts';
-import type { Log, LogEntry } from '../common/log.ts';
+import type { Log, LogEntry } from '../common/logging/log.ts';
+import { listenTls } from '../common/net/tls-listener.ts';
+import { trusted } from '../common/net/trust.ts';
 import { brokerClientSettings } from '../common/settings/endpoint.ts';
 import type { SupervisorSettings } from '../common/settings/supervisor.ts';
 import type { Variables } from '../common/settings/variables.ts';
-import { listenTls } from '../common/tls-listener.ts';
-import { trusted } from '../common/trust.ts';
-import { startWebApp } from '../common/web-app.ts';
 import { addConsoleFiles } from './api/console-files.ts';
 import { addOperatorApi, described } from './api/operator-api.ts';
 import { status } from './api/schemas.ts';

@@ -1,5 +1,5 @@
 import { hash } from 'node:crypto';
-import { endpointOf } from '../../common/stomp/conventions.ts';
+import { endpointOf } from '../../common/contracts/conventions.ts';
 import type { Database } from './sqlite.ts';
 
 /** A queue's ids are remembered for this long, and its newest ones for ever. */

@@ -1,4 +1,4 @@
-import type { NotStored } from '../../common/stomp/conventions.ts';
+import type { NotStored } from '../../common/contracts/conventions.ts';
 import { fingerprintOf, type IdMemory, type KnownId, sourceIn } from './id-memory.ts';
 
 /** What a sender says about the record behind a message, so that a reused id is not taken for a repeat. */

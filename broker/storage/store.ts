@@ -1,6 +1,6 @@
 import { statSync } from 'node:fs';
 import { crc32 } from 'node:zlib';
-import { Header } from '../../common/stomp/conventions.ts';
+import { Header } from '../../common/contracts/conventions.ts';
 import { headerLine } from '../../common/stomp/headers.ts';
 import { KiB, MiB } from '../../common/units.ts';
 import { type DataFolder, openDataFolder, PAGE_SIZE, StoreDamaged } from './data-folder.ts';

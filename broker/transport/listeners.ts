@@ -3,9 +3,9 @@ import { lstatSync, rmSync } from 'node:fs';
 import { connect, createServer, type Server, type Socket } from 'node:net';
 import { fileFailure } from '../../common/errors.ts';
 import { FatalError, type Teardown } from '../../common/lifecycle.ts';
-import { listen } from '../../common/listen.ts';
+import { listen } from '../../common/net/listen.ts';
+import { listenTls } from '../../common/net/tls-listener.ts';
 import type { BrokerSettings } from '../../common/settings/broker.ts';
-import { listenTls } from '../../common/tls-listener.ts';
 import type { Accept } from './link.ts';
 import { StreamLink } from './stream-link.ts';
 

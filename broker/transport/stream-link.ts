@@ -1,5 +1,5 @@
 import type { Socket } from 'node:net';
-import { authority } from '../../common/listen.ts';
+import { authority } from '../../common/addresses.ts';
 import { KiB } from '../../common/units.ts';
 import { type Accept, LINGER, type Link, type LinkEvents } from './link.ts';
 

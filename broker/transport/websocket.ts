@@ -1,8 +1,8 @@
 import { isUtf8 } from 'node:buffer';
 import type { IncomingMessage, Server } from 'node:http';
 import { type WebSocket, WebSocketServer } from 'ws';
-import { isForeign } from '../../common/http-shell.ts';
-import { authority } from '../../common/listen.ts';
+import { authority } from '../../common/addresses.ts';
+import { isForeign } from '../../common/http/shell.ts';
 import type { BrokerSettings } from '../../common/settings/broker.ts';
 import { MAX_HEAD_SIZE } from '../../common/stomp/frame-parser.ts';
 import { type Accept, LINGER, type Link, type LinkEvents } from './link.ts';

@@ -1,17 +1,17 @@
 import { createInterface } from 'node:readline/promises';
 import type { Command } from 'commander';
-import { type ApiClient, ApiError } from '../../common/api-client.ts';
-import { handleAll } from '../../common/bulk.ts';
-import { FatalError } from '../../common/lifecycle.ts';
+import { handleAll } from '../../common/contracts/bulk.ts';
+import { deadOf, isDeadQueue, liveOf, queueName } from '../../common/contracts/conventions.ts';
 import {
   type Handled,
   MAX_PAGE,
   type MessagePage,
   type Selection,
   type StoredMessageView,
-} from '../../common/queue-api.ts';
-import type { SiteStatus } from '../../common/site-status.ts';
-import { deadOf, isDeadQueue, liveOf, queueName } from '../../common/stomp/conventions.ts';
+} from '../../common/contracts/queue-api.ts';
+import type { SiteStatus } from '../../common/contracts/site-status.ts';
+import { type ApiClient, ApiError } from '../../common/http/api-client.ts';
+import { FatalError } from '../../common/lifecycle.ts';
 import { printable } from '../../common/text.ts';
 import { withHelp } from '../command.ts';
 import {

@@ -1,6 +1,6 @@
 import { setTimeout } from 'node:timers/promises';
 import type { Command } from 'commander';
-import type { LogPage } from '../../common/site-status.ts';
+import type { LogPage } from '../../common/contracts/site-status.ts';
 import { withHelp } from '../command.ts';
 import { printJson, terminal, write } from '../output.ts';
 import { type SupervisorOptions, supervisorOf, withRemedies, withSupervisorOptions } from '../supervisor-client.ts';
@@ -22,7 +22,7 @@ export function define(command: Command): void {
 }
 
 async function logs(endpoint: string | undefined, options: Options): Promise<void> {
-  const { formatEntry } = await import('../../common/log.ts');
+  const { formatEntry } = await import('../../common/logging/log.ts');
   const supervisor = await supervisorOf(options);
   let query: Record<string, string | number> = { limit: options.lines };
   for (;;) {

@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
-import type { SiteStatus } from '../../common/site-status.ts';
-import { deadOf, liveOf } from '../../common/stomp/conventions.ts';
+import { deadOf, liveOf } from '../../common/contracts/conventions.ts';
+import type { SiteStatus } from '../../common/contracts/site-status.ts';
 import { formatDuration } from '../../common/units.ts';
 import { withHelp } from '../command.ts';
 import { printJson, printLines, printTable } from '../output.ts';

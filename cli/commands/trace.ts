@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
+import type { TracePage } from '../../common/contracts/site-status.ts';
 import { FatalError } from '../../common/lifecycle.ts';
-import type { TracePage } from '../../common/site-status.ts';
 import { withHelp } from '../command.ts';
 import { localTime, printJson, printTable } from '../output.ts';
 import { type SupervisorOptions, supervisorOf, withRemedies, withSupervisorOptions } from '../supervisor-client.ts';

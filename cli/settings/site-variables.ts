@@ -1,10 +1,10 @@
 import { basename, dirname, isAbsolute, join, resolve } from 'node:path';
-import { siteSecrets } from '../../common/secrets.ts';
 import { readEnvFile } from '../../common/settings/env-file.ts';
 import { isAbsent } from '../../common/settings/optional-files.ts';
 import { siteSettings } from '../../common/settings/part.ts';
 import type { ReadOptions } from '../../common/settings/read.ts';
 import { fromEnvironment, overlay, type Variables, variablesOf } from '../../common/settings/variables.ts';
+import { siteSecrets } from './site-secrets.ts';
 
 const LOGIN_FILES = { AES_BROKER_USER_FILE: 'broker-user', AES_BROKER_PASSWORD_FILE: 'broker-password' };
 

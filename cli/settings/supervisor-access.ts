@@ -1,5 +1,5 @@
 import { resolve } from 'node:path';
-import { authority } from '../../common/listen.ts';
+import { authority } from '../../common/addresses.ts';
 import { clientSchema } from '../../common/settings/client.ts';
 import { isAbsent } from '../../common/settings/optional-files.ts';
 import { readSettings } from '../../common/settings/read.ts';

@@ -1,4 +1,4 @@
-import { MAX_RECEIVED_SIZE } from '../stomp/conventions.ts';
+import { MAX_RECEIVED_SIZE } from '../contracts/conventions.ts';
 import { KiB, MiB } from '../units.ts';
 import { optional, schema, setting, type Values } from './declaration.ts';
 import { httpPort, loginSettings, partSettings, siteSettings } from './part.ts';

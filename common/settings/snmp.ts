@@ -1,5 +1,5 @@
 import { string } from 'zod/v3';
-import { hostOf } from '../listen.ts';
+import { hostOf } from '../addresses.ts';
 import { optional, type RuleContext, secret, setting, type Values } from './declaration.ts';
 import { commaList, line, listenHost, matching, oneOf, parsed, port, readUrl } from './types.ts';
 

@@ -1,5 +1,5 @@
+import { trusted } from '../net/trust.ts';
 import type { BrokerClientSettings } from '../settings/endpoint.ts';
-import { trusted } from '../trust.ts';
 import { Connection, type ConnectOptions } from './connection.ts';
 import { ConnectionLost, LoginRefused } from './errors.ts';
 

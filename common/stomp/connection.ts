@@ -1,12 +1,12 @@
 import { setMaxListeners } from 'node:events';
 import type { Socket } from 'node:net';
+import { hostOf } from '../addresses.ts';
+import { Header, MAX_RECEIVED_SIZE } from '../contracts/conventions.ts';
 import { Deadlines } from '../deadlines.ts';
-import { dial, portOf } from '../dial.ts';
 import { messageOf, networkFailure } from '../errors.ts';
-import { hostOf } from '../listen.ts';
+import { dial, portOf } from '../net/dial.ts';
 import { formatDuration } from '../units.ts';
 import { type Abilities, abilitiesOf } from './abilities.ts';
-import { Header, MAX_RECEIVED_SIZE } from './conventions.ts';
 import { BrokerObstacle, ConnectionLost, failureOf, HungUp } from './errors.ts';
 import type { Frame } from './frame.ts';
 import { FrameParser } from './frame-parser.ts';

@@ -1,5 +1,5 @@
+import { queueName } from '../contracts/conventions.ts';
 import { formatSize, KiB, MiB } from '../units.ts';
-import { queueName } from './conventions.ts';
 import { BrokerObstacle, HungUp } from './errors.ts';
 
 /** How long after making sure of a queue a connection may send to it. */

@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import type { Socket } from 'node:net';
+import { MAX_RECEIVED_SIZE } from '../contracts/conventions.ts';
 import { MiB } from '../units.ts';
-import { MAX_RECEIVED_SIZE } from './conventions.ts';
 
 export interface WireEvents {
   received(chunk: Buffer): void;

@@ -1,11 +1,11 @@
 import type { Registry } from 'prom-client';
-import type { EndpointStatus } from '../../common/endpoint-status.ts';
-import { type Answer, NO_ROUTE, respond, Shell } from '../../common/http-shell.ts';
-import type { Log } from '../../common/log.ts';
-import type { RecentLines } from '../../common/recent-lines.ts';
+import { queueName } from '../../common/contracts/conventions.ts';
+import type { EndpointStatus } from '../../common/contracts/endpoint-status.ts';
+import { type Answer, NO_ROUTE, respond, Shell } from '../../common/http/shell.ts';
+import type { Log } from '../../common/logging/log.ts';
+import type { RecentLines } from '../../common/logging/recent-lines.ts';
 import { type EndpointSettings, endpointSchema, serviceHost } from '../../common/settings/endpoint.ts';
 import { shownSettings } from '../../common/settings/shown.ts';
-import { queueName } from '../../common/stomp/conventions.ts';
 import type { StepRunner } from './calls/step-runner.ts';
 import type { Activity } from './flow/activity.ts';
 import type { Controls } from './flow/controls.ts';

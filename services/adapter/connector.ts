@@ -1,5 +1,5 @@
 import { join } from 'node:path';
-import type { Log } from '../../common/log.ts';
+import type { Log } from '../../common/logging/log.ts';
 import { type CallName, callsOf } from '../../common/settings/calls.ts';
 import { type EndpointSettings, HOOKS_FILE } from '../../common/settings/endpoint.ts';
 import { SettingsError } from '../../common/settings/variables.ts';

@@ -1,11 +1,11 @@
 import { setMaxListeners } from 'node:events';
+import { queueName } from '../../common/contracts/conventions.ts';
+import { createRegistry } from '../../common/http/metrics.ts';
 import { deferred, type Part, Teardown, within } from '../../common/lifecycle.ts';
-import type { Log } from '../../common/log.ts';
-import { createRegistry } from '../../common/metrics.ts';
-import type { RecentLines } from '../../common/recent-lines.ts';
+import type { Log } from '../../common/logging/log.ts';
+import type { RecentLines } from '../../common/logging/recent-lines.ts';
 import { type EndpointSettings, serviceHost } from '../../common/settings/endpoint.ts';
 import { BrokerLink } from '../../common/stomp/broker-link.ts';
-import { queueName } from '../../common/stomp/conventions.ts';
 import { serveEndpoint } from './admin-port.ts';
 import { StepRunner } from './calls/step-runner.ts';
 import { createConnector } from './connector.ts';

@@ -1,4 +1,4 @@
-import type { TroubleCause } from '../../common/endpoint-status.ts';
+import type { TroubleCause } from '../../common/contracts/endpoint-status.ts';
 
 /** What a service answered when a call failed, as `AES_REJECT_WHEN` sees it. */
 export interface FailedReply {

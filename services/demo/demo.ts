@@ -1,9 +1,9 @@
 import { join } from 'node:path';
+import { createRegistry } from '../../common/http/metrics.ts';
+import { startWebApp } from '../../common/http/web-app.ts';
 import type { Part } from '../../common/lifecycle.ts';
-import type { Log } from '../../common/log.ts';
-import { createRegistry } from '../../common/metrics.ts';
+import type { Log } from '../../common/logging/log.ts';
 import type { DemoSettings } from '../../common/settings/demo.ts';
-import { startWebApp } from '../../common/web-app.ts';
 import { Shop } from './shop.ts';
 import { soapRoute } from './soap-route.ts';
 import { Warehouse } from './warehouse.ts';

@@ -1,6 +1,6 @@
 import { existsSync, mkdirSync, readFileSync, renameSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import type { Log } from '../../common/log.ts';
+import type { Log } from '../../common/logging/log.ts';
 import { clientFault, type Operations } from './soap-route.ts';
 
 const FIRST_ORDER = 4701;

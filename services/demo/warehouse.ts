@@ -1,4 +1,4 @@
-import type { Log } from '../../common/log.ts';
+import type { Log } from '../../common/logging/log.ts';
 import { clientFault, type Operations } from './soap-route.ts';
 
 const ORDERS_KEPT = 1000;

@@ -1,8 +1,8 @@
 import type { FastifyInstance, FastifySchema } from 'fastify';
-import { ApiError } from '../../common/api-client.ts';
-import type { Selection } from '../../common/queue-api.ts';
-import { pageQuery, queueParams, SELECTION_LIMIT, selectionBody } from '../../common/queue-schemas.ts';
-import type { EndpointAction } from '../../common/site-status.ts';
+import type { Selection } from '../../common/contracts/queue-api.ts';
+import { pageQuery, queueParams, SELECTION_LIMIT, selectionBody } from '../../common/contracts/queue-schemas.ts';
+import type { EndpointAction } from '../../common/contracts/site-status.ts';
+import { ApiError } from '../../common/http/api-client.ts';
 import type { Fleet } from '../fleet/fleet.ts';
 import type { SupervisedEndpoint } from '../fleet/supervised-endpoint.ts';
 import type { RecentLogs } from '../logs/recent-logs.ts';

@@ -1,4 +1,4 @@
-import { SUPERVISED_STATES } from '../../common/site-status.ts';
+import { SUPERVISED_STATES } from '../../common/contracts/site-status.ts';
 
 // The answers of the API. They shape what is sent, and the OpenAPI description is made from them.
 

@@ -1,5 +1,5 @@
-import { ApiClient, ApiError, type ApiRequest } from '../../common/api-client.ts';
-import type { EndpointStatus } from '../../common/endpoint-status.ts';
+import type { EndpointStatus } from '../../common/contracts/endpoint-status.ts';
+import { ApiClient, ApiError, type ApiRequest } from '../../common/http/api-client.ts';
 import type { Instance, Output } from '../runtimes/runtime.ts';
 import { blameToken } from './token-refused.ts';
 

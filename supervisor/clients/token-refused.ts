@@ -1,4 +1,4 @@
-import { ApiError } from '../../common/api-client.ts';
+import { ApiError } from '../../common/http/api-client.ts';
 
 /** A part does not take the supervisor's token. Passed on as a 401, it would tell operators that theirs is wrong. */
 export class TokenRefused extends ApiError {

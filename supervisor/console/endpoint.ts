@@ -1,5 +1,5 @@
-import type { EndpointAction, EndpointDetail, LogPage, SiteStatus } from '../../common/site-status.ts';
-import { deadOf } from '../../common/stomp/conventions.ts';
+import { deadOf } from '../../common/contracts/conventions.ts';
+import type { EndpointAction, EndpointDetail, LogPage, SiteStatus } from '../../common/contracts/site-status.ts';
 import { get, path, post } from './api.ts';
 import { type Child, h } from './dom.ts';
 import {

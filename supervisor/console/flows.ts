@@ -1,6 +1,6 @@
-import type { QueueStatus } from '../../common/queue-api.ts';
-import type { EndpointView, SiteStatus } from '../../common/site-status.ts';
-import { deadOf, liveOf } from '../../common/stomp/conventions.ts';
+import { deadOf, liveOf } from '../../common/contracts/conventions.ts';
+import type { QueueStatus } from '../../common/contracts/queue-api.ts';
+import type { EndpointView, SiteStatus } from '../../common/contracts/site-status.ts';
 import { get, path } from './api.ts';
 import { type Child, h } from './dom.ts';
 import {

@@ -1,5 +1,5 @@
-import type { Handled, Selection, StoredMessageView } from '../../common/queue-api.ts';
-import { isDeadQueue } from '../../common/stomp/conventions.ts';
+import { isDeadQueue } from '../../common/contracts/conventions.ts';
+import type { Handled, Selection, StoredMessageView } from '../../common/contracts/queue-api.ts';
 import { path, post, request } from './api.ts';
 import { h } from './dom.ts';
 import { confirmed, count, dialog, facts, moment, notice, plural, toast } from './widgets.ts';

@@ -1,7 +1,7 @@
-import { handleAll } from '../../common/bulk.ts';
-import type { MessagePage, StoredMessageView } from '../../common/queue-api.ts';
-import type { SiteStatus } from '../../common/site-status.ts';
-import { deadOf, isDeadQueue, liveOf } from '../../common/stomp/conventions.ts';
+import { handleAll } from '../../common/contracts/bulk.ts';
+import { deadOf, isDeadQueue, liveOf } from '../../common/contracts/conventions.ts';
+import type { MessagePage, StoredMessageView } from '../../common/contracts/queue-api.ts';
+import type { SiteStatus } from '../../common/contracts/site-status.ts';
 import { get, path } from './api.ts';
 import { type Child, h } from './dom.ts';
 import { handle, mayDiscard, openMessage, report, type Verb } from './message.ts';

@@ -1,4 +1,4 @@
-import type { TracePage } from '../../common/site-status.ts';
+import type { TracePage } from '../../common/contracts/site-status.ts';
 import { get, path } from './api.ts';
 import { h } from './dom.ts';
 import { action, badge, empty, heading, moment, type Page, type Tone } from './widgets.ts';

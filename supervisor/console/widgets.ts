@@ -1,4 +1,4 @@
-import type { EndpointView } from '../../common/site-status.ts';
+import type { EndpointView } from '../../common/contracts/site-status.ts';
 import { path } from './api.ts';
 import { type Child, h } from './dom.ts';
 

@@ -1,5 +1,5 @@
 import { messageOf } from '../../common/errors.ts';
-import type { Log, LogEntry } from '../../common/log.ts';
+import type { Log, LogEntry } from '../../common/logging/log.ts';
 import type { Finding, Scan } from '../discovery/scan.ts';
 import { EndpointLog } from '../logs/endpoint-log.ts';
 import type { Instance, Runtime } from '../runtimes/runtime.ts';

@@ -1,4 +1,4 @@
-import type { EndpointStatus } from '../../common/endpoint-status.ts';
+import type { EndpointStatus } from '../../common/contracts/endpoint-status.ts';
 import type { EndpointClient } from '../clients/endpoint-client.ts';
 import { TokenRefused } from '../clients/token-refused.ts';
 import type { Output } from '../runtimes/runtime.ts';

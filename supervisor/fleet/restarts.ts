@@ -1,5 +1,5 @@
 import { backoff } from '../../common/backoff.ts';
-import type { EndpointView } from '../../common/site-status.ts';
+import type { EndpointView } from '../../common/contracts/site-status.ts';
 import type { Ending } from './trouble.ts';
 
 const FIRST_DELAY = 250;

@@ -1,4 +1,4 @@
-import type { Log, LogEntry } from '../../common/log.ts';
+import type { Log, LogEntry } from '../../common/logging/log.ts';
 import type { Output } from '../runtimes/runtime.ts';
 
 const LEVELS = ['debug', 'info', 'warn', 'error', 'fatal'] as const;

@@ -1,5 +1,5 @@
-import type { LogEntry } from '../../common/log.ts';
-import type { LogPage } from '../../common/site-status.ts';
+import type { LogPage } from '../../common/contracts/site-status.ts';
+import type { LogEntry } from '../../common/logging/log.ts';
 
 const LINES_PER_ENDPOINT = 300;
 

@@ -1,10 +1,10 @@
 import { appendFileSync, mkdirSync, readdirSync, rmSync, statSync } from 'node:fs';
 import { readFile } from 'node:fs/promises';
 import { join } from 'node:path';
+import { originalId } from '../../common/contracts/parking.ts';
+import type { TracePage } from '../../common/contracts/site-status.ts';
 import { fileFailure } from '../../common/errors.ts';
-import type { Log, LogEntry } from '../../common/log.ts';
-import type { TracePage } from '../../common/site-status.ts';
-import { originalId } from '../../common/stomp/parking.ts';
+import type { Log, LogEntry } from '../../common/logging/log.ts';
 
 const SEGMENTS = 8;
 const WRITE_DELAY = 200;

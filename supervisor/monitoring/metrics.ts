@@ -1,7 +1,7 @@
 import { Gauge, type Registry } from 'prom-client';
+import { SUPERVISED_STATES } from '../../common/contracts/site-status.ts';
+import { createRegistry, type Sample, sampledCounter, sampledGauge } from '../../common/http/metrics.ts';
 import { within } from '../../common/lifecycle.ts';
-import { createRegistry, type Sample, sampledCounter, sampledGauge } from '../../common/metrics.ts';
-import { SUPERVISED_STATES } from '../../common/site-status.ts';
 import type { Overview } from '../operations/overview.ts';
 
 /** A frozen broker must not make the supervisor's own scrape time out. */

@@ -1,9 +1,9 @@
 import type { FastifyInstance } from 'fastify';
 import { Registry } from 'prom-client';
-import { ApiClient } from '../../common/api-client.ts';
-import { isLoopback } from '../../common/listen.ts';
+import { isLoopback } from '../../common/addresses.ts';
+import { ApiClient } from '../../common/http/api-client.ts';
+import { trusted } from '../../common/net/trust.ts';
 import type { SupervisorSettings } from '../../common/settings/supervisor.ts';
-import { trusted } from '../../common/trust.ts';
 import type { Fleet } from '../fleet/fleet.ts';
 
 const RELAY_TIMEOUT = 8000;

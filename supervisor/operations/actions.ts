@@ -1,7 +1,7 @@
-import { ApiError } from '../../common/api-client.ts';
-import type { Log } from '../../common/log.ts';
-import type { Handled, Selection } from '../../common/queue-api.ts';
-import type { EndpointAction, SiteStatus } from '../../common/site-status.ts';
+import type { Handled, Selection } from '../../common/contracts/queue-api.ts';
+import type { EndpointAction, SiteStatus } from '../../common/contracts/site-status.ts';
+import { ApiError } from '../../common/http/api-client.ts';
+import type { Log } from '../../common/logging/log.ts';
 import type { Fleet } from '../fleet/fleet.ts';
 import type { Overrides } from '../fleet/overrides.ts';
 import type { SupervisedEndpoint } from '../fleet/supervised-endpoint.ts';

@@ -1,9 +1,9 @@
-import type { EndpointStatus } from '../../common/endpoint-status.ts';
-import { isLoopback } from '../../common/listen.ts';
+import { isLoopback } from '../../common/addresses.ts';
+import { queueName } from '../../common/contracts/conventions.ts';
+import type { EndpointStatus } from '../../common/contracts/endpoint-status.ts';
+import type { EndpointView, SiteStatus } from '../../common/contracts/site-status.ts';
 import { endpointSchema, serviceHost } from '../../common/settings/endpoint.ts';
 import { type Shown, shownSettings } from '../../common/settings/shown.ts';
-import type { EndpointView, SiteStatus } from '../../common/site-status.ts';
-import { queueName } from '../../common/stomp/conventions.ts';
 import type { EndpointConfig } from '../discovery/endpoint-config.ts';
 import type { Override } from '../fleet/overrides.ts';
 import type { SupervisedEndpoint } from '../fleet/supervised-endpoint.ts';

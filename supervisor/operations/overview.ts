@@ -1,7 +1,7 @@
+import type { EndpointDetail, EndpointView, SiteStatus } from '../../common/contracts/site-status.ts';
 import { messageOf } from '../../common/errors.ts';
 import { within } from '../../common/lifecycle.ts';
 import type { Shown } from '../../common/settings/shown.ts';
-import type { EndpointDetail, EndpointView, SiteStatus } from '../../common/site-status.ts';
 import type { Fleet } from '../fleet/fleet.ts';
 import type { Overrides } from '../fleet/overrides.ts';
 import type { SupervisedEndpoint } from '../fleet/supervised-endpoint.ts';

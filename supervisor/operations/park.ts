@@ -1,5 +1,5 @@
 import { setTimeout } from 'node:timers/promises';
-import { ApiError } from '../../common/api-client.ts';
+import { ApiError } from '../../common/http/api-client.ts';
 import { formatDuration } from '../../common/units.ts';
 import { TokenRefused } from '../clients/token-refused.ts';
 import type { SupervisedEndpoint } from '../fleet/supervised-endpoint.ts';

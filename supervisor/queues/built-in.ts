@@ -1,4 +1,4 @@
-import { ApiClient, type ApiRequest } from '../../common/api-client.ts';
+import { ApiClient, type ApiRequest } from '../../common/http/api-client.ts';
 import { blameToken } from '../clients/token-refused.ts';
 import type { Queues } from './queues.ts';
 

@@ -1,13 +1,13 @@
 import { randomUUID } from 'node:crypto';
-import { ApiError } from '../../common/api-client.ts';
+import { Header, isDeadQueue, liveOf } from '../../common/contracts/conventions.ts';
+import { copyHeaders, idOf, NOT_REPLAYABLE, replayHeaders } from '../../common/contracts/parking.ts';
+import { type Handled, MAX_PAGE, type Selection } from '../../common/contracts/queue-api.ts';
+import { ApiError } from '../../common/http/api-client.ts';
 import { deferred, within } from '../../common/lifecycle.ts';
-import { type Handled, MAX_PAGE, type Selection } from '../../common/queue-api.ts';
 import type { BrokerClientSettings } from '../../common/settings/endpoint.ts';
 import { BrokerLink } from '../../common/stomp/broker-link.ts';
 import type { Connection, Received } from '../../common/stomp/connection.ts';
-import { Header, isDeadQueue, liveOf } from '../../common/stomp/conventions.ts';
 import { ConnectionLost } from '../../common/stomp/errors.ts';
-import { copyHeaders, idOf, NOT_REPLAYABLE, replayHeaders } from '../../common/stomp/parking.ts';
 import { isWorn } from '../../common/stomp/rabbitmq.ts';
 import type { Queues } from './queues.ts';
 

@@ -1,4 +1,4 @@
-import type { BrokerStatus, Handled, MessagePage, Selection } from '../../common/queue-api.ts';
+import type { BrokerStatus, Handled, MessagePage, Selection } from '../../common/contracts/queue-api.ts';
 
 /** The site's queues. Every method rejects with an ApiError; its status is 501 where the broker cannot do the thing. */
 export interface Queues {

@@ -1,6 +1,6 @@
 import type { LookupAddress } from 'node:dns';
 import { lookup } from 'node:dns/promises';
-import { authority, hostOf } from '../../common/listen.ts';
+import { authority, hostOf } from '../../common/addresses.ts';
 import type { Instance, Runtime } from './runtime.ts';
 
 export type Resolve = (host: string) => Promise<LookupAddress[]>;

@@ -1,10 +1,10 @@
 import { createSocket } from 'node:dgram';
 import { once } from 'node:events';
 import { isIPv6 } from 'node:net';
+import { authority } from '../../common/addresses.ts';
 import { fileFailure, messageOf } from '../../common/errors.ts';
 import { FatalError } from '../../common/lifecycle.ts';
-import { authority } from '../../common/listen.ts';
-import type { Log } from '../../common/log.ts';
+import type { Log } from '../../common/logging/log.ts';
 import type { SnmpSettings } from '../../common/settings/snmp.ts';
 import { answererOf } from './answerer.ts';
 import type { Snapshot } from './objects.ts';

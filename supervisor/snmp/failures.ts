@@ -1,4 +1,4 @@
-import type { EndpointView, SupervisedState } from '../../common/site-status.ts';
+import type { EndpointView, SupervisedState } from '../../common/contracts/site-status.ts';
 import { crashesOf } from './objects.ts';
 
 /** `waiting` is no failure, since the endpoint waits a service's outage out. */

@@ -1,8 +1,8 @@
 // The objects of ASYNCENDPOINT-MIB.txt. A change here is a change there.
 import snmp, { type ObjectType, type Varbind } from 'net-snmp';
+import type { QueueStatus } from '../../common/contracts/queue-api.ts';
+import type { EndpointView, SupervisedState } from '../../common/contracts/site-status.ts';
 import { version } from '../../common/package.ts';
-import type { QueueStatus } from '../../common/queue-api.ts';
-import type { EndpointView, SupervisedState } from '../../common/site-status.ts';
 
 /** Under netSnmpPlaypen, the arc for private experiments: the project has no enterprise number. */
 const ROOT = '1.3.6.1.4.1.8072.9999.9999.61613';

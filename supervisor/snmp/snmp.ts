@@ -1,5 +1,5 @@
 import { sleep, Teardown, within } from '../../common/lifecycle.ts';
-import type { Log } from '../../common/log.ts';
+import type { Log } from '../../common/logging/log.ts';
 import type { SupervisorSettings } from '../../common/settings/supervisor.ts';
 import type { Overview } from '../operations/overview.ts';
 import { startAgent } from './agent.ts';

@@ -1,10 +1,10 @@
 import { isIPv6 } from 'node:net';
 import snmp, { type Session } from 'net-snmp';
+import { authority } from '../../common/addresses.ts';
+import type { EndpointView } from '../../common/contracts/site-status.ts';
 import { networkFailure } from '../../common/errors.ts';
-import { authority } from '../../common/listen.ts';
-import type { Log } from '../../common/log.ts';
+import type { Log } from '../../common/logging/log.ts';
 import type { SnmpSettings } from '../../common/settings/snmp.ts';
-import type { EndpointView } from '../../common/site-status.ts';
 import { FailureWatch } from './failures.ts';
 import { NOTIFICATIONS, notifiedObjects, upTime } from './objects.ts';
 import { userOf } from './user.ts';

@@ -6,7 +6,7 @@ import { root, run } from '../support/programs.ts';
 /** Logs one line, and in a later turn of the event loop another, which has to wait for its write. */
 const logging = (ending) => `
   import { setImmediate as turn } from 'node:timers/promises';
-  import { createLog } from '${pathToFileURL(join(root, 'dist/common/log.js'))}';
+  import { createLog } from '${pathToFileURL(join(root, 'dist/common/logging/log.js'))}';
   const log = createLog({ AES_LOG_LEVEL: 'info', AES_LOG_FORMAT: 'json' }, {});
   log.info('first');
   await turn();

@@ -1,7 +1,7 @@
 import { join } from 'node:path';
 import { onTestFinished } from 'vitest';
 import { startBroker } from '../../broker/broker.ts';
-import { createLog } from '../../common/log.ts';
+import { createLog } from '../../common/logging/log.ts';
 import { brokerSchema } from '../../common/settings/broker.ts';
 import { endpointSchema } from '../../common/settings/endpoint.ts';
 import { readSettings } from '../../common/settings/read.ts';

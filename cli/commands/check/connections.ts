@@ -1,5 +1,5 @@
 import { dirname } from 'node:path';
-import { authority } from '../../../common/listen.ts';
+import { authority } from '../../../common/addresses.ts';
 import { overlay, type Variables, variablesOf } from '../../../common/settings/variables.ts';
 import { type Probe, probeBroker, ServiceProbe } from '../../../services/adapter/tools.ts';
 import { namesDemo, withDemo } from '../../demo-stand-in.ts';

@@ -1,14 +1,14 @@
 import { statSync } from 'node:fs';
 import { basename, dirname, join, resolve } from 'node:path';
 import { fileFailure } from '../../../common/errors.ts';
-import { createLog } from '../../../common/log.ts';
+import { createLog } from '../../../common/logging/log.ts';
+import { trusted } from '../../../common/net/trust.ts';
 import { type EndpointSettings, endpointSchema } from '../../../common/settings/endpoint.ts';
 import { ENDPOINT_FILE, endpointFolders, endpointVariables } from '../../../common/settings/endpoint-folder.ts';
 import { readEnvFile } from '../../../common/settings/env-file.ts';
 import { isAbsent } from '../../../common/settings/optional-files.ts';
 import { readSettings } from '../../../common/settings/read.ts';
 import { overlay, SettingsError, type Variables, variablesOf } from '../../../common/settings/variables.ts';
-import { trusted } from '../../../common/trust.ts';
 import { checkEndpoint } from '../../../services/adapter/tools.ts';
 import { loadHooksIn } from '../../load-hooks.ts';
 import { terminal, usageError } from '../../output.ts';

@@ -1,8 +1,8 @@
 import { unescape as percentDecoded } from 'node:querystring';
+import { queueName } from '../../../common/contracts/conventions.ts';
 import { classicOperation, HTTP_OPERATION } from '../../../common/settings/calls.ts';
 import type { EndpointSettings } from '../../../common/settings/endpoint.ts';
 import { loadJsonata } from '../../../common/settings/expression.ts';
-import { queueName } from '../../../common/stomp/conventions.ts';
 import { portInWsdlFile } from '../../../services/adapter/tools.ts';
 import type { InspectedEndpoint } from './warnings.ts';
 

@@ -1,11 +1,11 @@
 import { dirname, isAbsolute, normalize, sep } from 'node:path';
+import { isDeadQueue, queueName } from '../../../common/contracts/conventions.ts';
 import { classicOperation, UNDECIDED_RESULT } from '../../../common/settings/calls.ts';
 import { isKnown } from '../../../common/settings/catalogue.ts';
 import type { Setting } from '../../../common/settings/declaration.ts';
 import type { EndpointSettings } from '../../../common/settings/endpoint.ts';
 import { endpointSchema } from '../../../common/settings/endpoint.ts';
 import type { Variables } from '../../../common/settings/variables.ts';
-import { isDeadQueue, queueName } from '../../../common/stomp/conventions.ts';
 import type { Hooks } from '../../../services/adapter/tools.ts';
 import { isVoid, portInWsdlFile } from '../../../services/adapter/tools.ts';
 import { namedFile } from '../../settings/named-files.ts';

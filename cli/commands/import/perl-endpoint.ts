@@ -1,7 +1,7 @@
 import { existsSync, readdirSync } from 'node:fs';
 import { basename, join, resolve } from 'node:path';
 import { unescape as percentDecoded } from 'node:querystring';
-import { authority } from '../../../common/listen.ts';
+import { authority } from '../../../common/addresses.ts';
 import { ENDPOINT_NAME, ENDPOINT_NAME_RULE } from '../../../common/settings/endpoint.ts';
 import { EndpointDraft } from '../../scaffold/endpoint-draft.ts';
 import type { Files } from '../../scaffold/files.ts';

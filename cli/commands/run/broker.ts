@@ -1,5 +1,5 @@
 import { startBroker } from '../../../broker/broker.ts';
-import { createLog } from '../../../common/log.ts';
+import { createLog } from '../../../common/logging/log.ts';
 import { brokerSchema } from '../../../common/settings/broker.ts';
 import { readSettings } from '../../../common/settings/read.ts';
 import { fromEnvironment } from '../../../common/settings/variables.ts';

@@ -1,4 +1,4 @@
-import { createLog } from '../../../common/log.ts';
+import { createLog } from '../../../common/logging/log.ts';
 import { demoSchema } from '../../../common/settings/demo.ts';
 import { readSettings } from '../../../common/settings/read.ts';
 import { fromEnvironment } from '../../../common/settings/variables.ts';

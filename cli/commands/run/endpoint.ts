@@ -1,5 +1,5 @@
-import { createLog } from '../../../common/log.ts';
-import { RecentLines } from '../../../common/recent-lines.ts';
+import { createLog } from '../../../common/logging/log.ts';
+import { RecentLines } from '../../../common/logging/recent-lines.ts';
 import { endpointSchema } from '../../../common/settings/endpoint.ts';
 import { readSettings } from '../../../common/settings/read.ts';
 import { fromEnvironment } from '../../../common/settings/variables.ts';

@@ -1,5 +1,5 @@
 import { deferred, type Part, Teardown } from '../../../common/lifecycle.ts';
-import { standardOutput } from '../../../common/log-output.ts';
+import { standardOutput } from '../../../common/logging/log-output.ts';
 
 /**
  * Runs the parts that `start` adds until a signal comes, the parent lets go, or one of them fails.

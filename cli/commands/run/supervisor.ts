@@ -1,4 +1,4 @@
-import { createLog } from '../../../common/log.ts';
+import { createLog } from '../../../common/logging/log.ts';
 import { readSettings } from '../../../common/settings/read.ts';
 import { supervisorSchema } from '../../../common/settings/supervisor.ts';
 import { fromEnvironment, overlay, type Variables, variablesOf } from '../../../common/settings/variables.ts';

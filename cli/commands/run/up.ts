@@ -1,4 +1,4 @@
-import { createLog } from '../../../common/log.ts';
+import { createLog } from '../../../common/logging/log.ts';
 import { endpointFolders } from '../../../common/settings/endpoint-folder.ts';
 import { overlay, type Variables, variablesOf } from '../../../common/settings/variables.ts';
 import { startSupervisor } from '../../../supervisor/supervisor.ts';

@@ -1,5 +1,5 @@
 import { basename, join, resolve } from 'node:path';
-import { createLog } from '../../../common/log.ts';
+import { createLog } from '../../../common/logging/log.ts';
 import type { EndpointSettings } from '../../../common/settings/endpoint.ts';
 import {
   ENDPOINT_FILE,

@@ -1,4 +1,4 @@
-import type { Log } from '../../../common/log.ts';
+import type { Log } from '../../../common/logging/log.ts';
 import { isObject, type Json } from '../data/json.ts';
 import { Refusal } from '../failures.ts';
 import type { Evaluation } from './expressions/expression.ts';

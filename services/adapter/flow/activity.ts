@@ -1,4 +1,4 @@
-import type { EndpointState, EndpointStatus, TroubleCause } from '../../../common/endpoint-status.ts';
+import type { EndpointState, EndpointStatus, TroubleCause } from '../../../common/contracts/endpoint-status.ts';
 
 export interface Trouble {
   state: 'waiting' | 'blocked';

@@ -1,8 +1,8 @@
-import type { Log } from '../../../common/log.ts';
+import { deadOf, Header, queueName } from '../../../common/contracts/conventions.ts';
+import { parkHeaders } from '../../../common/contracts/parking.ts';
+import type { Log } from '../../../common/logging/log.ts';
 import type { EndpointSettings } from '../../../common/settings/endpoint.ts';
 import type { Received } from '../../../common/stomp/connection.ts';
-import { deadOf, Header, queueName } from '../../../common/stomp/conventions.ts';
-import { parkHeaders } from '../../../common/stomp/parking.ts';
 import type { Message } from '../data/message.ts';
 import { Failure, isUnanswered, Obstacle, Refusal } from '../failures.ts';
 import type { Park } from '../sources/source.ts';

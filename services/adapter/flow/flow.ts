@@ -1,5 +1,5 @@
 import type { Signals } from '../../../common/lifecycle.ts';
-import type { Log } from '../../../common/log.ts';
+import type { Log } from '../../../common/logging/log.ts';
 import type { EndpointSettings } from '../../../common/settings/endpoint.ts';
 import type { BrokerLink } from '../../../common/stomp/broker-link.ts';
 import type { Source } from '../sources/source.ts';

@@ -1,8 +1,8 @@
 import { randomUUID } from 'node:crypto';
+import { copyHeaders } from '../../../common/contracts/parking.ts';
 import { firstOf, sleep } from '../../../common/lifecycle.ts';
 import type { Connection, Received } from '../../../common/stomp/connection.ts';
 import type { Headers } from '../../../common/stomp/headers.ts';
-import { copyHeaders } from '../../../common/stomp/parking.ts';
 
 /** A message's place among the held ones. */
 const PLACE = 'aes-held-place';

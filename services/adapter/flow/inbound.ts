@@ -1,8 +1,8 @@
 import { once } from 'node:events';
+import { idOf } from '../../../common/contracts/parking.ts';
 import { firstOf, sleep } from '../../../common/lifecycle.ts';
 import type { BrokerLink } from '../../../common/stomp/broker-link.ts';
 import type { Connection, Received } from '../../../common/stomp/connection.ts';
-import { idOf } from '../../../common/stomp/parking.ts';
 import type { Message } from '../data/message.ts';
 import type { Target } from '../targets/target.ts';
 import type { Activity } from './activity.ts';

@@ -1,10 +1,10 @@
+import { queueName } from '../../../common/contracts/conventions.ts';
+import { copyHeaders, idOf } from '../../../common/contracts/parking.ts';
 import type { Signals } from '../../../common/lifecycle.ts';
-import type { Log } from '../../../common/log.ts';
+import type { Log } from '../../../common/logging/log.ts';
 import type { EndpointSettings } from '../../../common/settings/endpoint.ts';
 import type { Connection, Received } from '../../../common/stomp/connection.ts';
-import { queueName } from '../../../common/stomp/conventions.ts';
 import { BrokerObstacle, ConnectionLost } from '../../../common/stomp/errors.ts';
-import { copyHeaders, idOf } from '../../../common/stomp/parking.ts';
 import { isWorn, returnsOf } from '../../../common/stomp/rabbitmq.ts';
 import { HeldQueue, heldOf } from './held-queue.ts';
 

@@ -1,6 +1,6 @@
 import { hash } from 'node:crypto';
-import { deadOf, Header } from '../../../common/stomp/conventions.ts';
-import { parkHeaders } from '../../../common/stomp/parking.ts';
+import { deadOf, Header } from '../../../common/contracts/conventions.ts';
+import { parkHeaders } from '../../../common/contracts/parking.ts';
 import { contentTypeOf } from '../data/document.ts';
 import { checkSize, type Outgoing, type Park } from '../sources/source.ts';
 

@@ -1,9 +1,9 @@
+import { deadOf, Header, queueName } from '../../../common/contracts/conventions.ts';
 import type { Signals } from '../../../common/lifecycle.ts';
-import type { Log } from '../../../common/log.ts';
+import type { Log } from '../../../common/logging/log.ts';
 import type { EndpointSettings } from '../../../common/settings/endpoint.ts';
 import type { BrokerLink } from '../../../common/stomp/broker-link.ts';
 import type { Connection } from '../../../common/stomp/connection.ts';
-import { deadOf, Header, queueName } from '../../../common/stomp/conventions.ts';
 import type { Outgoing } from '../sources/source.ts';
 import { nextId, type Parcel, parcelOf, setAside } from './parcel.ts';
 import type { Attempts, Retrier } from './retrier.ts';

@@ -1,7 +1,7 @@
-import type { Log } from '../../../common/log.ts';
+import { Header, MARKED, type NotStored } from '../../../common/contracts/conventions.ts';
+import type { Log } from '../../../common/logging/log.ts';
 import type { BrokerLink } from '../../../common/stomp/broker-link.ts';
 import type { Connection } from '../../../common/stomp/connection.ts';
-import { Header, MARKED, type NotStored } from '../../../common/stomp/conventions.ts';
 import type { Headers } from '../../../common/stomp/headers.ts';
 import type { Addressing, Parcel } from './parcel.ts';
 

@@ -1,7 +1,7 @@
 import type { Registry } from 'prom-client';
 import Histogram from 'prom-client/lib/histogram.js';
-import { ENDPOINT_STATES, type EndpointStatus, OUTCOMES } from '../../../common/endpoint-status.ts';
-import { sampledCounter, sampledGauge } from '../../../common/metrics.ts';
+import { ENDPOINT_STATES, type EndpointStatus, OUTCOMES } from '../../../common/contracts/endpoint-status.ts';
+import { sampledCounter, sampledGauge } from '../../../common/http/metrics.ts';
 import { Refusal } from '../failures.ts';
 import type { Activity } from './activity.ts';
 

@@ -1,5 +1,5 @@
 import { messageOf } from '../../../common/errors.ts';
-import type { Log } from '../../../common/log.ts';
+import type { Log } from '../../../common/logging/log.ts';
 import type { EndpointSettings } from '../../../common/settings/endpoint.ts';
 import type { Caller } from '../calls/caller.ts';
 import { scopeOf } from '../calls/scope.ts';

@@ -1,11 +1,11 @@
 import { readFileSync } from 'node:fs';
 import { createSecureContext, type SecureContext } from 'node:tls';
-import { portOf, type Route } from '../../../common/dial.ts';
+import { hostOf } from '../../../common/addresses.ts';
 import { messageOf } from '../../../common/errors.ts';
-import { hostOf } from '../../../common/listen.ts';
+import { portOf, type Route } from '../../../common/net/dial.ts';
+import { trusted } from '../../../common/net/trust.ts';
 import type { EndpointSettings } from '../../../common/settings/endpoint.ts';
 import { SettingsError } from '../../../common/settings/variables.ts';
-import { trusted } from '../../../common/trust.ts';
 import { proxyFor } from './proxies.ts';
 
 /** Returns the function that says how to reach a URL. Throws a SettingsError for certificates that cannot be used. */

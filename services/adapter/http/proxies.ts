@@ -1,6 +1,6 @@
 import { BlockList, isIP } from 'node:net';
-import { portOf } from '../../../common/dial.ts';
-import { hostOf } from '../../../common/listen.ts';
+import { hostOf } from '../../../common/addresses.ts';
+import { portOf } from '../../../common/net/dial.ts';
 import type { EndpointSettings } from '../../../common/settings/endpoint.ts';
 
 export function proxyFor(url: URL, settings: EndpointSettings): URL | undefined {

@@ -1,6 +1,6 @@
-import type { Log } from '../../../common/log.ts';
+import { MAX_MESSAGE_SIZE } from '../../../common/contracts/conventions.ts';
+import type { Log } from '../../../common/logging/log.ts';
 import type { EndpointSettings } from '../../../common/settings/endpoint.ts';
-import { MAX_MESSAGE_SIZE } from '../../../common/stomp/conventions.ts';
 import { formatSize } from '../../../common/units.ts';
 import type { Caller } from '../calls/caller.ts';
 import type { Runner } from '../calls/step-runner.ts';

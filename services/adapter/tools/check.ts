@@ -1,4 +1,4 @@
-import type { Log } from '../../../common/log.ts';
+import type { Log } from '../../../common/logging/log.ts';
 import type { EndpointSettings } from '../../../common/settings/endpoint.ts';
 import { createConnector } from '../connector.ts';
 import { HttpClient } from '../http/client.ts';

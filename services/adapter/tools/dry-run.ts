@@ -1,10 +1,10 @@
 import { isUtf8 } from 'node:buffer';
 import { randomBytes } from 'node:crypto';
+import { Header } from '../../../common/contracts/conventions.ts';
 import { FatalError } from '../../../common/lifecycle.ts';
-import type { Log } from '../../../common/log.ts';
+import type { Log } from '../../../common/logging/log.ts';
 import type { EndpointSettings } from '../../../common/settings/endpoint.ts';
 import { MASKED, maskedHref } from '../../../common/settings/shown.ts';
-import { Header } from '../../../common/stomp/conventions.ts';
 import { printable } from '../../../common/text.ts';
 import type { RequestWatcher } from '../calls/caller.ts';
 import type { Evaluation } from '../calls/expressions/expression.ts';

@@ -1,9 +1,9 @@
 import { lookup } from 'node:dns/promises';
 import { isIP } from 'node:net';
 import { join } from 'node:path';
-import { dial, type Route } from '../../../common/dial.ts';
+import { authority, hostOf } from '../../../common/addresses.ts';
 import { networkFailure } from '../../../common/errors.ts';
-import { authority, hostOf } from '../../../common/listen.ts';
+import { dial, type Route } from '../../../common/net/dial.ts';
 import { type CallName, callsOf } from '../../../common/settings/calls.ts';
 import { type EndpointSettings, HOOKS_FILE } from '../../../common/settings/endpoint.ts';
 import { BrokerLink } from '../../../common/stomp/broker-link.ts';

@@ -4,7 +4,7 @@ import { PassThrough } from 'node:stream';
 import { setTimeout } from 'node:timers/promises';
 import Docker from 'dockerode';
 import { within } from '../../../common/lifecycle.ts';
-import type { Log } from '../../../common/log.ts';
+import type { Log } from '../../../common/logging/log.ts';
 import type { SupervisorSettings } from '../../../common/settings/supervisor.ts';
 import type { EndpointConfig } from '../../discovery/endpoint-config.ts';
 import type { Instance, Output, Runtime, StartOptions } from '../runtime.ts';

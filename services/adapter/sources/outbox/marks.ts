@@ -1,5 +1,5 @@
 import { hash } from 'node:crypto';
-import type { Log } from '../../../../common/log.ts';
+import type { Log } from '../../../../common/logging/log.ts';
 import { Failure, Obstacle, Refusal } from '../../failures.ts';
 import type { Attempt, Outgoing } from '../source.ts';
 import type { FifoRecord } from './record.ts';

@@ -1,7 +1,7 @@
 import { createHash, randomBytes } from 'node:crypto';
+import { MAX_MESSAGE_SIZE, queueName } from '../../../../common/contracts/conventions.ts';
 import { sleep } from '../../../../common/lifecycle.ts';
 import type { EndpointSettings } from '../../../../common/settings/endpoint.ts';
-import { MAX_MESSAGE_SIZE, queueName } from '../../../../common/stomp/conventions.ts';
 import { Outage } from '../../failures.ts';
 import { isSecretParameter } from '../../masking.ts';
 import { Fetcher } from '../fetcher.ts';

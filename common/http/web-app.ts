@@ -1,5 +1,5 @@
 import { type FastifyError, type FastifyInstance, type FastifySchema, fastify } from 'fastify';
-import { NO_ROUTE, Shell, type ShellOptions } from './http-shell.ts';
+import { NO_ROUTE, Shell, type ShellOptions } from './shell.ts';
 
 export interface WebAppOptions extends ShellOptions {
   statusSchema?: FastifySchema;

@@ -1,5 +1,5 @@
+import { MAX_MESSAGE_SIZE } from './conventions.ts';
 import { MAX_PAGE } from './queue-api.ts';
-import { MAX_MESSAGE_SIZE } from './stomp/conventions.ts';
 
 // JSON schemas of the requests about queues, which the broker and the supervisor both take.
 

@@ -1,7 +1,7 @@
 import Counter from 'prom-client/lib/counter.js';
 import Gauge from 'prom-client/lib/gauge.js';
 import Registry from 'prom-client/lib/registry.js';
-import { version } from './package.ts';
+import { version } from '../package.ts';
 
 /** A registry with the metrics that every part has. */
 export function createRegistry(): Registry {

@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto';
-import type { StoredMessageView } from '../queue-api.ts';
 import { encodeHeader, Header } from './conventions.ts';
+import type { StoredMessageView } from './queue-api.ts';
 
 /** What a broker adds to a delivery, and what would let it expire or drop a copy. */
 const OF_ONE_DELIVERY =

@@ -1,9 +1,9 @@
-import { createHash, randomBytes, timingSafeEqual } from 'node:crypto';
+import { randomBytes } from 'node:crypto';
 import { existsSync, linkSync, mkdirSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { codeOf, fileFailure } from './errors.ts';
-import { FatalError } from './lifecycle.ts';
-import type { Variables } from './settings/variables.ts';
+import { codeOf, fileFailure } from '../../common/errors.ts';
+import { FatalError } from '../../common/lifecycle.ts';
+import type { Variables } from '../../common/settings/variables.ts';
 
 const random = (): string => randomBytes(24).toString('hex');
 
@@ -42,10 +42,4 @@ export function siteSecrets(folder: string): Variables {
     );
   }
   return variables;
-}
-
-/** Takes the same time wherever the two differ. */
-export function matchesSecret(given: string, secret: string): boolean {
-  const digest = (text: string): Buffer => createHash('sha256').update(text).digest();
-  return timingSafeEqual(digest(given), digest(secret));
 }

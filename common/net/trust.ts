@@ -1,7 +1,7 @@
 import { X509Certificate } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { rootCertificates } from 'node:tls';
-import { SettingsError } from './settings/variables.ts';
+import { SettingsError } from '../settings/variables.ts';
 
 /** The public certificate authorities with those of a PEM or DER file. Undefined, for Node's default, without a file. */
 export function trusted(setting: string, file: string | undefined): string[] | undefined {

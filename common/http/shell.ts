@@ -7,12 +7,12 @@ import {
 } from 'node:http';
 import type { Socket } from 'node:net';
 import type { Registry } from 'prom-client';
-import { messageOf } from './errors.ts';
-import { listen, PART_HEADER } from './listen.ts';
+import { messageOf } from '../errors.ts';
+import { listen, PART_HEADER } from '../net/listen.ts';
+import { matchesSecret } from '../net/secret-match.ts';
+import { version } from '../package.ts';
+import type { PartSettings } from '../settings/part.ts';
 import { scrape } from './metrics.ts';
-import { version } from './package.ts';
-import { matchesSecret } from './secrets.ts';
-import type { PartSettings } from './settings/part.ts';
 
 export interface ShellOptions {
   part: string;

@@ -1,7 +1,7 @@
 import { chmodSync, mkdirSync, rmSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, onTestFinished, test } from 'vitest';
-import { AES, lacks, run, tempFolder } from '../support/programs.ts';
+import { AES, lacks, run, tempFolder } from '../../support/programs.ts';
 
 const ENDPOINT = 'AES_DIRECTION=inbound\nAES_QUEUE=q\nAES_INTERFACE=X\nAES_SERVICE_URL=http://service.example/\n';
 

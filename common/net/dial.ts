@@ -2,9 +2,9 @@ import { once } from 'node:events';
 import { request } from 'node:http';
 import { connect, isIP, type Socket } from 'node:net';
 import { type ConnectionOptions, connect as connectTls } from 'node:tls';
-import { messageOf, networkFailure } from './errors.ts';
-import { authority, hostOf } from './listen.ts';
-import { formatDuration } from './units.ts';
+import { authority, hostOf } from '../addresses.ts';
+import { messageOf, networkFailure } from '../errors.ts';
+import { formatDuration } from '../units.ts';
 
 export interface Route {
   host: string;

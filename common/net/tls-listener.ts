@@ -1,10 +1,10 @@
 import { readFileSync } from 'node:fs';
 import type { Socket } from 'node:net';
 import { createServer, type Server, type TLSSocket } from 'node:tls';
-import { messageOf } from './errors.ts';
+import { messageOf } from '../errors.ts';
+import type { TlsSettings } from '../settings/tls.ts';
+import { SettingsError } from '../settings/variables.ts';
 import { listen } from './listen.ts';
-import type { TlsSettings } from './settings/tls.ts';
-import { SettingsError } from './settings/variables.ts';
 
 const HANDSHAKE_TIMEOUT = 10_000;
 const MAX_HANDSHAKES = 1024;

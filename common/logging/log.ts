@@ -1,7 +1,7 @@
 import { type DestinationStream, type Logger, pino } from 'pino';
+import type { PartSettings } from '../settings/part.ts';
+import { printable } from '../text.ts';
 import { standardOutput } from './log-output.ts';
-import type { PartSettings } from './settings/part.ts';
-import { printable } from './text.ts';
 
 export type Log = Logger;
 

@@ -1,22 +1,11 @@
 import { once } from 'node:events';
-import { type AddressInfo, isIPv6, type Server } from 'node:net';
-import { codeOf, messageOf } from './errors.ts';
-import { FatalError } from './lifecycle.ts';
+import type { AddressInfo, Server } from 'node:net';
+import { authority } from '../addresses.ts';
+import { codeOf, messageOf } from '../errors.ts';
+import { FatalError } from '../lifecycle.ts';
 
 /** Names the part that answers, for a client that was given the wrong port. */
 export const PART_HEADER = 'aes-part';
-
-export function authority(host: string, port: number): string {
-  return `${isIPv6(host) ? `[${host}]` : host}:${port}`;
-}
-
-/** A URL's host as sockets take it: an IPv6 address has no brackets. */
-export function hostOf(url: URL): string {
-  return url.hostname.replace(/^\[|\]$/g, '');
-}
-
-/** Takes a URL's `host`, with or without its port. */
-export const isLoopback = (host: string): boolean => /^(localhost|127(\.\d+){3}|\[::1\])(:\d+)?$/.test(host);
 
 /** Resolves to the `host:port` at which this machine reaches the server. `setting` names the port in errors. */
 export async function listen(server: Server, host: string, port: number, setting: string): Promise<string> {

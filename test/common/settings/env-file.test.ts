@@ -1,10 +1,10 @@
 import { join } from 'node:path';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import { endpointSchema } from '../../common/settings/endpoint.ts';
-import { envLine, parseEnvFile, readEnvFile } from '../../common/settings/env-file.ts';
-import { readSettings } from '../../common/settings/read.ts';
-import { tempFolder } from '../support/programs.ts';
+import { endpointSchema } from '../../../common/settings/endpoint.ts';
+import { envLine, parseEnvFile, readEnvFile } from '../../../common/settings/env-file.ts';
+import { readSettings } from '../../../common/settings/read.ts';
+import { tempFolder } from '../../support/programs.ts';
 
 const SEEDED = { seed: 20_081, numRuns: 2000 };
 const PASSWORD = 'AES_SERVICE_PASSWORD';

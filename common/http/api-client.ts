@@ -1,10 +1,10 @@
 import { type IncomingMessage, Agent as PlainAgent, request as plainRequest } from 'node:http';
 import { request as secureRequest } from 'node:https';
 import { buffer } from 'node:stream/consumers';
-import { networkFailure } from './errors.ts';
-import { FatalError } from './lifecycle.ts';
-import { PART_HEADER } from './listen.ts';
-import { formatDuration } from './units.ts';
+import { networkFailure } from '../errors.ts';
+import { FatalError } from '../lifecycle.ts';
+import { PART_HEADER } from '../net/listen.ts';
+import { formatDuration } from '../units.ts';
 
 const agent = new PlainAgent({ keepAlive: true, timeout: 30_000 });
 
