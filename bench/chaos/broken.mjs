@@ -3,16 +3,16 @@ import { IdMemory } from '../../dist/broker/storage/id-memory.js';
 import { Connection } from '../../dist/common/stomp/connection.js';
 import { Courier } from '../../dist/services/adapter/flow/courier.js';
 
-function withoutWaiting(prototype, method) {
+function withoutWaiting(prototype, method, result) {
   const real = prototype[method];
   prototype[method] = async function hasty(...args) {
     real.apply(this, args).catch(() => {});
-    return {};
+    return result;
   };
 }
 
 const BREAKS = {
-  'mark-early': () => withoutWaiting(Connection.prototype, 'send'),
+  'mark-early': () => withoutWaiting(Connection.prototype, 'send', {}),
   'ack-early': () => withoutWaiting(Courier.prototype, 'deliver'),
   'keep-repeats': () => Object.assign(IdMemory.prototype, { find: () => new Map(), add: () => {} }),
 };
