@@ -1,12 +1,12 @@
 import type { CallName } from '../../../common/settings/calls.ts';
 import { readDocument } from '../data/document.ts';
-import { stringifyJson } from '../data/json.ts';
+import { type Json, stringifyJson } from '../data/json.ts';
 import { type Failure, Obstacle, Refusal } from '../failures.ts';
 import type { Answer } from '../protocols/service.ts';
 import type { Call, Occasion } from './call.ts';
 import type { Evaluation, Expression } from './expressions/expression.ts';
 import { describeMisses } from './expressions/paths.ts';
-import { isEcho, reportedFailure } from './reported-failure.ts';
+import { reportedFailure } from './reported-failure.ts';
 
 // Whether a put or a mark has succeeded. A refusal is tried three times, which is right only if the service said no.
 // Where it is the settings that cannot read the answer, the service may have done the work, and is not asked again.
@@ -24,12 +24,14 @@ export async function confirm(call: Call<Confirming>, occasion: Occasion): Promi
   // Only a `_RESULT` that is true lets a failing status come this far.
   if (answer.failure) return;
   const { result } = call;
-  const saysNo = async (): Promise<boolean> => {
-    const field = await reportedFailure(answer, 'receipt', occasion.signal);
-    if (field === undefined) return false;
-    const sent = call.name === 'PUT' && 'mapped' in args ? args.mapped : occasion.scope.subject();
-    return !isEcho(field, typeof sent === 'string' ? readDocument(sent) : sent);
+  let read: Json | undefined;
+  const sent = (): Json | undefined => {
+    const request = call.name === 'PUT' && 'mapped' in args ? args.mapped : occasion.scope.subject();
+    read ??= typeof request === 'string' ? readDocument(request) : request;
+    return read;
   };
+  const saysNo = async (): Promise<boolean> =>
+    (await reportedFailure(answer, 'receipt', occasion.signal, sent)) !== undefined;
   if (!result) {
     const { AES_PROTOCOL: protocol, [`AES_${call.name}_OPERATION` as const]: named } = call.caller.settings;
     if (answer.succeeded && protocol === 'http' && (await saysNo())) throw reported(call.name, answer);

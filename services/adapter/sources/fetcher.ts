@@ -1,11 +1,11 @@
 import { Call, type Occasion } from '../calls/call.ts';
 import type { Expression } from '../calls/expressions/expression.ts';
-import { checkContent, checkSpelling, unmatched } from '../calls/mistakes.ts';
+import { checkContent, checkSpelling, required, unmatched } from '../calls/mistakes.ts';
 import { reportedFailure } from '../calls/reported-failure.ts';
 import { recordScope } from '../calls/scope.ts';
 import { reported, wordsOf } from '../calls/verdict.ts';
 import { isDocument, writeDocument } from '../data/document.ts';
-import { isObject, type Json } from '../data/json.ts';
+import { isEmpty, isObject, type Json } from '../data/json.ts';
 import type { SourceRecord } from '../data/message.ts';
 import { Outage, Refusal } from '../failures.ts';
 import { type Answer, readResult } from '../protocols/service.ts';
@@ -55,6 +55,10 @@ export class Fetcher {
     if (value === undefined || value === null || value === false || isBlank)
       throw noDocument(answer, unmatched(evaluation));
     checkContent(evaluation);
+    // A mapping overrules a reported failure only if it finds all that it asks for.
+    const isPartial = isEmpty(value) || required(evaluation.matches).length > 0;
+    if (isPartial && (await reportedFailure(answer, 'document', occasion.signal)))
+      throw noDocument(answer, unmatched(evaluation));
     this.#parts.caller.watchMapping(evaluation);
     return value;
   }

@@ -14,6 +14,11 @@ describe.each([
   { jsonrpc: '2.0', id: 1, error: { code: -32000 } },
   { status: 'error', message: 'no' },
   { result: { Success: false } },
+  { status: false, message: 'locked' },
+  { result: false },
+  { code: 500, message: 'database is down' },
+  { errcode: 40001, errmsg: 'token expired' },
+  { errorCode: 0, errorMessage: 'Saving failed' },
   '<reply><error>no</error></reply>',
   '<reply success="false"/>',
   '<error>no</error>',
@@ -42,6 +47,11 @@ test.each([
   { error: '', errorCode: 0 },
   { error: { code: 0, message: 'Done' } },
   { order: { error: 'of an earlier step' } },
+  { errorCode: 0, errorMessage: 'Order created' },
+  { hasError: false, errorText: 'No error occurred' },
+  { errorCode: 200, errorMessage: 'OK' },
+  { id: 7, status: false },
+  { code: 500, description: 'Washer' },
   '<reply><error/><errors>0</errors><success>true</success></reply>',
   '<errors/>',
 ])('a 200 with %j is a success and a document', async (reply) => {
@@ -63,6 +73,41 @@ test('an echo of the request is no failure, and a field that the target filled i
   const target = await answering({ id: 1, error: 'E1' });
   expect(await target.put({ error: 'E1' })).toBe('delivered');
   expect(await target.put({ error: null })).toMatch(/^Refusal/);
+});
+
+test.each([
+  [{ lines: [{ error: 'E1' }] }, { error: 'database is down' }],
+  [{ error: 'E1' }, 'ERROR: database is down'],
+  [{ status: 'rejected' }, { status: 'error' }],
+  [{ status: 'failed' }, { status: 'failed', error: 'database is down' }],
+])('a message with %j does not hide the failure %j', async (message, reply) => {
+  expect(await (await answering(reply)).put(message)).toMatch(/^Refusal/);
+});
+
+test('an echo may differ in case, and have more in it', async () => {
+  const target = await answering({ status: 'FAILED', errors: [{ id: 9, code: 'E1' }] });
+  expect(await target.put({ status: 'failed', errors: [{ code: 'E1' }] })).toBe('delivered');
+});
+
+test.each([
+  [{ success: false, data: [] }, 'data'],
+  [{ error: 'locked', data: { id: null } }, 'data'],
+  [{ error: 'locked', id: 1 }, '{"id": id, "lines": order.lines}'],
+])('the failure %j is no document, though %s makes something of it', async (get, rule) => {
+  const source = await sourceOf({ pop: RECORD, get }, { AES_GET_RESULT: rule });
+  expect(await source.collect()).toMatch(/^Refusal: .*no document/);
+});
+
+test('AES_GET_RESULT=$ takes a document with an error of its own', async () => {
+  const source = await sourceOf({ pop: RECORD, get: { error: 'E1' } }, { AES_GET_RESULT: '$' });
+  expect(await source.collect()).toEqual([['1', '{"error":"E1"}']]);
+});
+
+test('no record is marked while another with its fifo_id lacks its params', async () => {
+  const pop = { events: [{ seq: 1, payload: 'a' }, { seq: 2, payload: 'b' }, { seq: 1 }] };
+  const source = await sourceOf({ pop }, { AES_POP_RESULT: 'events.{"fifo_id": seq, "params": payload}' });
+  expect(await source.collect(true)).toMatch(/^Obstacle: .*no params for record 1/);
+  expect(source.marks()).toEqual([]);
 });
 
 test('a pop that reports a failure is empty only if the mapping says so', async () => {

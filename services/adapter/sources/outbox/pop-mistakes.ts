@@ -40,9 +40,21 @@ export function recordsWithParams(
     return !fetched && misses.length > 0 && (isHollow(params) || !matches.hasRead('params'));
   };
   const index = records.findIndex(lacksParams);
-  if (index !== 0) return index < 0 ? records : records.slice(0, index);
-  const where = `${setting} finds no params for record ${records[0]?.id}`;
+  if (index < 0) return records;
+  const whole = markableBefore(records, index);
+  if (whole.length > 0) return whole;
+  const where = `${setting} finds no params for record ${records[index]?.id}`;
   throw new Obstacle(misses.length > 0 ? complaint(where, misses) : `${where}. Give them a default with ??`);
+}
+
+/** The records before `end`, up to the first whose mark could remove one that is left behind. */
+function markableBefore(records: FifoRecord[], end: number): FifoRecord[] {
+  const lastPlaces = new Map(records.map(({ id }, place) => [id, place]));
+  let cut = end;
+  for (const [place, { id }] of [...records.slice(0, end).entries()].reverse()) {
+    if ((lastPlaces.get(id) ?? place) >= cut) cut = place;
+  }
+  return records.slice(0, cut);
 }
 
 /**
