@@ -5,11 +5,11 @@ import { deferred, FatalError, type Part, Teardown } from '../common/lifecycle.t
 import type { Log } from '../common/logging/log.ts';
 import { listenTls } from '../common/net/tls-listener.ts';
 import type { BrokerSettings } from '../common/settings/broker.ts';
-import { Browser } from './browser.ts';
 import { Destinations } from './destinations.ts';
 import { sweepIds } from './id-sweeper.ts';
 import { Journal } from './journal.ts';
 import { addBrokerMetrics, brokerStatus, commitTimes } from './monitoring.ts';
+import { QueueAdmin } from './queue-admin.ts';
 import { addRoutes } from './routes.ts';
 import { Sessions } from './sessions.ts';
 import { StoreDamaged } from './storage/data-folder.ts';
@@ -57,7 +57,7 @@ export function startBroker(settings: BrokerSettings, rootLog: Log, httpPortSett
     teardown.add(() => {
       journal.flush();
       if (!journal.failed)
-        store.settle([...destinations.queues.values()].map((queue) => [queue.stored, queue.deliveredTo]));
+        store.recordStop([...destinations.queues.values()].map((queue) => [queue.stored, queue.deliveredTo]));
     });
     teardown.add(watchStore(rescue, journal, guard, log));
     teardown.add(sweepIds(store.ids, (error) => journal.fail(error)));
@@ -75,7 +75,7 @@ export function startBroker(settings: BrokerSettings, rootLog: Log, httpPortSett
       healthy: () => !journal.failed,
       ready: () => !journal.failed,
       status: () => brokerStatus(watched),
-      api: (api) => addRoutes(api, new Browser(core, store), log),
+      api: (api) => addRoutes(api, new QueueAdmin(core, store), log),
       extend: (app) => serveWebSocket(app.server, settings, sessions.accept),
     });
     teardown.add(() => shell.close());

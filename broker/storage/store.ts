@@ -207,16 +207,16 @@ export class Store {
   }
 
   /** Records how far each queue was delivered, and moves the log into the file. */
-  settle(delivered: [StoredQueue, key: number][]): void {
+  recordStop(delivered: [StoredQueue, key: number][]): void {
     try {
-      this.#settle(delivered);
+      this.#recordStop(delivered);
     } catch (error) {
       // The next start then flags more messages as redelivered, and nothing else.
       if (!isFull(error)) throw error;
     }
   }
 
-  #settle(delivered: [StoredQueue, key: number][]): void {
+  #recordStop(delivered: [StoredQueue, key: number][]): void {
     this.#database.transaction(() => {
       for (const [queue, key] of delivered) {
         this.#database.run('UPDATE queues SET delivered_to = ? WHERE number = ?', [key, queue.number]);

@@ -14,10 +14,25 @@ export function classicOperation(call: CallName, name: string): string {
   return { POP: `pop${name}FIFO`, GET: `get${name}`, MARK: `popped${name}FIFO`, PUT: `put${name}` }[call];
 }
 
-/** The calls that an endpoint makes. */
-export function callsOf(direction: 'outbound' | 'inbound', phases: number): CallName[] {
-  if (direction === 'inbound') return ['PUT'];
-  return phases > 1 ? ['POP', 'GET', 'MARK'] : ['POP', 'MARK'];
+/** The values of `AES_SOURCE`, each with the calls that it makes besides get. */
+export const SOURCE_CALLS = {
+  outbox: ['POP', 'MARK'],
+} satisfies Record<string, CallName[]>;
+
+export type SourceKind = keyof typeof SOURCE_CALLS;
+
+/** The settings that decide which calls an endpoint makes. */
+export interface CallPlan {
+  AES_DIRECTION?: 'outbound' | 'inbound';
+  AES_SOURCE?: SourceKind;
+  AES_PHASES?: number;
+}
+
+/** The calls that an endpoint makes, in their order. One that makes none needs no service. */
+export function callsOf({ AES_DIRECTION, AES_SOURCE = 'outbox', AES_PHASES = 1 }: CallPlan): CallName[] {
+  if (AES_DIRECTION !== 'outbound') return ['PUT'];
+  const own: CallName[] = SOURCE_CALLS[AES_SOURCE];
+  return (['POP', 'GET', 'MARK'] as const).filter((call) => (call === 'GET' ? AES_PHASES > 1 : own.includes(call)));
 }
 
 type CallSettings<Call extends CallName> = Record<

@@ -1,11 +1,18 @@
 import { basename, join } from 'node:path';
 import { MiB } from '../units.ts';
-import { callSettings, callsOf, checkCalls } from './calls.ts';
+import { callSettings, callsOf, checkCalls, SOURCE_CALLS, type SourceKind } from './calls.ts';
 import { file, mapping, optional, required, schema, secret, setting, type Values } from './declaration.ts';
 import { expression } from './expression.ts';
 import { hasOptionalFile } from './optional-files.ts';
 import { httpPort, loginSettings, partSettings } from './part.ts';
-import { authenticationSettings, checkService, networkSettings, proxyUrl, serviceSettings } from './service.ts';
+import {
+  authenticationSettings,
+  checkService,
+  checkServiceAddress,
+  networkSettings,
+  proxyUrl,
+  serviceSettings,
+} from './service.ts';
 import { commaList, duration, flag, integer, line, matching, oneOf, parsed, readUrl, size, text } from './types.ts';
 
 /** Valid as the name of a folder and of a container, and inside `aes-id`. */
@@ -65,7 +72,11 @@ export const flowSettings = {
   ),
   AES_QUEUE: required(queues, 'The queue, as `orders` or `/queue/orders`. An outbound endpoint may list several.'),
   AES_ENABLED: setting(flag, 'true', 'Whether the supervisor starts the endpoint.'),
-  AES_SOURCE: setting(oneOf(['outbox']), 'outbox', 'What kind of source an outbound endpoint reads.'),
+  AES_SOURCE: setting(
+    oneOf(Object.keys(SOURCE_CALLS) as SourceKind[]),
+    'outbox',
+    'What kind of source an outbound endpoint reads.',
+  ),
   AES_PHASES: setting(integer(1, 2), '1', '`1` publishes what pop returns; `2` fetches the document with get.'),
   AES_MESSAGE: setting(
     oneOf(['params', 'answer']),
@@ -106,10 +117,12 @@ export const endpointSchema = schema(
   (context) => {
     const { values, folder, report } = context;
     const hasHooks = hasOptionalFile(join(folder, HOOKS_FILE));
+    const calls = callsOf(values);
+    if (calls.length > 0) checkServiceAddress(context);
     checkService(context);
     // Only the endpoint knows which calls its hooks replace.
     if (!hasHooks) {
-      checkCalls(context, values.AES_PROTOCOL, callsOf(values.AES_DIRECTION ?? 'inbound', values.AES_PHASES ?? 1));
+      checkCalls(context, values.AES_PROTOCOL, calls);
     }
     if (values.AES_PROTOCOL === 'hooks' && !hasHooks) {
       report('AES_PROTOCOL', `AES_PROTOCOL is hooks, but there is no ${join(folder, HOOKS_FILE)}.`);
@@ -123,6 +136,8 @@ export const endpointSchema = schema(
 export type EndpointSettings = Values<typeof endpointSchema.settings>;
 
 /** What an endpoint calls, as far as its settings say, and without what may be secret. */
-export function serviceHost({ AES_SERVICE_URL: url, AES_SERVICE_WSDL: wsdl }: EndpointSettings): string {
+export function serviceHost(settings: EndpointSettings): string {
+  const { AES_SERVICE_URL: url, AES_SERVICE_WSDL: wsdl } = settings;
+  if (callsOf(settings).length === 0) return settings.AES_SOURCE;
   return url?.host ?? (wsdl instanceof URL ? wsdl.host : basename(wsdl ?? HOOKS_FILE));
 }

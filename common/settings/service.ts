@@ -103,7 +103,7 @@ export const serviceSettings = {
   ),
 };
 
-/** How it proves who it is. The methods combine. */
+/** How it proves who it is. One HTTP login combines with a certificate and with WS-Security. */
 export const authenticationSettings = {
   AES_BASIC_USER: optional(matching(/^[^:]+$/, 'a name without a colon'), 'The user for HTTP Basic authentication.'),
   AES_BASIC_PASSWORD: secret(optional(text, "That user's password.")),
@@ -187,13 +187,17 @@ const EXCLUDES: [Name, Name][] = [
   ['AES_SERVICE_PKCS12', 'AES_SERVICE_CERT'],
 ];
 
-export function checkService({ values, given, report }: RuleContext<Declared>): void {
+/** For an endpoint that makes calls. */
+export function checkServiceAddress({ values, given, report }: RuleContext<Declared>): void {
   if (values.AES_PROTOCOL === 'soap' && !given('AES_SERVICE_URL') && !given('AES_SERVICE_WSDL')) {
     report('AES_SERVICE_URL', 'the service is missing. Set AES_SERVICE_WSDL, AES_SERVICE_URL or both.');
   }
   if (values.AES_PROTOCOL === 'http' && !given('AES_SERVICE_URL')) {
     report('AES_SERVICE_URL', "AES_SERVICE_URL is missing. Set it to the service's base URL.");
   }
+}
+
+export function checkService({ values, given, report }: RuleContext<Declared>): void {
   if (values.AES_WSS_SIGN?.includes('token') && !given('AES_WSS_USER')) {
     report('AES_WSS_SIGN', 'AES_WSS_SIGN names the token, but there is none. Set AES_WSS_USER.');
   }

@@ -37,7 +37,7 @@ const NO_SERVICE: Service = {
   open: async () => {},
   usualOperation: () => undefined,
   operation(): never {
-    throw new Obstacle('with AES_PROTOCOL=hooks there is no service to call');
+    throw new Obstacle('this endpoint has no service to call. Check AES_PROTOCOL and AES_SERVICE_URL');
   },
 };
 
@@ -53,11 +53,11 @@ export async function createConnector(
     http: () => restService(settings),
     hooks: () => NO_SERVICE,
   };
-  const caller = new Caller(settings, await protocols[settings.AES_PROTOCOL](), http, { watch, watchMapping });
+  const hasAddress = settings.AES_SERVICE_URL ?? settings.AES_SERVICE_WSDL;
+  const service = hasAddress ? await protocols[settings.AES_PROTOCOL]() : NO_SERVICE;
+  const caller = new Caller(settings, service, http, { watch, watchMapping });
   const hooks = new Hooks(exported, { settings, caller, log, mask });
-  const calls = callsOf(settings.AES_DIRECTION, settings.AES_PHASES).filter(
-    (call) => !hooks.has(call.toLowerCase() as Lowercase<CallName>),
-  );
+  const calls = callsOf(settings).filter((call) => !hooks.has(call.toLowerCase() as Lowercase<CallName>));
 
   const idle = (['AES_GET_OPERATION', 'AES_GET_REQUEST', 'AES_GET_RESULT'] as const).find((name) => settings[name]);
   if (idle && settings.AES_DIRECTION === 'outbound' && settings.AES_PHASES === 1 && !hooks.has('get'))

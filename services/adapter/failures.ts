@@ -19,7 +19,7 @@ export interface Details {
   cause?: TroubleCause;
   /** The request never left, so the service cannot be at work on it. */
   unsent?: boolean;
-  /** The service may have done what was asked, so the call is not made again until the endpoint restarts. */
+  /** The service may have done what was asked, so the call is not made again until a restart. Such a refusal is parked at once. */
   untilRestart?: boolean;
 }
 

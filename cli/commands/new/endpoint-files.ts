@@ -40,7 +40,9 @@ export function endpointDraft(answers: Answers, more: Record<string, string>, in
   draft.set('AES_SERVICE_PASSWORD', answers.password);
 
   if (classic) {
-    const calls = callsOf(direction, phases).filter((call) => !operations.some((other) => other.call === call));
+    const calls = callsOf({ AES_DIRECTION: direction, AES_PHASES: phases }).filter(
+      (call) => !operations.some((other) => other.call === call),
+    );
     draft.comment(`The classic contract: ${calls.map((call) => classicOperation(call, classic)).join(', ')}.`);
     draft.set('AES_INTERFACE', classic);
   }

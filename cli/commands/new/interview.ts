@@ -178,7 +178,7 @@ export class Interview {
 
     const operations: Calls['operations'] = [];
     const faults = new Set<string>();
-    for (const call of callsOf(direction, phases)) {
+    for (const call of callsOf({ AES_DIRECTION: direction, AES_PHASES: phases })) {
       const usual = classic && classicOperation(call, classic);
       const isClassic = usual && this.#flags[lower(call)] === undefined && (names?.includes(usual) ?? true);
       const name = isClassic ? usual : await this.#operationFor(call, overHttp, names);

@@ -29,7 +29,7 @@ export function contentParameter(name: string): (contentType: string | undefined
 export const charsetOf = contentParameter('charset');
 
 /** Statuses that say nothing about the message, whatever their body says. */
-export const isAboutAccess = (status: number): boolean =>
+export const saysNothingOfMessage = (status: number): boolean =>
   (status >= 300 && status < 400) || [401, 403, 404, 407, 408, 421, 423, 425, 429].includes(status);
 
 export function failedReply({ status, body }: HttpReply): FailedReply {
@@ -51,9 +51,9 @@ export function statusFailure(reply: HttpReply): Failure | undefined {
   if (moved) return new Outage(`${answered} and points to another address`, { said: shownUrl(moved), reply: failed });
   const askedToWait = reply.headers['retry-after'];
   // With Retry-After, a 413 says that the service has no room just now.
-  const isPassing = status >= 500 || isAboutAccess(status) || (status === 413 && askedToWait !== undefined);
+  const isTemporary = status >= 500 || saysNothingOfMessage(status) || (status === 413 && askedToWait !== undefined);
   const details = { said: failed.body, reply: failed, retryAfter: retryAfter(askedToWait) };
-  return isPassing ? new Outage(answered + wantedLogin(reply), details) : new Refusal(answered, details);
+  return isTemporary ? new Outage(answered + wantedLogin(reply), details) : new Refusal(answered, details);
 }
 
 /** The schemes that a 401 or a 407 offers, as the end of a sentence. */

@@ -79,7 +79,7 @@ export class ServiceProbe {
       const hooks = await loadHooks(join(folder, HOOKS_FILE));
       const service = await soapService(settings, this.#http);
       await service.open(signal);
-      const names = callsOf(settings.AES_DIRECTION, settings.AES_PHASES)
+      const names = callsOf(settings)
         .filter((call) => !hooks[call.toLowerCase() as Lowercase<CallName>])
         .flatMap((call) => settings[`AES_${call}_OPERATION`] ?? service.usualOperation(call) ?? []);
       for (const name of names) {

@@ -6,7 +6,7 @@ import type { Sliced } from '../../data/slices.ts';
 import { isEnvelope } from '../../data/xml/namespaces.ts';
 import { child, type XmlElement, XmlError } from '../../data/xml/parse.ts';
 import { type Failure, Outage, Refusal } from '../../failures.ts';
-import { failedReply, type HttpReply, isAboutAccess, statusFailure } from '../../http/reply.ts';
+import { failedReply, type HttpReply, saysNothingOfMessage, statusFailure } from '../../http/reply.ts';
 import type { Answer } from '../service.ts';
 import type { Binding } from '../wsdl/wsdl.ts';
 import { contentOf, type Expected, hasNoParts, isVoid } from './answer.ts';
@@ -97,7 +97,7 @@ function faultFailure(fault: XmlElement, decoder: Decoder, reply: HttpReply): Fa
 
   const codes = [code, ...subcodes].flatMap((dotted) => dotted.split('.'));
   const isAccessFault =
-    isAboutAccess(reply.status) || codes.some((name) => ACCESS_CODES.test(name.replaceAll('_', '')));
+    saysNothingOfMessage(reply.status) || codes.some((name) => ACCESS_CODES.test(name.replaceAll('_', '')));
   const kind = /^(Client|Sender)(\.|$)/i.test(code) && !isAccessFault ? Refusal : Outage;
   const shownDetail = typeof detail === 'string' ? detail.trim() : detail && stringifyJson(detail);
   return new kind(`${reply.url.host} answered with a fault`, {

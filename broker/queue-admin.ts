@@ -23,7 +23,7 @@ type Handler = (
 ) => string | undefined;
 
 /** An operator's view of the queues: it reads without consuming, and replays or discards what is parked. */
-export class Browser {
+export class QueueAdmin {
   readonly #core: Core;
   readonly #store: Store;
 
