@@ -2,7 +2,9 @@ import { messageOf } from '../../../common/errors.ts';
 import type { Log } from '../../../common/logging/log.ts';
 import type { EndpointSettings } from '../../../common/settings/endpoint.ts';
 import type { Caller } from '../calls/caller.ts';
+import { reportedFailure } from '../calls/reported-failure.ts';
 import { scopeOf } from '../calls/scope.ts';
+import { wordsOf } from '../calls/verdict.ts';
 import { readText, textOf, writeDocument } from '../data/document.ts';
 import { type Json, MAX_DEPTH, parseJson, stringifyJson } from '../data/json.ts';
 import type { Message, SourceRecord } from '../data/message.ts';
@@ -10,6 +12,7 @@ import { originalOf } from '../data/original.ts';
 import { atOnce } from '../data/slices.ts';
 import { Failure, Obstacle, Outage, Refusal } from '../failures.ts';
 import type { Mask } from '../masking.ts';
+import type { Answer } from '../protocols/service.ts';
 import type * as Api from './api.d.ts';
 import { checkDocument, checkIsData, failureIn } from './results.ts';
 import { StartedCalls } from './started-calls.ts';
@@ -36,6 +39,8 @@ type Hook<Standard, Result> = (context: Api.StepContext<Standard>) => Result | P
 export class Hooks {
   readonly #hooks: Api.Hooks;
   readonly #around: Surroundings;
+  /** What lies behind each result of `call`. */
+  readonly #calls = new WeakMap<object, { answer: Answer; sent: Json }>();
 
   constructor(hooks: Api.Hooks, around: Surroundings) {
     this.#hooks = hooks;
@@ -118,9 +123,18 @@ export class Hooks {
   }
 
   async #confirm(name: string, occasion: Occasion<void>, hook: Hook<void, unknown>): Promise<void> {
-    const failure = failureIn(name, await this.#run(name, occasion, hook));
+    const result = await this.#run(name, occasion, hook);
+    const failure = failureIn(name, result) ?? (await this.#reportedIn(name, result, occasion.signal));
     if (!failure) return;
     throw occasion.doubtful && isConflict(failure) ? new Outage(failure.message, failure.details) : failure;
+  }
+
+  /** A hook that returns the result of a call leaves the judging to us. */
+  async #reportedIn(name: string, result: unknown, signal: AbortSignal): Promise<Refusal | undefined> {
+    const call = this.#calls.get(result as object);
+    if (!call || !(await reportedFailure(call.answer, 'receipt', signal, () => call.sent))) return undefined;
+    const words = `the ${name} hook returned a call that reported a failure (if it is none, return nothing)`;
+    return new Refusal(words, { said: wordsOf(call.answer) });
   }
 
   /** Ends only when the hook and every call that it started have ended. */
@@ -158,7 +172,9 @@ export class Hooks {
         throw new Refusal(`the arguments of a call are nested deeper than ${MAX_DEPTH} levels`);
       const scope = scopeOf(settings, () => undefined);
       const answer = await caller.invoke({ operation, args, scope, idempotencyKey, doubtful }, signal);
-      return { status: answer.reply.status, data: answer.value(), text: answer.text };
+      const result = { status: answer.reply.status, data: answer.value(), text: answer.text };
+      this.#calls.set(result, { answer, sent: args.mapped });
+      return result;
     };
     return {
       name: settings.AES_NAME,

@@ -18,3 +18,12 @@ test('a pop hook whose params are undefined blocks', async () => {
   const files = { 'hooks.mjs': 'export const pop = () => [{ fifo_id: 1, params: {}.paylod }];' };
   expect(await (await sourceOf({}, {}, files)).collect(true)).toMatch(/^Obstacle: .*record 1 with undefined params/);
 });
+
+test.each([
+  ['call("POST /", data)', { error: 'locked' }, /^Refusal: .*reported a failure.*locked/],
+  ['call("POST /", data)', { id: 1, status: 'failed' }, /^delivered/],
+  ['call("POST /", data).then(() => true)', { error: 'locked' }, /^delivered/],
+])('a put hook that returns %s, answered with %j, gives %s', async (returned, reply, outcome) => {
+  const target = await answering(reply, {}, { 'hooks.mjs': `export const put = ({ data }, { call }) => ${returned};` });
+  expect(await target.put({ status: 'failed' })).toMatch(outcome);
+});

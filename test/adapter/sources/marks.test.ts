@@ -94,3 +94,18 @@ test('equal records under one id go on for ever if the FIFO is empty in between'
   await until(() => source.marked.length > 8);
   expect(out.text()).not.toContain('blocked');
 });
+
+test('a source that is restored during an outage of get has no record marked from the old list', async () => {
+  const { source, stored, env } = await sourceAndBroker({ twoPhases: true });
+  const [, restored] = source.enqueue(numbered(2));
+  const records = [{ fifo_id: 1, params: { document_id: 1 } }];
+  const pending = listing(source, records);
+  source.on.get = () => {
+    records[0].params.document_id = 2;
+    source.on.get = undefined;
+    return { status: 503 };
+  };
+  await outbound(env);
+  await until(() => pending().length === 0);
+  expect(texts(await stored())).toEqual([restored]);
+});

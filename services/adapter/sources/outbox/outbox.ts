@@ -53,8 +53,9 @@ export class Outbox implements Source {
     try {
       return this.#batchOf(await this.#take(first, attempt));
     } catch (error) {
-      // The cure may be a change at the source, which only a new pop would show.
-      if (!(error instanceof Outage)) this.#listed = [];
+      // The source may have been corrected or restored meanwhile, which only a new pop would show.
+      const isOnlyBusy = error instanceof Outage && error.details.reply?.status === 429;
+      if (!isOnlyBusy) this.#listed = [];
       throw error;
     }
   }
