@@ -7,6 +7,16 @@ export type Outcome = (typeof OUTCOMES)[number];
 /** The causes of waiting that another part acts on. `connection-refused` is by the service itself. */
 export type TroubleCause = 'connection-refused';
 
+/** How far a source without an outbox has been read. */
+export interface Position {
+  /** In the source's own spelling. Absent where the source has no cursor. */
+  value?: string;
+  /** Seconds for which a change may have been waiting unread, where that is known. */
+  behind?: number;
+  /** Present during a first load: the records read so far, and of how many if the source says. */
+  firstLoad?: { read: number; total?: number };
+}
+
 /** What an endpoint says of itself at `/api/v1/status`. */
 export interface EndpointStatus {
   name: string;

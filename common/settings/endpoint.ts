@@ -77,6 +77,9 @@ export const flowSettings = {
     'outbox',
     'What kind of source an outbound endpoint reads.',
   ),
+  AES_KEY: mapping(
+    optional(expression, 'An expression for the business key, such as an order number. It travels with the message.'),
+  ),
   AES_PHASES: setting(integer(1, 2), '1', '`1` publishes what pop returns; `2` fetches the document with get.'),
   AES_MESSAGE: setting(
     oneOf(['params', 'answer']),

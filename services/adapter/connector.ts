@@ -10,6 +10,7 @@ import { Hooks } from './hooks/hooks.ts';
 import { loadHooks } from './hooks/load.ts';
 import { HttpClient } from './http/client.ts';
 import type { Mask } from './masking.ts';
+import type { Memory } from './memory/memory.ts';
 import { restService } from './protocols/rest.ts';
 import type { Service } from './protocols/service.ts';
 import { soapService } from './protocols/soap/soap-service.ts';
@@ -28,6 +29,8 @@ export interface ConnectorOptions {
   folder: string;
   log: Log;
   mask: Mask;
+  /** Absent in `aes try` and `aes check`. */
+  memory?: Memory;
   watch?: RequestWatcher;
   /** By default, the log gets a warning for each path that has never matched. */
   watchMapping?: MappingWatcher;
@@ -44,10 +47,10 @@ const NO_SERVICE: Service = {
 /** Rejects with a SettingsError for whatever is wrong that can be known without the network. */
 export async function createConnector(
   settings: EndpointSettings,
-  { folder, log, mask, watch, watchMapping = warnOfMisses(log) }: ConnectorOptions,
+  { folder, log, mask, memory, watch, watchMapping = warnOfMisses(log) }: ConnectorOptions,
 ): Promise<Connector> {
   const exported = await loadHooks(join(folder, HOOKS_FILE));
-  const http = new HttpClient(settings, mask);
+  const http = new HttpClient(settings, mask, memory);
   const protocols = {
     soap: () => soapService(settings, http),
     http: () => restService(settings),
@@ -56,7 +59,7 @@ export async function createConnector(
   const hasAddress = settings.AES_SERVICE_URL ?? settings.AES_SERVICE_WSDL;
   const service = hasAddress ? await protocols[settings.AES_PROTOCOL]() : NO_SERVICE;
   const caller = new Caller(settings, service, http, { watch, watchMapping });
-  const hooks = new Hooks(exported, { settings, caller, log, mask });
+  const hooks = new Hooks(exported, { settings, caller, log, mask, memory });
   const calls = callsOf(settings).filter((call) => !hooks.has(call.toLowerCase() as Lowercase<CallName>));
 
   const idle = (['AES_GET_OPERATION', 'AES_GET_REQUEST', 'AES_GET_RESULT'] as const).find((name) => settings[name]);

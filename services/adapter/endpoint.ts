@@ -15,6 +15,7 @@ import { inboundFlow, outboundFlow } from './flow/flow.ts';
 import { Retrier } from './flow/retrier.ts';
 import { Tally } from './flow/tally.ts';
 import { Mask } from './masking.ts';
+import { memoryOnDemand } from './memory/on-demand.ts';
 import { chooseSource } from './sources/choose.ts';
 import { PutTarget } from './targets/put.ts';
 
@@ -37,7 +38,9 @@ export function startEndpoint(
     const log = rootLog.child({ name: settings.AES_NAME });
     const mask = new Mask(settings);
     const describe = (error: unknown): string => mask.describe(error);
-    const connector = await createConnector(settings, { folder, log, mask });
+    const memory = memoryOnDemand(settings);
+    teardown.add(() => memory.close());
+    const connector = await createConnector(settings, { folder, log, memory, mask });
     teardown.add(() => connector.close());
 
     const stop = new AbortController();
@@ -61,7 +64,10 @@ export function startEndpoint(
     const { caller, hooks } = connector;
     const flow =
       settings.AES_DIRECTION === 'outbound'
-        ? outboundFlow(await chooseSource({ settings, caller, hooks, runner, log, stopping: stop.signal }), parts)
+        ? outboundFlow(
+            await chooseSource({ settings, caller, hooks, runner, log, memory, stopping: stop.signal }),
+            parts,
+          )
         : inboundFlow(new PutTarget({ settings, caller, hooks, runner }), parts);
 
     const shell = await serveEndpoint({ settings, runner, activity, controls, tally, registry, log, lines });

@@ -12,6 +12,7 @@ import { originalOf } from '../data/original.ts';
 import { atOnce } from '../data/slices.ts';
 import { Failure, Obstacle, Outage, Refusal } from '../failures.ts';
 import type { Mask } from '../masking.ts';
+import type { Memory } from '../memory/memory.ts';
 import type { Answer } from '../protocols/service.ts';
 import type * as Api from './api.d.ts';
 import { checkDocument, checkIsData, failureIn } from './results.ts';
@@ -22,6 +23,8 @@ export interface Surroundings {
   caller: Caller;
   log: Log;
   mask: Mask;
+  /** Absent in `aes try` and `aes check`. */
+  memory?: Memory;
 }
 
 /** What one run of a hook works with. */

@@ -2,6 +2,7 @@ import type { CookieJar } from 'tough-cookie';
 import type { EndpointSettings } from '../../../common/settings/endpoint.ts';
 import { Outage } from '../failures.ts';
 import type { Mask } from '../masking.ts';
+import type { Memory } from '../memory/memory.ts';
 import { chooseLogin } from './logins/choose.ts';
 import type { Login } from './logins/login.ts';
 import { type HttpReply, redirection } from './reply.ts';
@@ -16,10 +17,10 @@ export class HttpClient {
   readonly #login: Login | undefined;
   #cookies: CookieJar | undefined;
 
-  constructor(settings: EndpointSettings, mask: Mask) {
+  constructor(settings: EndpointSettings, mask: Mask, memory?: Memory) {
     this.#settings = settings;
     this.transport = new Transport(settings);
-    this.#login = chooseLogin({ settings, mask, transport: this.transport });
+    this.#login = chooseLogin({ settings, mask, memory, transport: this.transport });
   }
 
   /** Follows only 307 and 308, which keep the method, and to another origin only if the body can hold no login. */

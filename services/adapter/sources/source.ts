@@ -1,4 +1,5 @@
 import { MAX_MESSAGE_SIZE } from '../../../common/contracts/conventions.ts';
+import type { Position } from '../../../common/contracts/endpoint-status.ts';
 import type { Log } from '../../../common/logging/log.ts';
 import type { EndpointSettings } from '../../../common/settings/endpoint.ts';
 import { formatSize } from '../../../common/units.ts';
@@ -6,6 +7,7 @@ import type { Caller } from '../calls/caller.ts';
 import type { Runner } from '../calls/step-runner.ts';
 import { Refusal } from '../failures.ts';
 import type { Hooks } from '../hooks/hooks.ts';
+import type { Memory } from '../memory/memory.ts';
 
 /** Where an outbound endpoint's messages come from. A method that rejects is called again, after a wait. */
 export interface Source {
@@ -13,6 +15,13 @@ export interface Source {
   next(attempt: Attempt): Promise<Batch | undefined>;
   /** For `aes try`: what would be published next. It changes nothing at the source, and needs no broker. */
   preview(): Promise<Preview>;
+  /** How far it has read, or undefined until it knows. Every status asks, so this neither waits nor opens the memory. */
+  position?(): Position | undefined;
+  /**
+   * Has the records from `value` on sent again, and resolves once that is durable. It may be called at any time, also
+   * during `next` or a pause. A value that is no position is a Refusal.
+   */
+  setPosition?(value: string, signal: AbortSignal): Promise<void>;
 }
 
 /** What a source is made from. */
@@ -22,6 +31,8 @@ export interface SourceParts {
   hooks: Hooks;
   runner: Runner;
   log: Log;
+  /** Absent in `aes try`, which calls only `preview`. */
+  memory?: Memory;
   /** Aborts when the endpoint is to take no new work. */
   stopping: AbortSignal;
 }
@@ -50,6 +61,8 @@ export interface Outgoing {
   recordId: string;
   /** The record as the source wrote it, which is what an operator can set aside. */
   recordText: string;
+  /** Its business key. Where the source gives none, the flow reads `AES_KEY` from the body. */
+  key?: string;
   /** Undefined if it is filtered out or set aside. */
   body: Buffer | undefined;
   /** Present if the record goes to the parked messages instead. */

@@ -1,5 +1,6 @@
 import type { EndpointSettings } from '../../../../common/settings/endpoint.ts';
 import type { Mask } from '../../masking.ts';
+import type { Memory } from '../../memory/memory.ts';
 import type { HttpReply } from '../reply.ts';
 import type { HttpRequest, Transport } from '../transport.ts';
 
@@ -15,6 +16,8 @@ export interface Login {
 export interface LoginParts {
   settings: EndpointSettings;
   mask: Mask;
+  /** Absent in `aes try` and `aes check`. */
+  memory?: Memory;
   /** For requests to others than the service, such as an authorization server. */
   transport: Transport;
 }
