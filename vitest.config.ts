@@ -10,11 +10,12 @@ export default defineConfig({
         test: {
           name: 'node',
           include: ['test/**/*.test.ts'],
-          exclude: ['test/containers/**', 'test/chaos/**'],
+          exclude: ['test/containers/**', 'test/chaos/**', 'test/systems/**'],
           ...waits,
         },
       },
       { test: { name: 'chaos', include: ['test/chaos/*.test.ts'], ...waits } },
+      { test: { name: 'systems', include: ['test/systems/*.test.ts'], ...waits, testTimeout: 240_000 } },
       {
         test: {
           name: 'containers',
