@@ -15,6 +15,11 @@ export interface Occasion {
   /** The argument that the classic contract adds to the login, with the form that it takes over HTTP. */
   classic?(): [name: string, value: Value, overHttp: Value];
   message?: Message;
+  /** Stand in for the call's own `_OPERATION` and `_REQUEST`, as for a further page. */
+  operation?: string;
+  request?: Expression;
+  /** Over HTTP, an address to GET in place of the operation. One on another origin is an Obstacle. */
+  url?: URL;
 }
 
 /** One of an endpoint's calls, as its `_OPERATION`, `_REQUEST` and `_RESULT` describe it. */
@@ -38,10 +43,10 @@ export class Call<Name extends CallName = CallName> {
   }
 
   /** What `_REQUEST` builds, or else the classic arguments. Rejects with a Refusal if they would carry nothing. */
-  async arguments({ scope, signal, classic }: Occasion): Promise<Arguments> {
-    const { request } = this;
+  async arguments({ scope, signal, classic, url, request = this.request }: Occasion): Promise<Arguments> {
+    if (url) return { mapped: {} };
     if (!request) return this.#classicArguments(classic);
-    const evaluation = await request.trace(scope.subject(), scope.variables, { signal });
+    const evaluation = await request.trace(scope.subject(), scope.variables, { signal, scope });
     checkSpelling(evaluation);
     // The operation's path, or the message's id, says well enough which record is meant.
     const namesRecord = this.name !== 'PUT' && (this.hasPlaceholder || request.uses('id'));
@@ -56,10 +61,11 @@ export class Call<Name extends CallName = CallName> {
 
   /** Makes the call. Rejects unless the service answers it. */
   async invoke(occasion: Occasion, args?: Arguments): Promise<Answer> {
-    const { scope, signal, message } = occasion;
+    const { scope, signal, message, url } = occasion;
     const invocation = {
       args: args ?? (await this.arguments(occasion)),
-      operation: this.caller.operationOf(this.name),
+      operation: url ? 'GET' : (occasion.operation ?? this.caller.operationOf(this.name)),
+      url,
       accepts: (answer: Answer) => this.#accepts(occasion, answer),
       scope,
       idempotencyKey: message?.id,
@@ -79,7 +85,7 @@ export class Call<Name extends CallName = CallName> {
       headers: () => headers as JsonObject,
       soapHeaders: () => answer.soapHeaders?.(),
     };
-    return expression.trace(answer.value(), variables, { signal, size: body.length });
+    return expression.trace(answer.value(), variables, { signal, scope, size: body.length });
   }
 
   #classicArguments(classic: Occasion['classic']): Arguments {

@@ -4,7 +4,7 @@ import { readDocument } from '../data/document.ts';
 import type { Json, JsonObject } from '../data/json.ts';
 import { Obstacle, Outage, Refusal } from '../failures.ts';
 import type { HttpClient } from '../http/client.ts';
-import { type HttpReply, statusFailure } from '../http/reply.ts';
+import { type HttpReply, shownUrl, statusFailure } from '../http/reply.ts';
 import type { HttpRequest } from '../http/transport.ts';
 import type { Answer, Arguments, Operation, Scope, Service } from '../protocols/service.ts';
 import { type Evaluation, Expression } from './expressions/expression.ts';
@@ -24,6 +24,8 @@ export interface Invocation {
   operation: string;
   args: Arguments;
   scope: Scope;
+  /** Takes the place of the operation's address, and must be on its origin. */
+  url?: URL;
   idempotencyKey?: string;
   /** An earlier attempt may still be at work. */
   doubtful?: boolean;
@@ -68,12 +70,13 @@ export class Caller {
   }
 
   async invoke(
-    { operation: name, args, scope, idempotencyKey, doubtful, accepts }: Invocation,
+    { operation: name, args, scope, url, idempotencyKey, doubtful, accepts }: Invocation,
     signal: AbortSignal,
   ): Promise<Answer> {
     const operation = this.#operation(name);
     const soapHeaders = await this.#soapHeaders?.evaluate(scope.subject(), scope.variables);
     const request = await operation.request(args, scope, soapHeaders);
+    if (url) request.url = onSameOrigin(url, request.url);
     if (idempotencyKey)
       request.headers['idempotency-key'] = idempotencyKey.toWellFormed().replace(/[^!-~]+/g, encodeURIComponent);
     this.#watch?.(request);
@@ -109,6 +112,18 @@ export class Caller {
       throw error instanceof Refusal ? new Obstacle(error.message, error.details) : error;
     }
   }
+}
+
+/** A link of the service's, with those parameters of the service's own URL that it lacks, such as a key. */
+function onSameOrigin(link: URL, service: URL): URL {
+  if (link.origin !== service.origin)
+    throw new Obstacle(`${service.host} links to another origin, which is not followed`, { said: shownUrl(link) });
+  const url = new URL(link);
+  const isLacking = (pair: string): boolean =>
+    [...new URLSearchParams(pair).keys()].some((name) => !link.searchParams.has(name));
+  const lacking = service.search.slice(1).split('&').filter(isLacking);
+  url.search = [link.search.slice(1), ...lacking].filter(Boolean).join('&');
+  return url;
 }
 
 /** The conflict may be with our own earlier attempt, which can yet succeed or fail. So it is neither a yes nor a no. */

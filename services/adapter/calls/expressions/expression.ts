@@ -7,10 +7,12 @@ import type { Json } from '../../data/json.ts';
 import { originalOf, xmlOf } from '../../data/original.ts';
 import { inSlices } from '../../data/slices.ts';
 import { Failure, Refusal } from '../../failures.ts';
-import type { Variables } from '../../protocols/service.ts';
+import type { Scope, Variables } from '../../protocols/service.ts';
 import { asWritten, comparisons, unboxed } from './comparisons.ts';
 import { exactFunctions, keepDigits } from './exact-numbers.ts';
+import { type Evaluating, type Functions, functionsOf } from './functions.ts';
 import { limitedRegExp } from './limited-regex.ts';
+import { odataLiteral } from './odata.ts';
 import { type Frame, Pace } from './pace.ts';
 import { Matches, Paths } from './paths.ts';
 
@@ -49,10 +51,14 @@ export interface EvaluationOptions {
   signal?: AbortSignal;
   /** Of the input in bytes, where that is not a whole document, which knows its own. */
   size?: number;
+  /** What the evaluation is about, for the functions that it calls. */
+  scope?: Scope;
 }
 
-type ExpressionSetting =
-  Extract<keyof EndpointSettings, `${string}_${'REQUEST' | 'RESULT' | 'WHEN'}`> | 'AES_ORDER_KEY' | 'AES_SOAP_HEADERS';
+/** The settings whose value is text. */
+type ExpressionSetting = {
+  [Name in keyof EndpointSettings]: EndpointSettings[Name] extends string | undefined ? Name : never;
+}[keyof EndpointSettings];
 
 /** A JSONata expression from a setting. Numbers keep their digits unless it computes with them. */
 export class Expression {
@@ -61,14 +67,16 @@ export class Expression {
   readonly #compiled: jsonata.Expression;
   readonly #named: Set<string>;
   readonly #paths: Paths;
+  readonly #functions: Functions;
   #prepared: Promise<void> | undefined;
 
   static from(settings: EndpointSettings, setting: ExpressionSetting): Expression | undefined {
     const source = settings[setting];
-    return source === undefined ? undefined : new Expression(setting, source);
+    return source === undefined ? undefined : new Expression(setting, source, functionsOf(settings));
   }
 
-  constructor(setting: string, source: string) {
+  constructor(setting: string, source: string, functions: Functions = new Map()) {
+    this.#functions = functions;
     this.setting = setting;
     this.source = source;
     this.#named = new Set(source.match(/(?<=\$)\w+/g));
@@ -95,15 +103,21 @@ export class Expression {
   async trace(
     input: Json | undefined,
     variables: Variables,
-    { signal, size }: EvaluationOptions = {},
+    { signal, size, scope }: EvaluationOptions = {},
   ): Promise<Evaluation> {
     this.#prepared ??= this.#prepare();
     await this.#prepared;
-    const bindings: Record<string, unknown> = {};
-    for (const name of this.#named) if (Object.hasOwn(variables, name)) bindings[name] = variables[name]?.();
     const length = size ?? (typeof input === 'string' ? input : originalOf(input)?.text)?.length ?? 0;
     const pace = new Pace(TIME_LIMIT + TIME_PER_MIB * Math.floor(length / MiB), signal);
     const matches = new Matches(this.#paths);
+    const evaluating: Evaluating = {
+      setting: this.setting,
+      signal,
+      scope,
+      matches,
+      waitFor: (work) => pace.waitFor(work),
+    };
+    const bindings = this.#bindings(variables, evaluating);
     try {
       const result = await this.#compiled.evaluate(input, { ...bindings, [RUN]: { pace, matches } });
       return { setting: this.setting, value: asData(result), matches };
@@ -114,6 +128,16 @@ export class Expression {
     }
   }
 
+  #bindings(variables: Variables, evaluating: Evaluating): Record<string, unknown> {
+    const bindings: Record<string, unknown> = {};
+    for (const name of this.#named) {
+      const own = this.#functions.get(name);
+      if (Object.hasOwn(variables, name)) bindings[name] = variables[name]?.();
+      else if (own) bindings[name] = (...args: unknown[]) => own(evaluating, ...(args.map(unboxed) as Json[]));
+    }
+    return bindings;
+  }
+
   async #prepare(): Promise<void> {
     const json = (given: unknown): unknown => {
       const text = asWritten(given);
@@ -121,7 +145,7 @@ export class Expression {
     };
     // A verdict such as `code != -1` would accept every XML answer, whose values are text.
     const isVerdict = /^AES_(PUT|MARK)_RESULT$/.test(this.setting);
-    const functions = { ...(await exactFunctions()), ...comparisons(isVerdict), json, xml: xmlOf };
+    const functions = { ...(await exactFunctions()), ...comparisons(isVerdict), json, xml: xmlOf, odata: odataLiteral };
     for (const [name, value] of Object.entries(functions)) this.#compiled.assign(name, value);
     for (const [name, observer] of Object.entries(OBSERVERS))
       this.#compiled.assign(Symbol.for(name) as unknown as string, observer);

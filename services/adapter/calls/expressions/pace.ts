@@ -54,6 +54,17 @@ export class Pace {
     else this.#waiting[this.#depth--] = undefined;
   }
 
+  /** Waits for something outside, such as a service. That is not the evaluation's time. */
+  async waitFor<T>(work: Promise<T>): Promise<T> {
+    const before = performance.now() - this.#sliceBegan;
+    try {
+      return await work;
+    } finally {
+      // The slice goes on where it was interrupted.
+      this.#sliceBegan = performance.now() - before;
+    }
+  }
+
   async #endSlice(): Promise<void> {
     const elapsed = performance.now() - this.#sliceBegan;
     // Most evaluations end within their first slice, so the system is not asked about that one.
