@@ -7,13 +7,15 @@ function withoutWaiting(prototype, method, result) {
   const real = prototype[method];
   prototype[method] = async function hasty(...args) {
     real.apply(this, args).catch(() => {});
-    return result;
+    return result(...args);
   };
 }
 
+const acceptAll = (load) => ({ accepted: load.map((delivery) => [delivery, { outcome: 'delivered' }]) });
+
 const BREAKS = {
-  'mark-early': () => withoutWaiting(Connection.prototype, 'send', {}),
-  'ack-early': () => withoutWaiting(Courier.prototype, 'deliver'),
+  'mark-early': () => withoutWaiting(Connection.prototype, 'send', () => ({})),
+  'ack-early': () => withoutWaiting(Courier.prototype, 'deliver', acceptAll),
   'keep-repeats': () => Object.assign(IdMemory.prototype, { find: () => new Map(), add: () => {} }),
 };
 BREAKS[process.env.CHAOS_BREAK]();

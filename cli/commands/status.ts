@@ -26,10 +26,11 @@ async function showStatus(options: SupervisorOptions): Promise<void> {
 }
 
 function printEndpoints({ endpoints }: SiteStatus): void {
-  const rows = endpoints.map(({ name, state, queues, service, rate, counts, reason }) => {
+  const rows = endpoints.map(({ name, state, queues, replyQueue, service, rate, counts, reason }) => {
     const moved = counts && counts.published + counts.delivered;
     const why = state === 'running' ? '' : reason;
-    return [name, state, queues?.join(), service, `${rate.toFixed(1)}/s`, moved, why];
+    const queue = replyQueue ? `${queues?.join()} (replies to ${replyQueue})` : queues?.join();
+    return [name, state, queue, service, `${rate.toFixed(1)}/s`, moved, why];
   });
   printTable([['ENDPOINT', 'STATE', 'QUEUE', 'SERVICE', 'RATE', 'MOVED', 'WHY'], ...rows]);
 }

@@ -41,6 +41,12 @@ export const Header = {
   editedFrom: 'aes-edited-from',
   /** When the outbound endpoint published the message. */
   publishedAt: 'aes-published-at',
+  /** The business key, such as an order number. */
+  key: 'aes-key',
+  /** On a reply: its message's id, that message's place in a batch with one answer for all, and what did not fit. */
+  inReplyTo: 'aes-in-reply-to',
+  batchPlace: 'aes-batch-place',
+  leftOut: 'aes-left-out',
 } as const;
 
 /** Why the built-in broker has left a message out. */

@@ -22,6 +22,8 @@ export interface EndpointStatus {
   name: string;
   direction: 'outbound' | 'inbound';
   queues: string[];
+  /** Where an inbound endpoint publishes the target's answers. */
+  replyQueue?: string;
   /** The host that it calls. */
   service: string;
   state: EndpointState;

@@ -1,5 +1,6 @@
 import { basename, join } from 'node:path';
 import { MiB } from '../units.ts';
+import { batchSettings, checkBatches, checkReplyQueue, readQueue } from './batches.ts';
 import { callSettings, callsOf, checkCalls, SOURCE_CALLS, type SourceKind } from './calls.ts';
 import { file, mapping, optional, required, schema, secret, setting, type Values } from './declaration.ts';
 import { expression } from './expression.ts';
@@ -23,10 +24,7 @@ export const ENDPOINT_NAME_RULE =
 export const HOOKS_FILE = 'hooks.mjs';
 
 const queues = parsed('a queue name such as orders or /queue/orders, of letters, digits and . - _ /', (written) => {
-  const list = commaList(written, (item) => {
-    const name = /^(?:\/queue\/)?(\w[\w./-]{0,199})$/.exec(item)?.[1];
-    return name && `/queue/${name}`;
-  });
+  const list = commaList(written, readQueue);
   return list && ([...new Set(list)] as typeof list);
 });
 
@@ -99,6 +97,7 @@ export const flowSettings = {
   AES_ORDER_KEY: mapping(
     optional(expression, 'An expression whose equal values stay in order. Without it, concurrency gives up order.'),
   ),
+  ...batchSettings,
   AES_EXCLUSIVE: setting(flag, 'true', '`false` lets several inbound endpoints share the queue, and gives up order.'),
   AES_RATE_LIMIT: optional(rate, 'The most calls to the service, evenly spaced: `10/s`, `600/m`.'),
   AES_START_PAUSED: setting(pauseAtStart, 'false', '`true`, or how long to wait at the start for a pause or resume.'),
@@ -123,6 +122,8 @@ export const endpointSchema = schema(
     const calls = callsOf(values);
     if (calls.length > 0) checkServiceAddress(context);
     checkService(context);
+    checkBatches(context);
+    checkReplyQueue(context);
     // Only the endpoint knows which calls its hooks replace.
     if (!hasHooks) {
       checkCalls(context, values.AES_PROTOCOL, calls);

@@ -30,16 +30,29 @@ export interface ConnectOptions {
   connectTimeout: number;
 }
 
+/** A message that is sent in place of a received one. */
+export interface Copy {
+  destination: string;
+  headers: Headers;
+  body: Buffer;
+}
+
 export interface Received {
   headers: Headers;
   body: Buffer;
   /** Resolves on the broker's receipt. It works only on the connection that brought the message. */
   ack(signal: AbortSignal): Promise<void>;
+  /** Asks for no receipt, for a message after which another is acknowledged. If it is lost, the message comes again. */
+  ackUnconfirmed(): void;
   /**
-   * Sends the body to another queue with these headers, and acknowledges the message, as a park or a replay does.
-   * That is one commit where the broker `commitsAtomically`. Elsewhere a crash may leave it in both queues, never in neither.
+   * Sends another message, and acknowledges this one. That is one commit where the broker `commitsAtomically`.
+   * Elsewhere a crash may leave both, never neither.
    */
+  ackAfter(copy: Copy, signal: AbortSignal): Promise<void>;
+  /** Like `ackAfter`, with the same body, as a park or a replay does. */
   moveTo(destination: string, headers: Headers, signal: AbortSignal): Promise<void>;
+  /** Whether the copies of several messages may be under way at once, and still be stored in order. */
+  keepsOrderOfSends: boolean;
 }
 
 const HEART_BEAT = 5000;
@@ -97,8 +110,9 @@ export class Connection {
 
   /** Resolves, to the receipt's headers, once the broker has stored the message. */
   send(destination: string, headers: Headers, body: Buffer, signal: AbortSignal): Promise<Headers> {
-    if (!this.can.makesQueueOnEverySend) return this.#sendApart(destination, headers, body, signal);
-    return this.#sendHere(destination, headers, body, signal);
+    if (this.can.makesQueueOnEverySend) return this.#sendHere(destination, headers, body, signal);
+    // A consumer sends only copies, whose originals it then acknowledges.
+    return this.#sendApart({ destination, headers, body }, this.#receivers.length > 0, signal);
   }
 
   /** At most `prefetch` messages are unacknowledged. An exclusive subscription is the queue's only active one. */
@@ -129,13 +143,12 @@ export class Connection {
   }
 
   /** A failure ends this connection only if another address may do better, and no received message would go back. */
-  async #sendApart(destination: string, headers: Headers, body: Buffer, signal: AbortSignal): Promise<Headers> {
+  async #sendApart({ destination, headers, body }: Copy, fresh: boolean, signal: AbortSignal): Promise<Headers> {
     this.lost.throwIfAborted();
-    // A consumer sends only copies, whose originals it then acknowledges.
     const isConsumer = this.#receivers.length > 0;
     const on = (sender: Connection): Promise<Headers> => sender.#sendHere(destination, headers, body, signal);
     try {
-      return await this.#senders.send({ destination, size: body.length, fresh: isConsumer, signal, on });
+      return await this.#senders.send({ destination, size: body.length, fresh, signal, on });
     } catch (error) {
       const aboutMessage = error instanceof BrokerObstacle || error instanceof HungUp;
       if (error instanceof ConnectionLost && !aboutMessage && !isConsumer) this.#end(error);
@@ -156,24 +169,35 @@ export class Connection {
   }
 
   #received(headers: Headers, body: Buffer): Received {
-    const ack = async (signal: AbortSignal): Promise<void> =>
-      void (await this.#request('ACK', { id: headers.ack }, signal));
-    const moveTo = async (destination: string, newHeaders: Headers, signal: AbortSignal): Promise<void> => {
-      if (this.can.commitsAtomically)
-        return this.#sendAndAck(this.#sendHeaders(destination, newHeaders, body), body, headers.ack, signal);
-      await this.send(destination, newHeaders, body, signal);
-      await ack(signal);
+    const id = headers.ack;
+    return {
+      headers,
+      body,
+      keepsOrderOfSends: this.can.commitsAtomically && this.can.stopsAtRefusedSend,
+      ack: (signal) => this.#ack(id, signal),
+      ackUnconfirmed: () => this.#write(`${frameHead('ACK', { id }, '1.2')}\0`),
+      ackAfter: (copy, signal) => this.#replace(id, copy, false, signal),
+      moveTo: (destination, headers, signal) => this.#replace(id, { destination, headers, body }, true, signal),
     };
-    return { headers, body, ack, moveTo };
+  }
+
+  async #ack(id: string | undefined, signal: AbortSignal): Promise<void> {
+    await this.#request('ACK', { id }, signal);
+  }
+
+  /** With `fresh`, the copy's queue is made sure of now, which costs a connection. */
+  async #replace(id: string | undefined, copy: Copy, fresh: boolean, signal: AbortSignal): Promise<void> {
+    const { destination, headers, body } = copy;
+    if (this.can.commitsAtomically) return this.#sendAndAck(id, copy, signal);
+    if (this.can.makesQueueOnEverySend) await this.#sendHere(destination, headers, body, signal);
+    else await this.#sendApart(copy, fresh, signal);
+    await this.#ack(id, signal);
   }
 
   /** The frames leave together, so the broker has one transaction open however many messages are moved at once. */
-  async #sendAndAck(
-    headers: Record<string, string | undefined>,
-    body: Buffer,
-    id: string | undefined,
-    signal: AbortSignal,
-  ): Promise<void> {
+  async #sendAndAck(id: string | undefined, copy: Copy, signal: AbortSignal): Promise<void> {
+    const { body } = copy;
+    const headers = this.#sendHeaders(copy.destination, copy.headers, body);
     const receipt = String(++this.#receipts);
     const transaction = `move-${receipt}`;
     await this.#exchange(receipt, this.#receiptDeadlines, signal, () => {

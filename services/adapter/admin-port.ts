@@ -70,6 +70,7 @@ function statusOf({ settings, activity, controls, tally }: Served): EndpointStat
     name: settings.AES_NAME,
     direction: settings.AES_DIRECTION,
     queues: settings.AES_QUEUE.map(queueName),
+    replyQueue: settings.AES_REPLY_QUEUE && queueName(settings.AES_REPLY_QUEUE),
     service: serviceHost(settings),
     ...activity.describe(),
     paused: controls.paused,

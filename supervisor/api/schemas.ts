@@ -20,6 +20,7 @@ const endpoint = {
   name: string,
   direction: { type: 'string', enum: ['outbound', 'inbound'] },
   queues: list(string),
+  replyQueue: string,
   service: string,
   state: { type: 'string', enum: SUPERVISED_STATES },
   reason: string,

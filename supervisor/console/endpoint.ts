@@ -93,6 +93,7 @@ function overview(end: EndpointDetail): HTMLElement {
   return facts({
     [outbound ? 'Source' : 'Target']: end.service,
     Queue: end.queues?.map((queue, index) => [index > 0 && ', ', queueLink(queue)]),
+    'Reply queue': end.replyQueue && queueLink(end.replyQueue),
     Rate: rate(end.rate),
     [outbound ? 'Published' : 'Delivered']: end.counts && count(outbound ? end.counts.published : end.counts.delivered),
     Parked: end.counts && end.queues?.[0] && queueLink(deadOf(end.queues[0]), count(end.counts.parked)),

@@ -75,6 +75,7 @@ export function flowsPage(): Page {
 function flowsOf({ endpoints, queues }: SiteStatus): Flow[] {
   const names = new Set([
     ...endpoints.flatMap((end) => end.queues ?? []),
+    ...endpoints.flatMap((end) => end.replyQueue ?? []),
     ...queues.filter(({ depth }) => depth > 0).map(({ name }) => liveOf(name)),
   ]);
   const flows = [...names].map((name) => {
@@ -85,7 +86,7 @@ function flowsOf({ endpoints, queues }: SiteStatus): Flow[] {
       name,
       queue: queues.find((queue) => queue.name === name),
       parked,
-      from: ends('outbound'),
+      from: [...ends('outbound'), ...endpoints.filter((end) => end.replyQueue === name)],
       to: ends('inbound'),
     };
   });
@@ -117,7 +118,8 @@ function notices({ problem, broker }: SiteStatus): Child {
 }
 
 function flowRow(flow: Flow, status: SiteStatus): HTMLElement {
-  const side = (ends: EndpointView[], none: string): Child => (ends.length > 0 ? ends.map(leg) : h('p.none', {}, none));
+  const side = (ends: EndpointView[], none: string): Child =>
+    ends.length > 0 ? ends.map((end) => leg(end, flow.from.includes(end))) : h('p.none', {}, none);
   return h(
     'section.flow',
     { 'data-key': flow.name, 'aria-label': `Flow ${flow.name}` },
@@ -127,11 +129,11 @@ function flowRow(flow: Flow, status: SiteStatus): HTMLElement {
   );
 }
 
-function leg(end: EndpointView): HTMLElement {
+function leg(end: EndpointView, fillsQueue: boolean): HTMLElement {
   const wire = (): HTMLElement => h(`span.wire${end.state === 'running' && end.rate > 0 ? '.live' : ''}`);
   const service = h('span.service', {}, end.service);
   const parts = [service, wire(), endpointCard(end), wire()];
-  return h('div.leg', { 'data-key': end.name }, end.direction === 'outbound' ? parts : parts.reverse());
+  return h('div.leg', { 'data-key': end.name }, fillsQueue ? parts : parts.reverse());
 }
 
 function endpointCard(end: EndpointView): HTMLElement {

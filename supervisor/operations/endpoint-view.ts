@@ -23,6 +23,7 @@ export function viewOf(endpoint: SupervisedEndpoint, override: Override, runtime
     name,
     direction: status?.direction ?? settings?.AES_DIRECTION,
     queues: status?.queues ?? settings?.AES_QUEUE.map(queueName),
+    replyQueue: status ? status.replyQueue : settings?.AES_REPLY_QUEUE && queueName(settings.AES_REPLY_QUEUE),
     service: status?.service ?? (settings && serviceHost(settings)),
     ...(status ? reportedCondition(status, runtime) : silentCondition(endpoint, override)),
     since: status?.since,

@@ -35,18 +35,21 @@ export function nameWarnings(variables: Variables): string[] {
 
 /** Queues that lack one of their two ends. An endpoint with a problem counts as far as its queue can be read. */
 export function queueWarnings(endpoints: InspectedEndpoint[]): string[] {
-  const { AES_DIRECTION, AES_QUEUE, AES_ENABLED } = endpointSchema.settings;
+  const { AES_DIRECTION, AES_QUEUE, AES_REPLY_QUEUE, AES_ENABLED } = endpointSchema.settings;
   const queues = new Map<string, Record<'outbound' | 'inbound', string[]>>();
   for (const { name, variables } of endpoints) {
     const read = <T>(key: string, { type }: Setting<T>): T | undefined =>
       type.safeParse(variables.get(key)?.value).data;
     const direction = read('AES_DIRECTION', AES_DIRECTION);
     if (!direction || read('AES_ENABLED', AES_ENABLED) === false) continue;
-    for (const queue of read('AES_QUEUE', AES_QUEUE) ?? []) {
+    const attach = (queue: string, end: 'outbound' | 'inbound'): void => {
       const ends = queues.get(queue) ?? { outbound: [], inbound: [] };
-      ends[direction].push(name);
+      ends[end].push(name);
       queues.set(queue, ends);
-    }
+    };
+    for (const queue of read('AES_QUEUE', AES_QUEUE) ?? []) attach(queue, direction);
+    const replyQueue = read('AES_REPLY_QUEUE', AES_REPLY_QUEUE);
+    if (replyQueue && direction === 'inbound') attach(replyQueue, 'outbound');
   }
   return [...queues].flatMap(([queue, { outbound, inbound }]) => {
     const name = queueName(queue);

@@ -2,7 +2,7 @@ import type { CallName } from '../../../common/settings/calls.ts';
 import { readDocument } from '../data/document.ts';
 import { type Json, stringifyJson } from '../data/json.ts';
 import { type Failure, Obstacle, Refusal } from '../failures.ts';
-import type { Answer } from '../protocols/service.ts';
+import type { Answer, Arguments } from '../protocols/service.ts';
 import type { Call, Occasion } from './call.ts';
 import type { Evaluation, Expression } from './expressions/expression.ts';
 import { describeMisses } from './expressions/paths.ts';
@@ -17,10 +17,21 @@ export type Confirming = 'PUT' | 'MARK';
 const DECLINES = /^\s*(err|fail|fault|invalid|denied|refused|rejected|not ok|(no|nok|ko|false)\s*$)/i;
 const MAY_DECLINE = /err(or)?\b|fail|invalid|denied|refus|reject|unknown|missing|wrong|exception|\b(not|bad)\b/i;
 
-/** Resolves if the service says that it has done what the call asks. */
-export async function confirm(call: Call<Confirming>, occasion: Occasion): Promise<void> {
+/** Resolves, to its answer, if the service says that it has done what the call asks. */
+export async function confirm(call: Call<Confirming>, occasion: Occasion): Promise<Answer> {
   const args = await call.arguments(occasion);
   const answer = await call.invoke(occasion, args);
+  await judge(call, occasion, args, answer);
+  return answer;
+}
+
+/** Resolves if the answer to these arguments is a yes. */
+export async function judge(
+  call: Call<Confirming>,
+  occasion: Occasion,
+  args: Arguments,
+  answer: Answer,
+): Promise<void> {
   // Only a `_RESULT` that is true lets a failing status come this far.
   if (answer.failure) return;
   const { result } = call;
@@ -58,7 +69,8 @@ function refusal(answer: Answer, expected: string, untilRestart?: boolean): Refu
   });
 }
 
-function unjudged(call: Confirming, answer: Answer, cause: string, said = wordsOf(answer)): Obstacle {
+/** For an answer that the settings cannot read. */
+export function unjudged(call: Confirming, answer: Answer, cause: string, said = wordsOf(answer)): Obstacle {
   const done = call === 'PUT' ? 'stored the message' : 'marked the record';
   return new Obstacle(
     `${cause}. ${answer.reply.url.host} may have ${done}, so the call is not repeated until a restart`,

@@ -1,14 +1,12 @@
-import { deadOf, Header, queueName } from '../../../common/contracts/conventions.ts';
-import { parkHeaders } from '../../../common/contracts/parking.ts';
+import { Header } from '../../../common/contracts/conventions.ts';
 import type { Log } from '../../../common/logging/log.ts';
 import type { EndpointSettings } from '../../../common/settings/endpoint.ts';
-import type { Received } from '../../../common/stomp/connection.ts';
-import type { Message } from '../data/message.ts';
 import { Failure, isUnanswered, Obstacle, Refusal } from '../failures.ts';
 import type { Park } from '../sources/source.ts';
-import type { Target, Verdict } from '../targets/target.ts';
+import type { Accepted, Target, Verdict } from '../targets/target.ts';
+import type { Delivery, Load } from './delivery.ts';
 import { type Attempts, REFUSALS_BELIEVED, type Retrier } from './retrier.ts';
-import type { Tally } from './tally.ts';
+import type { Settler } from './settler.ts';
 
 /** This many parked in a row look like a wrong password, not bad data. */
 const MAX_PARKED_IN_A_ROW = 5;
@@ -18,35 +16,23 @@ const DOUBT_TIME = 60_000;
 export interface CourierParts {
   settings: EndpointSettings;
   target: Target;
+  settler: Settler;
   retrier: Retrier;
-  tally: Tally;
   log: Log;
-  cutoff: AbortSignal;
   describe(error: unknown): string;
 }
 
-export interface Delivery {
-  message: Message;
-  received: Received;
-  /** Why the message cannot be put at all. */
-  flaw: unknown;
-  /** When a call for it may last have gone unanswered, by `performance.now()`. */
-  unansweredAt: number | undefined;
-  /** No attempt starts after it has aborted. */
-  ended: AbortSignal;
+/** What has become of a load. Each of its deliveries is in one of the three. */
+interface Fate {
+  accepted?: [Delivery, Accepted][];
+  parked?: [Delivery, Park][];
+  /** The loads that are to be tried next, in this order. */
+  again?: Delivery[][];
 }
 
-/** A parked message that is sent again has its old id and body, and differs only in these times. */
-function isSame({ headers, body }: Message, earlier: Message | undefined): boolean {
-  const times = [Header.parkedAt, Header.replayedAt];
-  return earlier?.body.equals(body) === true && times.every((name) => earlier.headers[name] === headers[name]);
-}
-
-/** Gets one message to the target, or else to the parked ones, and only then acknowledges it. */
+/** Gets messages to the target, or else to the parked ones, and only then has them acknowledged. */
 export class Courier {
   readonly #parts: CourierParts;
-  /** Delivered, and not known to be acknowledged. Oldest first. */
-  readonly #delivered = new Map<string, Message>();
   /** By message id, the failures after which the target is not called again. */
   readonly #final = new Map<string, Failure>();
   #parkedInARow = 0;
@@ -55,95 +41,146 @@ export class Courier {
     this.#parts = parts;
   }
 
-  /** Rejects only if the delivery has ended, or the broker has failed. */
-  async carry(delivery: Delivery): Promise<void> {
-    const { message, received } = delivery;
-    const park = await this.deliver(delivery);
-    if (park) return this.#park(delivery, park);
-    await received.ack(this.#parts.cutoff);
-    this.#delivered.delete(message.id);
-  }
-
-  /** Resolves once the target has the message, or to the reason for parking it. */
-  async deliver(delivery: Delivery): Promise<Park | undefined> {
-    const { retrier, settings } = this.#parts;
-    const { message, ended } = delivery;
-    // Only its acknowledgement was lost, so the target need not see it twice.
-    if (message.headers.redelivered === 'true' && isSame(message, this.#delivered.get(message.id))) return undefined;
-    const park = await retrier.persist(ended, (attempts) => this.#attempt(delivery, attempts));
-    if (park) return park;
-    this.#delivered.set(message.id, message);
-    const [oldest = ''] = this.#delivered.keys();
-    if (this.#delivered.size > settings.AES_CONCURRENCY) this.#delivered.delete(oldest);
-    return undefined;
-  }
-
-  /** At a stop: names what the broker will send again. */
-  finish(): void {
-    for (const id of this.#delivered.keys()) {
-      this.#parts.log.warn({ id }, `${id} is dealt with but not acknowledged, so the broker may send it again`);
+  /** Takes as few calls as it can, in order. Rejects only if the deliveries have ended, or the broker has failed. */
+  async carry(deliveries: Delivery[]): Promise<void> {
+    if (deliveries.length === 1) return this.#carryTogether(deliveries);
+    const together: Delivery[] = [];
+    for (const delivery of deliveries) {
+      if (await this.#fitsBatch(delivery)) together.push(delivery);
+      else {
+        await this.#carryTogether(together.splice(0));
+        await this.#carryTogether([delivery]);
+      }
     }
+    await this.#carryTogether(together);
   }
 
-  async #attempt(delivery: Delivery, attempts: Attempts): Promise<Park | undefined> {
-    const { id } = delivery.message;
-    const asked = await attempts.admit({ id });
-    if (asked) return asked;
+  /** Tries the same load until the target has answered for it, or it is to be parked or split. */
+  async deliver(load: Load): Promise<Fate> {
+    const { settler, retrier } = this.#parts;
+    const [first] = load;
+    const earlier = load.length === 1 && settler.recall(first.message);
+    if (earlier) return { accepted: [[first, earlier]] };
+    return retrier.persist(first.ended, (attempts) => this.#attempt(load, attempts));
+  }
+
+  async #carryTogether(deliveries: Delivery[]): Promise<void> {
+    if (deliveries.length === 0) return;
+    const { accepted, parked = [], again = [] } = await this.deliver(deliveries as Load);
+    if (accepted) await this.#parts.settler.acknowledge(accepted);
+    for (const [delivery, park] of parked) await this.#park(delivery, park);
+    for (const load of again) await this.#carryTogether(load);
+  }
+
+  async #fitsBatch(delivery: Delivery): Promise<boolean> {
+    const { target, settler } = this.#parts;
+    delivery.ended.throwIfAborted();
+    if (this.#hindrance(delivery) || settler.recall(delivery.message)) return false;
     try {
-      await this.#put(delivery);
-      return undefined;
+      await target.prepare?.(delivery.message);
+      return true;
+    } catch {
+      // It fails again when it goes alone, and is then retried or parked as any message is.
+      return false;
+    }
+  }
+
+  /** Why the target is not to be called for this message. */
+  #hindrance({ message: { id, headers }, flaw }: Delivery): unknown {
+    if (headers[Header.kind] === 'record') return new Refusal('it is a record that was set aside, not a document');
+    return flaw ?? this.#final.get(id);
+  }
+
+  async #attempt(load: Load, attempts: Attempts): Promise<Fate> {
+    const asked = await attempts.admitAll(load.map(({ message }) => ({ id: message.id })));
+    if (asked)
+      return { parked: [[load[asked.place] as Delivery, asked.park]], again: [load.toSpliced(asked.place, 1)] };
+    try {
+      return this.#sort(load, await this.#put(load), attempts);
     } catch (error) {
-      if (isUnanswered(error)) delivery.unansweredAt = performance.now();
-      if (error instanceof Failure && error.details.untilRestart) this.#final.set(id, error);
+      for (const delivery of load) {
+        if (isUnanswered(error)) delivery.unansweredAt = performance.now();
+        if (error instanceof Failure && error.details.untilRestart) this.#final.set(delivery.message.id, error);
+      }
       if (!(error instanceof Refusal)) throw error;
-      return this.#refused(error, attempts);
+      return this.#split(load, error) ?? this.#refused(load, error, attempts);
     }
   }
 
-  async #put({ message, flaw, unansweredAt }: Delivery): Promise<void> {
-    const { target, tally, log } = this.#parts;
-    const { id, headers } = message;
-    if (flaw) throw flaw;
-    if (this.#final.has(id)) throw this.#final.get(id);
-    if (headers[Header.kind] === 'record') throw new Refusal('it is a record that was set aside, not a document');
-
-    const doubtful = unansweredAt !== undefined && performance.now() - unansweredAt < DOUBT_TIME;
-    const [verdict] = (await target.deliver([{ ...message, doubtful }])) as [Verdict];
-    tally.count(verdict);
-    if (verdict === 'delivered') {
-      this.#parkedInARow = 0;
-      tally.delayed(headers[Header.publishedAt]);
-    }
-    log.info({ event: verdict, id }, verdict === 'delivered' ? `delivered ${id}` : `a hook filtered out ${id}`);
+  async #put(load: Load): Promise<Verdict[]> {
+    const hindrance = this.#hindrance(load[0]);
+    if (hindrance) throw hindrance;
+    for (const { message, unansweredAt } of load)
+      message.doubtful = unansweredAt !== undefined && performance.now() - unansweredAt < DOUBT_TIME;
+    const verdicts = await this.#parts.target.deliver(load.map(({ message }) => message));
+    const [only] = verdicts;
+    if (load.length === 1 && only?.outcome === 'refused') throw only.refusal;
+    return verdicts;
   }
 
-  /** Returns the park if the refusal is to be believed, and throws otherwise. */
-  #refused(refusal: Refusal, attempts: Attempts): Park {
+  /** A refused message is tried again alone, unless that would put it after a later one of its key that the target has taken. */
+  #sort(load: Load, verdicts: Verdict[], attempts: Attempts): Fate {
+    const { settings, settler, describe } = this.#parts;
+    const fate: Required<Fate> = { accepted: [], parked: [], again: [] };
+    for (const [place, delivery] of load.entries()) {
+      const verdict = verdicts[place] as Verdict;
+      if (verdict.outcome === 'delivered') this.#parkedInARow = 0;
+      if (verdict.outcome !== 'refused') {
+        settler.accepted(delivery.message, verdict);
+        fate.accepted.push([delivery, verdict]);
+        continue;
+      }
+      const isOvertaken = load.some(
+        ({ key }, other) => other > place && key === delivery.key && verdicts[other]?.outcome === 'delivered',
+      );
+      if (isOvertaken && settings.AES_ON_REJECT === 'park') {
+        const { message, details } = verdict.refusal;
+        this.#final.set(delivery.message.id, new Refusal(message, { ...details, untilRestart: true }));
+        fate.parked.push([delivery, { reason: describe(verdict.refusal), attempts: attempts.number }]);
+      } else fate.again.push([delivery]);
+    }
+    return fate;
+  }
+
+  /** Undefined if the refusal counts against the load as a whole. */
+  #split(load: Load, refusal: Refusal): Fate | undefined {
+    const { settings, log, describe } = this.#parts;
+    if (load.length === 1) return undefined;
+    // The target may have stored them, so each is parked without a further call.
+    if (refusal.details.untilRestart) return { again: load.map((delivery) => [delivery]) };
+    if (settings.AES_ON_BATCH_REJECT === 'whole' && !refusal.details.unsent) return undefined;
+    log.warn(`halving a batch of ${load.length} messages, to find the one to blame: ${describe(refusal)}`);
+    const half = Math.ceil(load.length / 2);
+    return { again: [load.slice(0, half), load.slice(half)] };
+  }
+
+  /** Parks the load if the refusal is to be believed, and throws otherwise. */
+  #refused(load: Load, refusal: Refusal, attempts: Attempts): Fate {
     const { settings, describe } = this.#parts;
-    const believed = refusal.details.untilRestart || attempts.refusals + 1 >= REFUSALS_BELIEVED;
+    // A target that stores part of a refused batch would store that part again at each attempt.
+    const isFinal = refusal.details.untilRestart || load.length > 1;
+    const believed = isFinal || attempts.refusals + 1 >= REFUSALS_BELIEVED;
     if (!believed || settings.AES_ON_REJECT === 'hold') throw refusal;
     if (this.#parkedInARow >= MAX_PARKED_IN_A_ROW) {
+      const what = load.length > 1 ? 'batches' : 'messages';
       throw new Obstacle(
-        `${MAX_PARKED_IN_A_ROW} messages in a row were parked, so check the login and the mapping. Now ${refusal.message}`,
+        `${MAX_PARKED_IN_A_ROW} ${what} in a row were parked, so check the login and the mapping. Now ${refusal.message}`,
         refusal.details,
       );
     }
     this.#parkedInARow++;
-    return { reason: describe(refusal), attempts: attempts.number };
+    const company = load.length > 1 ? `its batch of ${load.length} was refused as a whole: ` : '';
+    const park = { reason: company + describe(refusal), attempts: attempts.number };
+    return { parked: load.map((delivery) => [delivery, park]) };
   }
 
-  async #park({ message: { id, headers }, received }: Delivery, { reason, attempts, done }: Park): Promise<void> {
-    const { settings, tally, log, cutoff } = this.#parts;
-    const queue = deadOf(settings.AES_QUEUE[0]);
+  async #park(delivery: Delivery, park: Park): Promise<void> {
     try {
-      await received.moveTo(queue, parkHeaders(headers, { id, reason, attempts, by: settings.AES_NAME }), cutoff);
+      await this.#parts.settler.park(delivery, park);
     } catch (error) {
-      if (!done) this.#parkedInARow = Math.max(0, this.#parkedInARow - 1);
+      if (!park.done) this.#parkedInARow = Math.max(0, this.#parkedInARow - 1);
       throw error;
     }
-    this.#final.delete(id);
-    tally.count('parked');
-    log.warn({ event: 'parked', id }, `parked ${id} in ${queueName(queue)} after ${attempts} attempts: ${reason}`);
-    done?.(id);
+    this.#final.delete(delivery.message.id);
   }
 }

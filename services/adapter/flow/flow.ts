@@ -11,6 +11,7 @@ import { runInbound } from './inbound.ts';
 import { runOutbound } from './outbound.ts';
 import { Publisher } from './publisher.ts';
 import type { Retrier } from './retrier.ts';
+import { Settler } from './settler.ts';
 import type { Tally } from './tally.ts';
 
 /** The work of an endpoint in either direction. */
@@ -41,9 +42,10 @@ export function outboundFlow(source: Source, parts: FlowParts): Flow {
 }
 
 export function inboundFlow(target: Target, parts: FlowParts): Flow {
-  const courier = new Courier({ ...parts, target });
+  const settler = new Settler(parts);
+  const courier = new Courier({ ...parts, target, settler });
   return {
     run: () => runInbound({ ...parts, target, courier }),
-    finish: async () => courier.finish(),
+    finish: async () => settler.finish(),
   };
 }

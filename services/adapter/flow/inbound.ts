@@ -3,11 +3,11 @@ import { idOf } from '../../../common/contracts/parking.ts';
 import { firstOf, sleep } from '../../../common/lifecycle.ts';
 import type { BrokerLink } from '../../../common/stomp/broker-link.ts';
 import type { Connection, Received } from '../../../common/stomp/connection.ts';
-import type { Message } from '../data/message.ts';
 import type { Target } from '../targets/target.ts';
 import type { Activity } from './activity.ts';
 import type { Controls } from './controls.ts';
 import type { Courier } from './courier.ts';
+import type { Delivery } from './delivery.ts';
 import { CannotHold, Intake, type IntakeParts } from './intake.ts';
 import { Lanes } from './lanes.ts';
 import type { Retrier } from './retrier.ts';
@@ -61,7 +61,13 @@ export async function runInbound(parts: InboundParts): Promise<void> {
 async function subscribe(parts: InboundParts, connection: Connection, mayHold: boolean): Promise<Subscription> {
   const { settings, activity, stopping } = parts;
   const ended = firstOf(stopping, connection.lost);
-  const lanes = new Lanes(settings.AES_CONCURRENCY, ended);
+  const lanes = new Lanes({
+    width: settings.AES_CONCURRENCY,
+    size: settings.AES_BATCH_SIZE ?? 1,
+    bytes: settings.AES_BATCH_BYTES,
+    closed: ended,
+    run: (deliveries, fill) => carry(parts, subscription, deliveries, fill),
+  });
   const intake = new Intake(parts, connection, (received) => admit(parts, subscription, received));
   const subscription: Subscription = { connection, intake, lanes, ended, startedAt: performance.now() };
   try {
@@ -74,35 +80,41 @@ async function subscribe(parts: InboundParts, connection: Connection, mayHold: b
   return subscription;
 }
 
-/** Gives a message its place in line. */
-async function admit(parts: InboundParts, subscription: Subscription, received: Received): Promise<void> {
-  const { connection, intake, lanes, ended, startedAt } = subscription;
+/** Gives a message its place in line. One whose key cannot be had is refused for that flaw. */
+async function admit(
+  { target, settings }: InboundParts,
+  subscription: Subscription,
+  received: Received,
+): Promise<void> {
+  const { lanes, ended, startedAt } = subscription;
   const { headers, body } = received;
-  const message = { id: idOf(headers), headers, body };
-  const { key, flaw } = await laneOf(message, parts.target);
+  const message = { id: idOf(headers), headers, body, doubtful: false };
   // Whoever had the message before may have died in the middle of a call.
   const unansweredAt = headers.redelivered === 'true' ? startedAt : undefined;
-  // A park that the broker refuses is tried again by itself, since starting over would call the target again.
-  const moveTo: Received['moveTo'] = (...move) => parts.retrier.persist(ended, () => received.moveTo(...move));
-  lanes.add(key, async () => {
-    try {
-      await parts.courier.carry({ message, received: { ...received, moveTo }, flaw, unansweredAt, ended });
-      await intake.settled();
-    } catch (error) {
-      if (ended.aborted) return;
-      parts.log.error({ err: error }, `${message.id} could not be handled`);
-      // Nothing may overtake it, so all that is unacknowledged starts again on a new connection.
-      connection.close();
-    }
-  });
+  const delivery: Delivery = { message, received, key: undefined, flaw: undefined, unansweredAt, ended };
+  try {
+    if (target.orderKey) delivery.key = await target.orderKey(message);
+    else if (settings.AES_CONCURRENCY > 1) delivery.key = message;
+  } catch (flaw) {
+    delivery.flaw = flaw;
+  }
+  lanes.add(delivery);
 }
 
-/** A message whose key cannot be had is refused for that flaw. */
-async function laneOf(message: Message, target: Target): Promise<{ key: unknown; flaw?: unknown }> {
-  if (!target.orderKey) return { key: message };
+async function carry(
+  { settings, courier, controls, log }: InboundParts,
+  { connection, intake, ended }: Subscription,
+  deliveries: Delivery[],
+  fill: () => void,
+): Promise<void> {
   try {
-    return { key: await target.orderKey(message) };
-  } catch (flaw) {
-    return { key: undefined, flaw };
+    if (settings.AES_BATCH_SIZE && controls.paused) await controls.released(ended).then(fill);
+    await courier.carry(deliveries);
+    await intake.settled(deliveries.length);
+  } catch (error) {
+    if (ended.aborted) return;
+    log.error({ err: error }, `${deliveries[0]?.message.id} could not be handled`);
+    // Nothing may overtake it, so all that is unacknowledged starts again on a new connection.
+    connection.close();
   }
 }

@@ -10,6 +10,8 @@ import { HeldQueue, heldOf } from './held-queue.ts';
 
 /** With concurrency, this many messages per call are fetched ahead, so that a run of one key does not idle the rest. */
 const PREFETCH_PER_CALL = 8;
+/** ActiveMQ takes no larger prefetch. */
+const MAX_PREFETCH = 32_766;
 
 const NO_LIMIT = "Set RabbitMQ's policy delivery-limit to -1";
 
@@ -17,6 +19,12 @@ export interface IntakeParts extends Signals {
   settings: EndpointSettings;
   log: Log;
   describe(error: unknown): string;
+}
+
+/** How many messages an endpoint has in hand at most. The next call's are there while one is under way. */
+export function prefetchOf({ AES_CONCURRENCY: width, AES_BATCH_SIZE: size = 1 }: EndpointSettings): number {
+  const perCall = Math.max(2 * size, width > 1 ? PREFETCH_PER_CALL : 0);
+  return Math.min(width * perCall, MAX_PREFETCH);
 }
 
 /** The endpoint may not use the queue for held messages. The connection has ended. */
@@ -41,12 +49,11 @@ export class Intake {
 
   /** `admit` gets one message at a time, and must not reject. */
   constructor(parts: IntakeParts, connection: Connection, admit: (received: Received) => Promise<void>) {
-    const { AES_CONCURRENCY: width, AES_QUEUE: queues } = parts.settings;
     this.#parts = parts;
     this.#connection = connection;
     this.#admit = admit;
-    this.#queue = queues[0];
-    this.#prefetch = width > 1 ? width * PREFETCH_PER_CALL : 2;
+    this.#queue = parts.settings.AES_QUEUE[0];
+    this.#prefetch = prefetchOf(parts.settings);
   }
 
   async start({ mayHold }: { mayHold: boolean }): Promise<void> {
@@ -57,9 +64,9 @@ export class Intake {
     if (!this.#waitsForRoom) await this.#subscribe();
   }
 
-  /** Call it for each message that is acknowledged. */
-  async settled(): Promise<void> {
-    this.#inHand--;
+  /** Call it with the number of messages that have been acknowledged. */
+  async settled(count: number): Promise<void> {
+    this.#inHand -= count;
     if (!this.#waitsForRoom || this.#inHand >= this.#prefetch) return;
     this.#waitsForRoom = false;
     await this.#subscribe();
@@ -118,7 +125,7 @@ export class Intake {
     const { log, describe } = this.#parts;
     try {
       const copy = this.#held ? await this.#held.renew(worn) : await this.#sendToBack(worn);
-      if (!copy) await this.settled();
+      if (!copy) await this.settled(1);
       return copy;
     } catch (error) {
       if (this.#connection.lost.aborted) return undefined;

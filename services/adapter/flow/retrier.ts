@@ -56,11 +56,19 @@ export class Attempts implements Attempt {
   }
 
   async admit(subject: Subject): Promise<Park | undefined> {
+    return (await this.admitAll([subject]))?.park;
+  }
+
+  /** Like `admit`, for a batch. The status names its first subject, and an operator may name any. */
+  async admitAll(subjects: Subject[]): Promise<{ place: number; park: Park } | undefined> {
     const { controls } = this.#parts;
     for (;;) {
       this.#signal.throwIfAborted();
-      const park = this.claimPark(subject);
-      if (park || !controls.paused) return park;
+      for (const [place, subject] of subjects.entries()) {
+        const park = place === 0 ? this.claimPark(subject) : this.#requestedPark(subject);
+        if (park) return { place, park };
+      }
+      if (!controls.paused) return undefined;
       await controls.sleep(Number.POSITIVE_INFINITY, this.#signal);
     }
   }
@@ -69,6 +77,10 @@ export class Attempts implements Attempt {
   claimPark(subject: Subject): Park | undefined {
     this.about(subject);
     this.parkable = true;
+    return this.#requestedPark(subject);
+  }
+
+  #requestedPark(subject: Subject): Park | undefined {
     const trouble = this.#trouble;
     const done = this.#parts.controls.claimPark(subject.recordId ?? subject.id, trouble?.subject !== undefined);
     if (!done) return undefined;

@@ -15,7 +15,7 @@ import type { Mask } from '../masking.ts';
 import type { Memory } from '../memory/memory.ts';
 import type { Answer } from '../protocols/service.ts';
 import type * as Api from './api.d.ts';
-import { checkDocument, checkIsData, failureIn } from './results.ts';
+import { asAnswer, checkDocument, checkIsData, failureIn } from './results.ts';
 import { StartedCalls } from './started-calls.ts';
 
 export interface Surroundings {
@@ -89,17 +89,26 @@ export class Hooks {
     return body;
   }
 
-  mark(record: SourceRecord, signal: AbortSignal, standard: () => Promise<void>): Promise<void> {
+  async mark(record: SourceRecord, signal: AbortSignal, standard: () => Promise<void>): Promise<void> {
     const { mark } = this.#hooks;
     if (!mark) return standard();
-    return this.#confirm('mark', { signal, standard }, (context) => mark(recordView(record), context));
+    await this.#confirm('mark', { signal, standard }, (context) => mark(recordView(record), context));
   }
 
-  put(message: Message, signal: AbortSignal, standard: () => Promise<void>): Promise<void> {
+  /** Resolves to a way to get the target's answer: what the hook returns, or else the answer of the standard step. */
+  async put(message: Message, signal: AbortSignal, step: () => Promise<Answer>): Promise<() => Json | undefined> {
     const { put } = this.#hooks;
-    if (!put) return standard();
+    let answer: Answer | undefined;
+    const standard = async (): Promise<void> => {
+      answer = await step();
+    };
     const occasion = { signal, standard, idempotencyKey: message.id, doubtful: message.doubtful };
-    return this.#confirm('put', occasion, (context) => put(messageView(message), context));
+    const result = await (put
+      ? this.#confirm('put', occasion, (context) => put(messageView(message), context))
+      : standard());
+    if (result === undefined) return () => answer?.value();
+    const call = this.#calls.get(result as object);
+    return () => (call ? call.answer.value() : asAnswer(result));
   }
 
   /** Filter, and then transform. Resolves to the body, or to undefined if the message is filtered out. */
@@ -125,10 +134,10 @@ export class Hooks {
     });
   }
 
-  async #confirm(name: string, occasion: Occasion<void>, hook: Hook<void, unknown>): Promise<void> {
+  async #confirm(name: string, occasion: Occasion<void>, hook: Hook<void, unknown>): Promise<unknown> {
     const result = await this.#run(name, occasion, hook);
     const failure = failureIn(name, result) ?? (await this.#reportedIn(name, result, occasion.signal));
-    if (!failure) return;
+    if (!failure) return result;
     throw occasion.doubtful && isConflict(failure) ? new Outage(failure.message, failure.details) : failure;
   }
 

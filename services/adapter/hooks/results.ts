@@ -1,5 +1,5 @@
 import { messageOf } from '../../../common/errors.ts';
-import { isObject, MAX_DEPTH } from '../data/json.ts';
+import { isObject, type Json, MAX_DEPTH, parseJson, stringifyJson } from '../data/json.ts';
 import { type Failure, Obstacle, Outage, Refusal } from '../failures.ts';
 import { statusFailure } from '../http/reply.ts';
 
@@ -44,4 +44,14 @@ export function failureIn(hook: string, result: unknown): Failure | undefined {
   if (kindOf(result) !== 'Response' || !URL.canParse((result as Response).url)) return undefined;
   const { url, status, headers } = result as Response;
   return statusFailure({ url: new URL(url), status, headers: Object.fromEntries(headers), body: Buffer.alloc(0) });
+}
+
+/** What a put hook has returned, for the reply queue. The message is delivered by then, so this cannot fail. */
+export function asAnswer(result: unknown): Json | undefined {
+  try {
+    checkIsData('put', result);
+    return parseJson(stringifyJson(result));
+  } catch {
+    return undefined;
+  }
 }

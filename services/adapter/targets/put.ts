@@ -8,6 +8,7 @@ import type { Message } from '../data/message.ts';
 import { inSlices } from '../data/slices.ts';
 import { withTrueDeclaration } from '../data/xml/declared-encoding.ts';
 import { Refusal } from '../failures.ts';
+import type { Answer } from '../protocols/service.ts';
 import type { Target, TargetParts, Verdict } from './target.ts';
 
 /** A target that gets each message in a put of its own. */
@@ -34,13 +35,13 @@ export class PutTarget implements Target {
   async #deliverOne(received: Message, signal: AbortSignal): Promise<Verdict> {
     const { hooks } = this.#parts;
     const body = await hooks.sift(received, signal);
-    if (!body) return 'filtered';
+    if (!body) return { outcome: 'filtered' };
     const message = { ...received, body };
-    await hooks.put(message, signal, () => this.#callPut(message, signal));
-    return 'delivered';
+    const answer = await hooks.put(message, signal, () => this.#callPut(message, signal));
+    return { outcome: 'delivered', answer };
   }
 
-  async #callPut(message: Message, signal: AbortSignal): Promise<void> {
+  async #callPut(message: Message, signal: AbortSignal): Promise<Answer> {
     const { settings } = this.#parts;
     const { request, result, hasPlaceholder } = this.#put;
     const isRead = request || result?.uses('message') || settings.AES_SOAP_HEADERS || hasPlaceholder;

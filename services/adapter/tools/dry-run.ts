@@ -76,7 +76,7 @@ export class DryRun {
         const [verdict] = await new PutTarget(parts).deliver([{ id, headers, body }]);
         if (held) return;
         this.#view.note(
-          verdict === 'filtered' ? 'The filter hook dropped the message.' : 'The target accepted the message.',
+          verdict?.outcome === 'filtered' ? 'The filter hook dropped the message.' : 'The target accepted the message.',
         );
       });
     } catch (error) {

@@ -36,6 +36,7 @@ const VARIABLES = [
   'user',
   'password',
   'id',
+  'ids',
   'text',
   'params',
   'base64',

@@ -42,7 +42,7 @@ export class OutboxSteps {
     const classic: Occasion['classic'] = () => ['fifo_id', record.id, { fifo_id: record.value.fifo_id as Json }];
     return runner.run('mark', (signal) => {
       const occasion = { scope: recordScope(settings, record, id), signal, classic };
-      return hooks.mark(record, signal, () => confirm(this.#mark, occasion));
+      return hooks.mark(record, signal, async () => void (await confirm(this.#mark, occasion)));
     });
   }
 
