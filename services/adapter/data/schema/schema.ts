@@ -1,6 +1,6 @@
 import { Failure } from '../../failures.ts';
 import { APACHE, isEncoding, isSchema, keyOf, type QName, WS_I, XML } from '../xml/namespaces.ts';
-import { attribute, child, resolveName, type XmlElement } from '../xml/parse.ts';
+import { attribute, child, children, resolveName, type XmlElement } from '../xml/parse.ts';
 import {
   ANY,
   APACHE_TYPES,
@@ -147,6 +147,7 @@ export class Schema {
       nillable: isTrue(declared, 'nillable'),
       isAbstract: isTrue(declared, 'abstract'),
       fixed: attribute(declared.node, 'fixed'),
+      hasDefault: attribute(declared.node, 'default') !== undefined,
     });
   }
 
@@ -196,11 +197,16 @@ export class Schema {
   #simpleParts(declared: Declared, base: Type | undefined): Partial<Type> {
     const [list, union] = [child(declared.node, 'list'), child(declared.node, 'union')];
     if (list) return { builtin: 'list', listOf: this.#textType({ ...declared, node: list }, 'itemType') };
-    if (union) return { builtin: 'string', member: this.#textType({ ...declared, node: union }, 'memberTypes') };
+    if (union) return { builtin: 'string', members: () => this.#members({ ...declared, node: union }) };
     return { base, ...restricted(base && isSimpleBase(base) ? base : STRING, declared.node) };
   }
 
-  /** The type that an attribute of the node names first, or else the simple type inside it. */
+  #members(union: Declared): Type[] {
+    const named = references(union, 'memberTypes').map((name) => this.type(name));
+    return [...named, ...children(union.node, 'simpleType').map((node) => this.#read({ ...union, node }))];
+  }
+
+  /** The type that an attribute of the node names, or else the simple type inside it. */
   #textType(declared: Declared, referring: string): Type | undefined {
     const name = reference(declared, referring);
     if (name) return this.type(name);
@@ -230,7 +236,8 @@ export class Schema {
     const { node } = declared;
     const max = attribute(node, 'maxOccurs') ?? '1';
     const least = Number(attribute(node, 'minOccurs') ?? '1');
-    const occurs = { optional: least === 0, many: max === 'unbounded' || Number(max) > 1 };
+    const most = max === 'unbounded' ? Number.POSITIVE_INFINITY : Number(max);
+    const occurs = { optional: least === 0, many: most > 1, least, most };
     const ref = reference(declared, 'ref');
     if (node.name === 'any') return { ...wildcard(declared), required: least > 0 };
     if (node.name === 'group') {
@@ -240,11 +247,12 @@ export class Schema {
         : { kind: 'any' };
     }
     if (node.name !== 'element') {
-      return { kind: node.name === 'choice' ? 'choice' : 'sequence', ...occurs, items: this.#particles(declared) };
+      const kind = node.name === 'choice' ? 'choice' : 'sequence';
+      return { kind, ...occurs, isUnordered: node.name === 'all', items: this.#particles(declared) };
     }
-    if (!ref) return { ...this.#field(declared, localName(declared, 'elementFormDefault')), ...occurs, least };
-    const items = descendants(ref, this.#substitutes).map((name) => ({ ...this.element(name), ...occurs, least }));
-    return items.length > 1 ? { kind: 'choice', optional: occurs.optional, many: false, items } : (items[0] as Field);
+    if (!ref) return { ...this.#field(declared, localName(declared, 'elementFormDefault')), ...occurs };
+    const items = descendants(ref, this.#substitutes).map((name) => ({ ...this.element(name), ...occurs }));
+    return items.length > 1 ? { kind: 'choice', ...occurs, many: false, isSubstitution: true, items } : (items[0] as Field);
   }
 
   #addAttributes(parent: Declared, into: { attributes: Map<string, Attribute>; anyAttribute: boolean }): void {
@@ -297,7 +305,7 @@ function derivationOf(type: XmlElement): XmlElement | undefined {
 }
 
 /** The text of a base type, with the facets that a derivation puts in the place of its own. */
-function restricted({ builtin = 'string', listOf, member, facets }: Type, derivation: XmlElement): Partial<Type> {
+function restricted({ builtin = 'string', listOf, members, facets }: Type, derivation: XmlElement): Partial<Type> {
   const own: Facets = Object.create(null);
   for (const node of derivation.children) {
     const value = attribute(node, 'value');
@@ -305,7 +313,7 @@ function restricted({ builtin = 'string', listOf, member, facets }: Type, deriva
     own[node.name] ??= [];
     own[node.name]?.push(value);
   }
-  return { builtin, listOf, member, facets: { ...facets, ...own } };
+  return { builtin, listOf, members, facets: { ...facets, ...own } };
 }
 
 function wildcard({ node, namespace }: Declared): Wildcard {
@@ -318,12 +326,14 @@ function wildcard({ node, namespace }: Declared): Wildcard {
   };
 }
 
-function reference({ node, root, namespace }: Declared, name: string): QName | undefined {
-  const [written] = attribute(node, name)?.match(/\S+/) ?? [];
-  if (!written) return undefined;
+const reference = (declared: Declared, name: string): QName | undefined => references(declared, name)[0];
+
+function references({ node, root, namespace }: Declared, name: string): QName[] {
+  return (attribute(node, name)?.match(/\S+/g) ?? []).map((written) => {
   if (written.startsWith('xml:')) return { ns: XML, name: written.slice(4) };
   const resolved = resolveName(node, written);
   return resolved.ns || attribute(root, 'targetNamespace') ? resolved : { ...resolved, ns: namespace };
+  });
 }
 
 function localName({ node, root, namespace }: Declared, formDefault: string): QName {

@@ -1,12 +1,18 @@
 import { APACHE, type QName, XSD } from '../xml/namespaces.ts';
 
-export interface Field extends QName {
-  kind: 'element';
+interface Occurrences {
   optional: boolean;
   many: boolean;
-  nillable: boolean;
-  /** How often it must occur, where that is more than once. */
+  /** The exact bounds, where a schema gives them. */
   least?: number;
+  most?: number;
+}
+
+export interface Field extends QName, Occurrences {
+  kind: 'element';
+  nillable: boolean;
+  /** Whether the schema has a value for it when it is empty. */
+  hasDefault?: boolean;
   /** The only value that it may have. */
   fixed?: string;
   /** Whether only its substitutes may stand here. */
@@ -17,10 +23,12 @@ export interface Field extends QName {
   type(): Type;
 }
 
-export interface Group {
+export interface Group extends Occurrences {
   kind: 'sequence' | 'choice';
-  optional: boolean;
-  many: boolean;
+  /** An `xsd:all`. */
+  isUnordered?: boolean;
+  /** A choice of an element and those that may stand for it. */
+  isSubstitution?: boolean;
   items: Particle[];
 }
 
@@ -51,8 +59,8 @@ export interface Type {
   facets?: Facets;
   /** The items, if its text is an `xsd:list`. */
   listOf?: Type;
-  /** The first of its member types, if it is a union. */
-  member?: Type;
+  /** Its member types, if it is a union. */
+  members?(): Type[];
   /** What it extends or restricts. */
   base?: Type;
   isAbstract?: boolean;

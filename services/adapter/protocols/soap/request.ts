@@ -23,6 +23,8 @@ export interface RequestPlan {
   url: URL;
   addressing: boolean;
   security: Security | undefined;
+  /** Throws a Refusal for an envelope that must not be sent. */
+  validate?(plan: RequestPlan, envelope: string): Sliced<void>;
 }
 
 /** Throws a Refusal for arguments that do not fit the operation. `headers` are SOAP headers by element name. */
@@ -44,6 +46,7 @@ export function* soapRequest(plan: RequestPlan, args: Arguments, headers: Json |
   const bodyId = security?.signedAs('body', ['body'], prefixes) ?? '';
   const content = `${header && `<soap:Header>${header}</soap:Header>`}<soap:Body${bodyId}>${body}</soap:Body>`;
   const envelope = `<?xml version="1.0" encoding="UTF-8"?><soap:Envelope${prefixes.declarations()}>${content}</soap:Envelope>`;
+  if (plan.validate) yield* plan.validate(plan, envelope);
   const quoted = `"${action.replace(/[^ !#-[\]-~]/gu, encodeURIComponent)}"`;
   return {
     method: 'POST',

@@ -17,6 +17,7 @@ import { Security } from './security.ts';
 
 export async function soapService(settings: EndpointSettings, http: HttpClient): Promise<Service> {
   const security = await Security.from(settings);
+  const validation = settings.AES_VALIDATE ? await import('./validation.ts') : undefined;
   let wsdl: Wsdl | undefined;
 
   const open = async (signal: AbortSignal): Promise<void> => {
@@ -32,6 +33,7 @@ export async function soapService(settings: EndpointSettings, http: HttpClient):
       url,
       addressing: usesAddressing(binding, settings),
       security,
+      validate: validation?.validateRequest,
     };
   };
   return {

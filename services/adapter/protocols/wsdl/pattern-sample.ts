@@ -1,3 +1,5 @@
+import { rangeOf } from '../../data/schema/validation/pattern.ts';
+
 const ESCAPE = String.raw`\\[pP]\{[^}]*\}|\\.`;
 const CLASS = String.raw`\[(?:\\.|[^\]\\])*\]\]?`;
 const TOKENS = new RegExp(String.raw`${ESCAPE}|${CLASS}|\{\d+,?\d*\}|.`, 'gsu');
@@ -39,13 +41,6 @@ export function patternSample(pattern: string, padding = 0): string {
     return first;
   };
   return alternatives();
-}
-
-function rangeOf(token: string): { least: number; most: number } | undefined {
-  const written = { '?': '{0,1}', '*': '{0,}', '+': '{1,}' }[token] ?? token;
-  const [, least, comma, most] = /^\{(\d+)(,?)(\d*)\}$/.exec(written) ?? [];
-  if (least === undefined) return undefined;
-  return { least: Number(least), most: comma ? Number(most || Number.POSITIVE_INFINITY) : Number(least) };
 }
 
 function characterOf(token: string): string {

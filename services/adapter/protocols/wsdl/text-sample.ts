@@ -28,9 +28,10 @@ const USUAL = new Map<string, Json>(
 
 /** A value that the text of a type may have. */
 export function textSample(type: Type, fixed?: string): Json {
-  const { builtin = '', facets = {}, member, listOf = ANY } = type;
+  const { builtin = '', facets = {}, members, listOf = ANY } = type;
   const listed = fixed ?? facets.enumeration?.[0];
   if (listed !== undefined) return typed(listed, builtin);
+  const [member] = members?.() ?? [];
   if (member) return textSample(member);
 
   const least = Math.min(Number(facets.length?.[0] ?? facets.minLength?.[0] ?? 0), MAX_LENGTH) || 0;
