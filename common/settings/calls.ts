@@ -60,6 +60,9 @@ export const callSettings = {
   ...call('GET', ' from the record', 'the document'),
   ...call('MARK', ' from the record', '`true` for success'),
   ...call('PUT', ' from the message', '`true` for success'),
+  AES_FILTER: mapping(
+    optional(expression, 'An expression that is `true` for a message to keep, and `false` to drop it.'),
+  ),
   AES_REJECT_WHEN: mapping(optional(expression, 'An expression that is `true` for a failure that is a refusal.')),
 };
 

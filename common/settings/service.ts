@@ -86,6 +86,7 @@ export const serviceSettings = {
     line,
     "The WSDL's port. By default, the first port for SOAP over HTTP that has the operation.",
   ),
+  AES_VALIDATE: setting(flag, 'false', "Checks each request's values and required fields against the WSDL's schema."),
   AES_SERVICE_NAMESPACE: optional(
     matching(/^[^\s"\p{C}]+$/u, 'a URI such as urn:Orders'),
     'The namespace of calls without a WSDL. By default, `urn:` and the interface.',
@@ -198,6 +199,12 @@ export function checkServiceAddress({ values, given, report }: RuleContext<Decla
 }
 
 export function checkService({ values, given, report }: RuleContext<Declared>): void {
+  if (values.AES_VALIDATE && (values.AES_PROTOCOL === 'http' || !given('AES_SERVICE_WSDL'))) {
+    report(
+      'AES_VALIDATE',
+      'AES_VALIDATE needs the WSDL of a SOAP service. Set AES_SERVICE_WSDL, or AES_VALIDATE=false.',
+    );
+  }
   if (values.AES_WSS_SIGN?.includes('token') && !given('AES_WSS_USER')) {
     report('AES_WSS_SIGN', 'AES_WSS_SIGN names the token, but there is none. Set AES_WSS_USER.');
   }

@@ -1,7 +1,10 @@
 import { readdirSync, readFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { join, resolve } from 'node:path';
+import { catalogue } from './catalogue.ts';
 import { HOOKS_FILE } from './endpoint.ts';
+import { readValueFile } from './env-file.ts';
 import { hasOptionalFile } from './optional-files.ts';
+import type { Variables } from './variables.ts';
 
 const EXTENSION = '.csv';
 /** A call of `$table`, with its name if that is written out; or else text in which `$table` means nothing. */
@@ -36,6 +39,22 @@ export function tablesOfHooks(folder: string): string[] {
   if (!hasOptionalFile(file)) return [];
   const calls = [...readFileSync(file, 'utf8').matchAll(IN_HOOKS)];
   return namesIn(calls, folder).filter((name) => tablesIn(folder).includes(name));
+}
+
+/** The files of all tables that an endpoint with these variables reads at its start. */
+export function tableFiles(folder: string, variables: Variables): string[] {
+  const mappings = [...variables].filter(([name]) => catalogue.get(name)?.mapping);
+  const named = mappings.flatMap(([, { value }]) => tablesOfExpression(expressionIn(value, folder), folder));
+  return [...new Set([...named, ...tablesOfHooks(folder)])].map((name) => tableFile(folder, name));
+}
+
+function expressionIn(value: string, folder: string): string {
+  try {
+    return value.startsWith('@') ? readValueFile(resolve(folder, value.slice(1).trim())) : value;
+  } catch {
+    // That is reported when the settings are read.
+    return '';
+  }
 }
 
 function namesIn(calls: RegExpMatchArray[], folder: string): string[] {

@@ -4,7 +4,9 @@ import { type CallName, callsOf } from '../../common/settings/calls.ts';
 import { type EndpointSettings, HOOKS_FILE } from '../../common/settings/endpoint.ts';
 import { SettingsError } from '../../common/settings/variables.ts';
 import { Caller, type MappingWatcher, type RequestWatcher } from './calls/caller.ts';
+import { functionsOf } from './calls/expressions/functions.ts';
 import { warnOfMisses } from './calls/mistakes.ts';
+import { Tables } from './data/tables/tables.ts';
 import { Obstacle } from './failures.ts';
 import { Hooks } from './hooks/hooks.ts';
 import { loadHooks } from './hooks/load.ts';
@@ -50,6 +52,8 @@ export async function createConnector(
   { folder, log, mask, memory, watch, watchMapping = warnOfMisses(log) }: ConnectorOptions,
 ): Promise<Connector> {
   const exported = await loadHooks(join(folder, HOOKS_FILE));
+  const tables = new Tables(settings, folder);
+  functionsOf(settings).set('table', (_evaluating, name, key, ...fallback) => tables.lookUp(name, key, ...fallback));
   const http = new HttpClient(settings, mask, memory);
   const protocols = {
     soap: () => soapService(settings, http),
@@ -59,7 +63,7 @@ export async function createConnector(
   const hasAddress = settings.AES_SERVICE_URL ?? settings.AES_SERVICE_WSDL;
   const service = hasAddress ? await protocols[settings.AES_PROTOCOL]() : NO_SERVICE;
   const caller = new Caller(settings, service, http, { watch, watchMapping });
-  const hooks = new Hooks(exported, { settings, caller, log, mask, memory });
+  const hooks = new Hooks(exported, { settings, caller, log, mask, memory, tables });
   const calls = callsOf(settings).filter((call) => !hooks.has(call.toLowerCase() as Lowercase<CallName>));
 
   const idle = (['AES_GET_OPERATION', 'AES_GET_REQUEST', 'AES_GET_RESULT'] as const).find((name) => settings[name]);

@@ -6,6 +6,7 @@ import type { EndpointSettings } from '../../common/settings/endpoint.ts';
 import { ENDPOINT_FILE, endpointSettings, endpointVariables } from '../../common/settings/endpoint-folder.ts';
 import { readValueFile } from '../../common/settings/env-file.ts';
 import { secretPath } from '../../common/settings/read.ts';
+import { tableFiles } from '../../common/settings/tables.ts';
 import { settingName, type Variables } from '../../common/settings/variables.ts';
 
 /** Files that an endpoint may load without a setting that names them. */
@@ -64,7 +65,8 @@ export function readConfig(
 }
 
 function fingerprintOf(folder: string, variables: Variables, token: string): string {
-  const files = [...loadedFiles(folder, 1), ...namedFiles(folder, variables)].map((path) => {
+  const paths = [...loadedFiles(folder, 1), ...namedFiles(folder, variables), ...tableFiles(folder, variables)];
+  const files = paths.map((path) => {
     const stats = statSync(path, { throwIfNoEntry: false });
     return [path, stats?.size, stats?.mtimeMs, stats?.mode, stats?.uid];
   });

@@ -38,6 +38,10 @@ export function endpointDraft(answers: Answers, more: Record<string, string>, in
   draft.set('AES_SERVICE_URL', answers.url);
   draft.set('AES_SERVICE_USER', answers.user);
   draft.set('AES_SERVICE_PASSWORD', answers.password);
+  if (answers.wsdl && !('AES_VALIDATE' in more) && !inherited.get('AES_VALIDATE')?.value) {
+    draft.comment("A request that breaks the WSDL's schema is refused before it is sent.");
+    draft.set('AES_VALIDATE', 'true');
+  }
 
   if (classic) {
     const calls = callsOf({ AES_DIRECTION: direction, AES_PHASES: phases }).filter(

@@ -57,6 +57,8 @@ export interface Context {
   log(text: string): void;
   /** Calls any operation of the service, with arguments by name or, as a list, by position. Rejects unless it is answered. */
   call(operation: string, args?: object): Promise<CallResult>;
+  /** Looks a key up in `<name>.csv`, as `$table` does. An unknown key is a refusal, unless a default is given. */
+  table<Default = never>(name: string, key: unknown, ...fallback: Default[]): string | Record<string, string> | Default;
   /** Makes the failure a refusal. Whatever else a hook throws is an outage. */
   refuse(reason: string): never;
 }

@@ -2,6 +2,7 @@ import { messageOf } from '../../../common/errors.ts';
 import type { Log } from '../../../common/logging/log.ts';
 import type { EndpointSettings } from '../../../common/settings/endpoint.ts';
 import type { Caller } from '../calls/caller.ts';
+import { Filter } from '../calls/filter.ts';
 import { reportedFailure } from '../calls/reported-failure.ts';
 import { scopeOf } from '../calls/scope.ts';
 import { wordsOf } from '../calls/verdict.ts';
@@ -10,6 +11,7 @@ import { type Json, MAX_DEPTH, parseJson, stringifyJson } from '../data/json.ts'
 import type { Message, SourceRecord } from '../data/message.ts';
 import { originalOf } from '../data/original.ts';
 import { atOnce } from '../data/slices.ts';
+import type { Tables } from '../data/tables/tables.ts';
 import { Failure, Obstacle, Outage, Refusal } from '../failures.ts';
 import type { Mask } from '../masking.ts';
 import type { Memory } from '../memory/memory.ts';
@@ -23,6 +25,7 @@ export interface Surroundings {
   caller: Caller;
   log: Log;
   mask: Mask;
+  tables: Tables;
   /** Absent in `aes try` and `aes check`. */
   memory?: Memory;
 }
@@ -42,12 +45,14 @@ type Hook<Standard, Result> = (context: Api.StepContext<Standard>) => Result | P
 export class Hooks {
   readonly #hooks: Api.Hooks;
   readonly #around: Surroundings;
+  readonly #filter: Filter;
   /** What lies behind each result of `call`. */
   readonly #calls = new WeakMap<object, { answer: Answer; sent: Json }>();
 
   constructor(hooks: Api.Hooks, around: Surroundings) {
     this.#hooks = hooks;
     this.#around = around;
+    this.#filter = new Filter(around.settings, (text) => around.log.warn(text));
   }
 
   async lifecycle(name: 'start' | 'stop', signal: AbortSignal): Promise<void> {
@@ -111,9 +116,10 @@ export class Hooks {
     return () => (call ? call.answer.value() : asAnswer(result));
   }
 
-  /** Filter, and then transform. Resolves to the body, or to undefined if the message is filtered out. */
+  /** `AES_FILTER`, the filter hook, and then transform. Resolves to the body, or to undefined if the message is filtered out. */
   async sift(message: Message, signal: AbortSignal, record?: SourceRecord): Promise<Buffer | undefined> {
     const { filter, transform } = this.#hooks;
+    if (!(await this.#filter.keeps(message, signal, record))) return undefined;
     if (filter) {
       const keep = await this.#run('filter', { signal }, (context) => filter(messageView(message, record), context));
       // A forgotten return must not drop every message.
@@ -194,6 +200,7 @@ export class Hooks {
       password: settings.AES_SERVICE_PASSWORD,
       signal,
       log: (text) => log.info(mask.apply(String(text))),
+      table: (name, key, ...fallback) => this.#around.tables.lookUp(name, key, ...fallback),
       refuse(reason): never {
         throw new Refusal('a hook refused', { said: String(reason) });
       },

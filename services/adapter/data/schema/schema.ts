@@ -252,7 +252,9 @@ export class Schema {
     }
     if (!ref) return { ...this.#field(declared, localName(declared, 'elementFormDefault')), ...occurs };
     const items = descendants(ref, this.#substitutes).map((name) => ({ ...this.element(name), ...occurs }));
-    return items.length > 1 ? { kind: 'choice', ...occurs, many: false, isSubstitution: true, items } : (items[0] as Field);
+    return items.length > 1
+      ? { kind: 'choice', ...occurs, many: false, isSubstitution: true, items }
+      : (items[0] as Field);
   }
 
   #addAttributes(parent: Declared, into: { attributes: Map<string, Attribute>; anyAttribute: boolean }): void {
@@ -330,9 +332,9 @@ const reference = (declared: Declared, name: string): QName | undefined => refer
 
 function references({ node, root, namespace }: Declared, name: string): QName[] {
   return (attribute(node, name)?.match(/\S+/g) ?? []).map((written) => {
-  if (written.startsWith('xml:')) return { ns: XML, name: written.slice(4) };
-  const resolved = resolveName(node, written);
-  return resolved.ns || attribute(root, 'targetNamespace') ? resolved : { ...resolved, ns: namespace };
+    if (written.startsWith('xml:')) return { ns: XML, name: written.slice(4) };
+    const resolved = resolveName(node, written);
+    return resolved.ns || attribute(root, 'targetNamespace') ? resolved : { ...resolved, ns: namespace };
   });
 }
 

@@ -76,6 +76,7 @@ function checkWithin(header: Row, row: Row): void {
   const stray = strayCell(header, row);
   if (stray === undefined) return;
   const problem = `the cell ${quoted(stray)} has no heading on line ${header.line}`;
-  const remedy = 'Put a value with a separator in quotes, give the column a heading, or remove what is above the header';
+  const remedy =
+    'Put a value with a separator in quotes, give the column a heading, or remove what is above the header';
   throw new TableError(`${problem}. ${remedy}`, row.line);
 }

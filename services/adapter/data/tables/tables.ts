@@ -2,7 +2,13 @@ import { readFileSync, statSync } from 'node:fs';
 import { fileFailure } from '../../../../common/errors.ts';
 import { catalogue } from '../../../../common/settings/catalogue.ts';
 import type { EndpointSettings } from '../../../../common/settings/endpoint.ts';
-import { tableFile, tableName, tablesIn, tablesOfExpression, tablesOfHooks } from '../../../../common/settings/tables.ts';
+import {
+  tableFile,
+  tableName,
+  tablesIn,
+  tablesOfExpression,
+  tablesOfHooks,
+} from '../../../../common/settings/tables.ts';
 import { SettingsError } from '../../../../common/settings/variables.ts';
 import { printable } from '../../../../common/text.ts';
 import { formatSize, MiB } from '../../../../common/units.ts';
@@ -10,7 +16,7 @@ import { Obstacle, Refusal } from '../../failures.ts';
 import { Digits } from '../json.ts';
 import { originalOf } from '../original.ts';
 import { TableError, tidy } from './csv.ts';
-import { Table } from './table.ts';
+import { Table, type TableValue } from './table.ts';
 
 const MAX_SIZE = 32 * MiB;
 
@@ -30,7 +36,8 @@ export class Tables {
     const problems: string[] = [];
     for (const [name, user] of users) {
       try {
-        if (!this.#table(name)) problems.push(`${folder}: ${user} names the table "${name}", but ${this.#lacks(name)}.`);
+        if (!this.#table(name))
+          problems.push(`${folder}: ${user} names the table "${name}", but ${this.#lacks(name)}.`);
       } catch (error) {
         problems.push(`${(error as Obstacle).message}.`);
       }
@@ -39,7 +46,7 @@ export class Tables {
   }
 
   /** `$table`. Throws a Refusal for an unknown key, unless a default is given. */
-  lookUp(name: unknown, key: unknown, ...fallback: unknown[]): unknown {
+  lookUp<Default>(name: unknown, key: unknown, ...fallback: Default[]): TableValue | Default {
     if (typeof name !== 'string') throw new Refusal("a table's name must be text");
     const table = this.#table(tableName(name));
     if (!table) throw new Refusal("the endpoint's folder has no such table", { said: name });
@@ -49,7 +56,7 @@ export class Tables {
     if (value !== undefined) return value;
     if (text === table.keyHeading)
       throw new Refusal(`the table ${name} needs a header row, since its first row has the key`, { said: text });
-    if (fallback.length > 0) return fallback[0];
+    if (fallback.length > 0) return fallback[0] as Default;
     if (!text) throw new Refusal(`the key for the table ${name} is missing or blank. If it may be, give a default`);
     throw new Refusal(`the table ${name} has no such key`, { said: text });
   }

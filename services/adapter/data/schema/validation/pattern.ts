@@ -103,8 +103,8 @@ class PatternReader {
         this.#next();
         return `[[${members}]--${excluded}]`;
       }
-      const isRange: boolean = token === '-' && mayStartRange && this.#tokens[0] !== ']';
-      const added = isRange ? `-${member(this.#next())}` : member(token);
+      const isRange = token === '-' && mayStartRange && this.#tokens[0] !== ']';
+      const added: string = isRange ? `-${member(this.#next())}` : member(token);
       members += added;
       mayStartRange = added.startsWith('\\u');
     }
