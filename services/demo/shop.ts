@@ -1,10 +1,10 @@
 import { existsSync, mkdirSync, readFileSync, renameSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import type { Log } from '../../common/logging/log.ts';
+import { CUSTOMER_NAMES } from './customers.ts';
 import { clientFault, type Operations } from './soap-route.ts';
 
 const FIRST_ORDER = 4701;
-const CUSTOMERS = ['Café Zürich', 'Nordlys Bakeri', 'Tee & Tasse', 'Librería Sol'];
 const ARTICLES = [
   { sku: 'MUG-1', price: '8.50' },
   { sku: 'TEA-7', price: '4.10' },
@@ -69,5 +69,5 @@ export class Shop {
 function orderText(id: number): string {
   const { sku, price } = ARTICLES[id % ARTICLES.length] as (typeof ARTICLES)[number];
   const quantity = (id - FIRST_FAULTY) % FAULTY_EVERY === 0 ? 0 : 1 + (id % 5);
-  return `{"order":${id},"customer":"${CUSTOMERS[id % CUSTOMERS.length]}","sku":"${sku}","quantity":${quantity},"price":${price}}`;
+  return `{"order":${id},"customer":"${CUSTOMER_NAMES[id % CUSTOMER_NAMES.length]}","sku":"${sku}","quantity":${quantity},"price":${price}}`;
 }

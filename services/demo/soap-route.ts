@@ -4,9 +4,7 @@ import { join } from 'node:path';
 import type { FastifyInstance } from 'fastify';
 import { type IServices, listen, type Server } from 'soap';
 import { packageRoot } from '../../common/package.ts';
-
-/** The login of both demo services. They hold nothing real. */
-const LOGIN = { user: 'demo', pass: 'demo-password' };
+import { LOGIN } from './login.ts';
 
 /** The library wraps the text of an element that has attributes, such as `xsi:type`. */
 type Parsed = string | { $value?: string } | null;

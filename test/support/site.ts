@@ -1,4 +1,4 @@
-import { cpSync, readFileSync } from 'node:fs';
+import { cpSync, readdirSync, readFileSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { onTestFinished } from 'vitest';
 import { shellAt } from './parts.ts';
@@ -6,11 +6,18 @@ import { envFile, freePort, root, startAes, tempFolder, writeFiles } from './pro
 
 export const FREE_PORTS = { AES_HTTP_PORT: '0', AES_STOMP_PORT: '0', AES_DEMO_PORT: '0' };
 
-/** A copy of the demo site that retries quickly. */
+/** Leaves a demo site only the link from the shop's outbox, which starts sooner and needs no fixed port. */
+export function keepOrdersLink(folder) {
+  const others = readdirSync(join(folder, 'endpoints')).filter((name) => !['orders-out', 'orders-in'].includes(name));
+  for (const name of others) rmSync(join(folder, 'endpoints', name), { recursive: true });
+  return folder;
+}
+
+/** A copy of the demo site's link for orders, which retries quickly. */
 export function demoSite(cleanup = onTestFinished) {
   const folder = tempFolder({ 'aes.env': 'AES_DEMO=true\nAES_RETRY_DELAY=20ms\nAES_RETRY_MAX_DELAY=500ms\n' }, cleanup);
   cpSync(join(root, 'services/demo/site/endpoints'), join(folder, 'endpoints'), { recursive: true });
-  return folder;
+  return keepOrdersLink(folder);
 }
 
 /** Runs `aes up` on free ports. */
