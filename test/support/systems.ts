@@ -1,7 +1,7 @@
 import { chmodSync } from 'node:fs';
 import { join } from 'node:path';
-import { onTestFinished } from 'vitest';
-import { accepts, freePort, lacks, root, start, tempFolder, until } from './programs.ts';
+import { afterAll, onTestFinished } from 'vitest';
+import { accepts, cleanups, freePort, lacks, root, start, tempFolder, until } from './programs.ts';
 
 const RUN = join(root, 'test/systems/run');
 
@@ -24,4 +24,18 @@ export async function system(name, { upstream = '', cleanup = onTestFinished } =
     return accepts(port);
   }, 110_000);
   return { port, url: `http://127.0.0.1:${port}`, folder, program };
+}
+
+/** For a file's tests: gives these systems, each of which is started for the first test that asks for it. */
+export function sharedSystems() {
+  const cleanup = cleanups();
+  afterAll(cleanup.run);
+  const started = {};
+  return (...names) =>
+    Promise.all(
+      names.map((name) => {
+        started[name] ??= system(name, { cleanup });
+        return started[name];
+      }),
+    );
 }
