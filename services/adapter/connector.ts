@@ -66,6 +66,12 @@ export async function createConnector(
   const hooks = new Hooks(exported, { settings, caller, log, mask, memory, tables });
   const calls = callsOf(settings).filter((call) => !hooks.has(call.toLowerCase() as Lowercase<CallName>));
 
+  const confirming = settings.AES_DIRECTION === 'inbound' ? 'put' : 'mark';
+  if (settings.AES_BATCH_SIZE && hooks.has(confirming))
+    throw new SettingsError([
+      `AES_BATCH_SIZE cannot be combined with the ${confirming} hook, which takes one at a time.`,
+    ]);
+
   const idle = (['AES_GET_OPERATION', 'AES_GET_REQUEST', 'AES_GET_RESULT'] as const).find((name) => settings[name]);
   if (idle && settings.AES_DIRECTION === 'outbound' && settings.AES_PHASES === 1 && !hooks.has('get'))
     log.warn(`${idle} is set, but records are published and marked without a get. For that, set AES_PHASES=2`);

@@ -17,7 +17,7 @@ import { Tally } from './flow/tally.ts';
 import { Mask } from './masking.ts';
 import { memoryOnDemand } from './memory/on-demand.ts';
 import { chooseSource } from './sources/choose.ts';
-import { PutTarget } from './targets/put.ts';
+import { chooseTarget } from './targets/choose.ts';
 
 /** How long the steps get to give up, after the drain has run out. A hook may never do so. */
 const LAST_WAIT = 500;
@@ -68,7 +68,7 @@ export function startEndpoint(
             await chooseSource({ settings, caller, hooks, runner, log, memory, stopping: stop.signal }),
             parts,
           )
-        : inboundFlow(new PutTarget({ settings, caller, hooks, runner }), parts);
+        : inboundFlow(await chooseTarget({ settings, caller, hooks, runner }), parts);
 
     const shell = await serveEndpoint({ settings, runner, activity, controls, tally, registry, log, lines });
     teardown.add(() => shell.close());

@@ -8,7 +8,7 @@ export function define(command: Command): void {
     'aes try orders-out > order.json',
     'aes try orders-in order.json --send',
   )
-    .arguments('<name> [file]')
+    .arguments('<name> [files...]')
     .option('--send', 'inbound: really call the target')
     .option('--raw', "inbound: take the message's bytes as they are, not as text")
     .option(...SITE_OPTION)

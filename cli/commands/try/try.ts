@@ -19,23 +19,27 @@ import { chosenSite, siteAround, writtenVariables } from '../../settings/site-va
 
 export default async function tryEndpoint(
   name: string,
-  file: string | undefined,
+  files: string[],
   { site, send = false, raw = false }: { site?: string; send?: boolean; raw?: boolean },
 ): Promise<void> {
   const folder = findEndpoint(name, chosenSite(site));
   const written = writtenVariables(siteAround(folder));
   const variables = endpointVariables(folder, written);
-  const inbound = endpointSettings(folder, variables).AES_DIRECTION === 'inbound';
-  if (!inbound && (file !== undefined || send || raw)) {
+  const { AES_DIRECTION: direction, AES_BATCH_SIZE: batchSize = 1 } = endpointSettings(folder, variables);
+  const inbound = direction === 'inbound';
+  if (!inbound && (files.length > 0 || send || raw)) {
     throw usageError(
       `${name} is outbound, and takes its message from the source. Leave out the file, --send and --raw.`,
     );
   }
-  if (inbound && file === undefined && process.stdin.isTTY) {
+  if (inbound && files.length === 0 && process.stdin.isTTY) {
     throw usageError('an inbound endpoint needs a message. Name a file, or pipe one in.');
   }
+  if (files.length > batchSize)
+    throw usageError(`${name} takes ${batchSize} at a time. Name fewer files, or set AES_BATCH_SIZE.`);
   const rawAdvice = 'Add --raw to take its bytes as they are';
-  const body = inbound ? await readMessage(file ?? '-', { raw, rawAdvice }) : undefined;
+  const named = files.length > 0 ? files : ['-'];
+  const bodies = inbound && (await Promise.all(named.map((file) => readMessage(file, { raw, rawAdvice }))));
   divertConsole();
 
   await withDemo(namesDemo(variables) ? plannedParts(written).demo : undefined, async (defaults) => {
@@ -44,11 +48,11 @@ export default async function tryEndpoint(
     const home = resolve(folder);
     // Hooks find their files as they do under a supervisor.
     process.chdir(home);
-    if (body && !send && hooks.put) {
+    if (bodies && !send && hooks.put) {
       throw usageError(`${name} has a put hook, which may reach the target in its own way. Add --send to run it.`);
     }
     const run = new DryRun(settings, home, terminalView(settings));
-    await (body ? run.inbound(body, send) : run.outbound());
+    await (bodies ? run.inbound(bodies, send) : run.outbound());
   });
 }
 

@@ -14,7 +14,9 @@ export interface Occasion {
   signal: AbortSignal;
   /** The argument that the classic contract adds to the login, with the form that it takes over HTTP. */
   classic?(): [name: string, value: Value, overHttp: Value];
-  message?: Message;
+  message?: Pick<Message, 'id' | 'doubtful'>;
+  /** Sees what `_REQUEST` has built, and may stop the call by rejecting. */
+  vet?(evaluation: Evaluation): Promise<void>;
   /** Stand in for the call's own `_OPERATION` and `_REQUEST`, as for a further page. */
   operation?: string;
   request?: Expression;
@@ -43,7 +45,7 @@ export class Call<Name extends CallName = CallName> {
   }
 
   /** What `_REQUEST` builds, or else the classic arguments. Rejects with a Refusal if they would carry nothing. */
-  async arguments({ scope, signal, classic, url, request = this.request }: Occasion): Promise<Arguments> {
+  async arguments({ scope, signal, classic, url, vet, request = this.request }: Occasion): Promise<Arguments> {
     if (url) return { mapped: {} };
     if (!request) return this.#classicArguments(classic);
     const evaluation = await request.trace(scope.subject(), scope.variables, { signal, scope });
@@ -55,6 +57,7 @@ export class Call<Name extends CallName = CallName> {
     if (value === undefined || value === null || value === '')
       throw new Refusal(`${request.setting} gives nothing here${unmatched(evaluation)}`);
     if (!namesRecord) checkContent(evaluation);
+    if (vet) await vet(evaluation);
     this.caller.watchMapping(evaluation);
     return { mapped: value };
   }

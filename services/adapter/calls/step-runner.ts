@@ -4,7 +4,7 @@ import type { EndpointSettings } from '../../../common/settings/endpoint.ts';
 import { formatDuration } from '../../../common/units.ts';
 import { Outage } from '../failures.ts';
 
-export type StepName = 'open' | 'pop' | 'get' | 'mark' | 'put';
+export type StepName = 'open' | 'pop' | 'get' | 'mark' | 'filter' | 'put';
 
 /** A step that has outlived its aborted signal by this much will never end. */
 const GRACE = 2000;
@@ -43,7 +43,7 @@ export class StepRunner implements Runner {
   /** The work must let go of its signal when it ends. It never overlaps its next attempt. */
   async run<T>(name: StepName, work: (signal: AbortSignal) => Promise<T>): Promise<T> {
     const { AES_CALL_TIMEOUT: limit, AES_RATE_LIMIT: spacing, AES_PHASES: phases } = this.#settings;
-    const callsService = name !== 'open' && (name !== 'get' || phases > 1);
+    const callsService = name !== 'open' && name !== 'filter' && (name !== 'get' || phases > 1);
     if (spacing && callsService)
       await this.#turn(spacing, name === 'mark' ? this.#signals.cutoff : this.#signals.stopping);
     this.#signals.cutoff.throwIfAborted();

@@ -13,12 +13,14 @@ import type { Runner } from '../calls/step-runner.ts';
 import { createConnector } from '../connector.ts';
 import { contentTypeOf } from '../data/document.ts';
 import { isEmpty } from '../data/json.ts';
+import type { Message } from '../data/message.ts';
 import { Obstacle, Outage, Refusal } from '../failures.ts';
 import type { HttpRequest } from '../http/transport.ts';
 import { Mask } from '../masking.ts';
 import { chooseSource } from '../sources/choose.ts';
 import type { SourceParts } from '../sources/source.ts';
-import { PutTarget } from '../targets/put.ts';
+import { chooseTarget } from '../targets/choose.ts';
+import type { Verdict } from '../targets/target.ts';
 import { limited } from './time-limit.ts';
 
 /** Where a dry run shows what it finds. Text has its secrets masked; a Buffer is bytes that are no text. */
@@ -60,11 +62,8 @@ export class DryRun {
     });
   }
 
-  /** Shows the requests for a message. Without `send`, it stops before the first one leaves. */
-  async inbound(body: Buffer, send: boolean): Promise<void> {
-    // A new id each time, or the target would take a second trial for a repeat.
-    const id = `try:${randomBytes(8).toString('hex')}`;
-    const headers = { [Header.id]: id, 'content-type': contentTypeOf(body) };
+  /** Shows the requests for a message, or a batch. Without `send`, it stops before the first one leaves. */
+  async inbound(bodies: Buffer[], send: boolean): Promise<void> {
     let held = false;
     const watch: RequestWatcher = (request) => {
       if (!held) this.#showRequest(request);
@@ -73,11 +72,9 @@ export class DryRun {
     };
     try {
       await this.#connected(watch, async (parts) => {
-        const [verdict] = await new PutTarget(parts).deliver([{ id, headers, body }]);
-        if (held) return;
-        this.#view.note(
-          verdict?.outcome === 'filtered' ? 'The filter hook dropped the message.' : 'The target accepted the message.',
-        );
+        const target = await chooseTarget(parts);
+        const verdicts = await target.deliver(bodies.map(trialMessage));
+        if (!held) this.#showVerdicts(verdicts);
       });
     } catch (error) {
       if (!held) throw error;
@@ -108,6 +105,17 @@ export class DryRun {
     }
   }
 
+  #showVerdicts(verdicts: Verdict[]): void {
+    for (const [place, { outcome }] of verdicts.entries()) {
+      const which = verdicts.length > 1 ? `message ${place + 1}` : 'the message';
+      if (outcome === 'delivered') this.#view.note(`The target accepted ${which}.`);
+      if (outcome === 'filtered') this.#view.note(`The filter hook dropped ${which}.`);
+    }
+    const refusals = verdicts.flatMap((verdict) => (verdict.outcome === 'refused' ? verdict.refusal : []));
+    if (refusals.length === 0) return;
+    throw new FatalError(printable(refusals.map((refusal) => this.#mask.describe(refusal)).join('; ')));
+  }
+
   #showMisses({ setting, value, matches }: Evaluation): void {
     // In an answer with nothing in it, no path could match.
     const misses = matches.misses.filter(({ proven, holder }) => !proven && (value !== undefined || !isEmpty(holder)));
@@ -127,6 +135,12 @@ export class DryRun {
   #masked(body: Buffer): string | Buffer {
     return isUtf8(body) ? this.#mask.apply(body.toString()) : body;
   }
+}
+
+/** It has a new id each time, or the target would take a second trial for a repeat. */
+function trialMessage(body: Buffer): Message {
+  const id = `try:${randomBytes(8).toString('hex')}`;
+  return { id, headers: { [Header.id]: id, 'content-type': contentTypeOf(body) }, body };
 }
 
 function kindOf(error: unknown): string {

@@ -6,6 +6,7 @@ import { until } from '../../support/programs.ts';
 import { business, numbered } from '../../support/services.ts';
 import { Client, unescaped } from '../../support/stomp-client.ts';
 import { tcpProxy } from '../../support/tcp-proxy.ts';
+import { batchSuite } from './batch-suite.ts';
 import { replySuite } from './reply-suite.ts';
 
 export const AWKWARD = [
@@ -36,6 +37,7 @@ export function flowSuite(broker, protocol, { settings = {}, queueHeaders = {} }
     };
   }
 
+  batchSuite(broker, protocol, { settings, queueHeaders });
   replySuite(broker, protocol, { settings, queueHeaders });
 
   test.for([1, 2])('documents arrive in order and byte for byte with %i phases', async (phases) => {

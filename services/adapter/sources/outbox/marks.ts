@@ -1,9 +1,10 @@
 import { hash } from 'node:crypto';
 import type { Log } from '../../../../common/logging/log.ts';
+import type { EndpointSettings } from '../../../../common/settings/endpoint.ts';
 import { Failure, Obstacle, Refusal } from '../../failures.ts';
 import type { Attempt, Outgoing } from '../source.ts';
 import type { FifoRecord } from './record.ts';
-import type { OutboxSteps } from './steps.ts';
+import type { OutboxSteps, Published } from './steps.ts';
 
 const MARKS_REMEMBERED = 10_000;
 /** Where ids are reused, a record may equal an earlier one by chance, but not this many in a row. */
@@ -12,14 +13,12 @@ const MAX_RETURNS = 5;
 const NO_OUTBOX = 'Correct its mark operation, or if it has no outbox, set AES_SOURCE=changes';
 
 export interface MarkParts {
-  idsAreUnique: boolean;
+  settings: EndpointSettings;
   steps: OutboxSteps;
   log: Log;
 }
 
-interface Unmarked {
-  record: FifoRecord;
-  id: string;
+interface Unmarked extends Published {
   /** A failure after which no further mark is sent. */
   final?: Failure;
 }
@@ -35,6 +34,8 @@ export class Marks {
   /** Where ids are reused: the records that were taken since the FIFO was last empty. */
   readonly #seen = new RecentSet();
   #returnsInARow = 0;
+  /** The size of the next batch, while the record that the source refuses is being looked for. */
+  #halvedTo: number | undefined;
 
   constructor(parts: MarkParts) {
     this.#parts = parts;
@@ -45,15 +46,14 @@ export class Marks {
     this.#unpublished.set(record.id, (this.#unpublished.get(record.id) ?? 1) - 1);
   }
 
-  /** A mark may remove every record with its id, so it waits while such a record is yet to be published. */
-  async markPublished(attempt: Attempt): Promise<void> {
-    for (let [next] = this.#unmarked; next; [next] = this.#unmarked) {
-      const { record, id } = next;
-      if (this.#unpublished.get(record.id)) return;
-      attempt.about({ id, recordId: record.id });
-      await this.#mark(next);
-      this.#unmarked.shift();
-      if (this.#parts.idsAreUnique) this.#marked.add(record.id);
+  /** With `moreFollow`, a batch that is not full is left for those. */
+  async markPublished(attempt: Attempt, moreFollow = false): Promise<void> {
+    const { AES_BATCH_SIZE: size = 1 } = this.#parts.settings;
+    while (!moreFollow || this.#unmarked.length >= size) {
+      const batch = this.#nextBatch();
+      if (!batch[0]) return;
+      attempt.about({ id: batch[0].id, recordId: batch[0].record.id });
+      await this.#mark(batch);
     }
   }
 
@@ -79,7 +79,7 @@ export class Marks {
 
   /** Where ids are reused, throws an Obstacle once the same records keep coming back. Call it once for each. */
   checkIsNew(record: FifoRecord, { body }: Outgoing): void {
-    if (this.#parts.idsAreUnique) return;
+    if (this.#parts.settings.AES_DEDUPLICATE) return;
     const likeness = `${record.id}:${body ? hash('sha256', body, 'base64') : record.digest()}`;
     this.#returnsInARow = this.#seen.has(likeness) ? this.#returnsInARow + 1 : 0;
     this.#seen.add(likeness);
@@ -92,23 +92,60 @@ export class Marks {
     this.#seen.clear();
   }
 
-  async #mark(unmarked: Unmarked): Promise<void> {
-    const { record, id, final } = unmarked;
-    if (final) throw final;
-    try {
-      await this.#parts.steps.mark(record, id);
-    } catch (error) {
-      if (error instanceof Obstacle && error.details.untilRestart) unmarked.final = error;
-      if (!saysGone(error) || (await this.#isListed(record))) throw error;
-      this.#parts.log.warn(
-        `the mark of record ${record.id} failed, but the source no longer lists it, so it is marked`,
-      );
+  /** A mark may remove every record with its id, so it waits while such a record is yet to be published. */
+  #nextBatch(): Unmarked[] {
+    const { AES_BATCH_SIZE: size = 1, AES_BATCH_BYTES: mostBytes } = this.#parts.settings;
+    const batch: Unmarked[] = [];
+    let bytes = 0;
+    for (const unmarked of this.#unmarked.slice(0, this.#halvedTo ?? size)) {
+      const { id, text } = unmarked.record;
+      if (size > 1) bytes += Buffer.byteLength(text);
+      if (this.#unpublished.get(id) || (batch.length > 0 && bytes > mostBytes)) break;
+      batch.push(unmarked);
     }
+    return batch;
   }
 
-  async #isListed(record: FifoRecord): Promise<boolean> {
-    const listed = await this.#parts.steps.pop();
-    return listed.some(({ id }) => id === record.id);
+  /** Marks the first records. Resolves if they are all marked, or if the next batch is to be a smaller one. */
+  async #mark(batch: Unmarked[]): Promise<void> {
+    const final = batch[0]?.final;
+    if (final) throw final;
+    let refusals: (Refusal | undefined)[];
+    try {
+      refusals = await this.#parts.steps.mark(batch);
+    } catch (error) {
+      if (error instanceof Obstacle && error.details.untilRestart) for (const unmarked of batch) unmarked.final = error;
+      if (!saysGone(error)) throw error;
+      const listed = await this.#forgetUnlisted(batch);
+      if (listed === 0) return;
+      const halves =
+        error instanceof Refusal && batch.length > 1 && this.#parts.settings.AES_ON_BATCH_REJECT === 'halve';
+      if (!halves) throw error;
+      this.#halvedTo = Math.ceil(listed / 2);
+      return;
+    }
+    const refused = batch.filter((_, place) => refusals[place]);
+    this.#forget(batch.filter((_, place) => !refusals[place]));
+    if (refused.length > 0 && (await this.#forgetUnlisted(refused)) > 0) throw refusals.find(Boolean);
+  }
+
+  /** After a failed mark. Resolves to how many of the records the source still lists. */
+  async #forgetUnlisted(failed: Unmarked[]): Promise<number> {
+    const { steps, log } = this.#parts;
+    const listed = new Set((await steps.pop()).map(({ id }) => id));
+    const gone = failed.filter(({ record }) => !listed.has(record.id));
+    for (const { record } of gone)
+      log.warn(`the mark of record ${record.id} failed, but the source no longer lists it, so it is marked`);
+    this.#forget(gone);
+    return failed.length - gone.length;
+  }
+
+  #forget(marked: Unmarked[]): void {
+    for (const unmarked of marked) {
+      this.#unmarked.splice(this.#unmarked.indexOf(unmarked), 1);
+      if (this.#parts.settings.AES_DEDUPLICATE) this.#marked.add(unmarked.record.id);
+      this.#halvedTo = undefined;
+    }
   }
 }
 

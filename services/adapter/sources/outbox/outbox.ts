@@ -36,7 +36,7 @@ export class Outbox implements Source {
     this.#parts = parts;
     this.#steps = new OutboxSteps(parts);
     this.#fetcher = new Fetcher(parts);
-    this.#marks = new Marks({ steps: this.#steps, idsAreUnique: settings.AES_DEDUPLICATE, log });
+    this.#marks = new Marks({ steps: this.#steps, settings, log });
     this.#address = addressDigest(settings);
   }
 
@@ -69,7 +69,13 @@ export class Outbox implements Source {
     const which = `Record ${record.id}${more.length > 0 ? `, the first of ${more.length + 1},` : ''}`;
     const queues = settings.AES_QUEUE.map(queueName).join(', ');
     const fate = body ? `published to ${queues} as ${id}` : 'dropped by the filter hook';
-    return { notes: [`${which} would be ${fate}. It was not marked.`], body };
+    const notes = [`${which} would be ${fate}. It was not marked.`];
+    if (settings.AES_BATCH_SIZE) {
+      const listed = [record, ...more].slice(0, settings.AES_BATCH_SIZE);
+      const batch = listed.map((each) => ({ record: each, id: messageId(settings, each) }));
+      notes.push(`Mark would get a batch of ${batch.length}: ${await this.#steps.previewMark(batch)}`);
+    }
+    return { notes, body };
   }
 
   #batchOf(fetched: Fetched[]): Batch {
@@ -80,7 +86,9 @@ export class Outbox implements Source {
         for (const { record, message } of fetched.slice(settled, count)) this.#marks.published(record, message);
         this.#listed.splice(0, count - settled);
         settled = count;
-        return this.#marks.markPublished(attempt);
+        // Other brokers confirm one message at a time.
+        const moreFollow = count < fetched.length && !this.#parts.stopping.aborted;
+        return this.#marks.markPublished(attempt, moreFollow);
       },
     };
   }
@@ -118,7 +126,7 @@ export class Outbox implements Source {
         break;
       }
     } while (
-      taken.length < Math.min(this.#listed.length, MAX_BATCH) &&
+      taken.length < Math.min(this.#listed.length, Math.max(MAX_BATCH, settings.AES_BATCH_SIZE ?? 0)) &&
       bytes < MAX_MESSAGE_SIZE / 4 &&
       performance.now() < deadline &&
       !stopping.aborted

@@ -3,13 +3,19 @@ import type { Expression } from '../../calls/expressions/expression.ts';
 import { reportedFailure } from '../../calls/reported-failure.ts';
 import { recordScope, scopeOf } from '../../calls/scope.ts';
 import { confirm, wordsOf } from '../../calls/verdict.ts';
-import { isObject, type Json } from '../../data/json.ts';
+import { isObject, type Json, stringifyJson } from '../../data/json.ts';
 import { Outage, Refusal } from '../../failures.ts';
 import { checkParams } from '../../hooks/results.ts';
 import { type Answer, readResult } from '../../protocols/service.ts';
 import type { SourceParts } from '../source.ts';
 import { checkEmptyFifo, checkPop, holdsList, recordsWithParams } from './pop-mistakes.ts';
 import { type FifoRecord, readRecords, recordsIn } from './record.ts';
+
+/** A record that is in the queue. `id` is its message's. */
+export interface Published {
+  record: FifoRecord;
+  id: string;
+}
 
 /** Pop and mark, as the settings and the hooks describe them. */
 export class OutboxSteps {
@@ -36,14 +42,45 @@ export class OutboxSteps {
     });
   }
 
-  /** Resolves once the source has said that the record is no longer pending. `id` is its message's. */
-  mark(record: FifoRecord, id: string): Promise<void> {
+  /**
+   * Resolves once the source has answered, to its refusals of single records of a batch, each in its record's place.
+   * The others are no longer pending. Without `AES_BATCH_SIZE` it takes one record.
+   */
+  mark(batch: Published[]): Promise<(Refusal | undefined)[]> {
     const { settings, hooks, runner } = this.#parts;
-    const classic: Occasion['classic'] = () => ['fifo_id', record.id, { fifo_id: record.value.fifo_id as Json }];
-    return runner.run('mark', (signal) => {
+    return runner.run('mark', async (signal) => {
+      if (settings.AES_BATCH_SIZE) {
+        const { confirmEach } = await import('../../calls/batch-verdict.ts');
+        return (await confirmEach(this.#mark, this.#batchOccasion(batch, signal), batch.length)).refusals;
+      }
+      const { record, id } = batch[0] as Published;
+      const classic: Occasion['classic'] = () => ['fifo_id', record.id, { fifo_id: record.value.fifo_id as Json }];
       const occasion = { scope: recordScope(settings, record, id), signal, classic };
-      return hooks.mark(record, signal, async () => void (await confirm(this.#mark, occasion)));
+      await hooks.mark(record, signal, async () => void (await confirm(this.#mark, occasion)));
+      return [];
     });
+  }
+
+  /** What the mark of a batch would send, as JSON. */
+  previewMark(batch: Published[]): Promise<string> {
+    return this.#parts.runner.run('mark', async (signal) => {
+      const args = await this.#mark.arguments(this.#batchOccasion(batch, signal));
+      return 'mapped' in args ? stringifyJson(args.mapped) : String(args.named);
+    });
+  }
+
+  #batchOccasion(batch: Published[], signal: AbortSignal): Occasion {
+    const text = (): string => `[${batch.map(({ record }) => record.text).join()}]`;
+    const scope = scopeOf(this.#parts.settings, () => batch.map(({ record }) => record.value), {
+      ids: () => batch.map(({ id }) => id),
+      params: () => batch.map(({ record }) => record.params ?? null),
+      text,
+    });
+    const classic: Occasion['classic'] = () => {
+      const body = Buffer.from(text());
+      return ['fifo_id', body, body];
+    };
+    return { scope, signal, classic };
   }
 
   async #callPop(signal: AbortSignal): Promise<FifoRecord[]> {
