@@ -20,20 +20,20 @@ import {
 
 const TURNS = 3;
 
-/** Runs each entrant in turn, after a turn that warms up. It prints their median rates. */
+/** Runs each entrant in turn, after a turn that warms up. It prints their median rates, and how they compare with the first. */
 async function inTurns(entrants, turns = TURNS) {
   const results = Object.fromEntries(Object.keys(entrants).map((name) => [name, []]));
   for (let turn = 0; turn <= turns; turn++) {
     for (const [name, { link, count }] of Object.entries(entrants)) results[name].push(await link.rate(count));
   }
-  console.table(
-    Object.fromEntries(
-      Object.entries(results).map(([name, [, ...rates]]) => [
-        name,
-        { 'records/s': median(rates), turns: rates.join(' ') },
-      ]),
-    ),
-  );
+  const table = {};
+  let first;
+  for (const [name, [, ...rates]] of Object.entries(results)) {
+    const rate = median(rates);
+    first ??= rate;
+    table[name] = { 'records/s': rate, 'times the first': (rate / first).toFixed(2), turns: rates.join(' ') };
+  }
+  console.table(table);
 }
 
 async function ours(count, options, env) {
@@ -41,10 +41,17 @@ async function ours(count, options, env) {
   return { link, count, site: await siteUp(link.endpoints('q'), env) };
 }
 
-async function rates() {
+async function theirs() {
   const rabbit = await startBroker('rabbitmq');
-  const baseline = { link: await systems(), count: 1000 };
-  const relay = baseline.link.startBaseline(rabbit, 'baseline');
+  const link = await systems();
+  const relay = link.startBaseline(rabbit, 'baseline');
+  return { link, count: 1000, site: { stop: () => Promise.all([...relay, rabbit].map((child) => child.stop())) } };
+}
+
+const stopAll = (entrants) => Promise.all(Object.values(entrants).map(({ site }) => site?.stop()));
+
+async function rates() {
+  const baseline = await theirs();
   const entrants = {
     baseline,
     classic: await ours(4000),
@@ -61,9 +68,7 @@ async function rates() {
     };
   }
   console.table(delays);
-  await Promise.all(
-    [...relay, rabbit, ...Object.values(entrants).flatMap(({ site }) => site ?? [])].map((child) => child.stop()),
-  );
+  await stopAll(entrants);
   const wsdl = baseline.link.endpoints('q')['q-out'].AES_SERVICE_WSDL;
   console.table(
     JSON.parse(await text(start(process.execPath, [join(root, 'bench/limits.mjs'), wsdl], {}, 'pipe').stdout)),
@@ -72,7 +77,19 @@ async function rates() {
 
 async function compare(entrants, turns) {
   await inTurns(entrants, turns);
-  await Promise.all(Object.values(entrants).map(({ site }) => site.stop()));
+  await stopAll(entrants);
+}
+
+const batches = async () =>
+  compare({ baseline: await theirs(), 'lists and batches of 100': await ours(40_000, { list: 100, batch: 100 }) });
+
+/** Each turn has a new site, while the baseline stays warm. */
+async function first() {
+  const rate = async (count) => {
+    const { link, site } = await ours();
+    return link.rate(count).finally(site.stop);
+  };
+  await compare({ baseline: await theirs(), "a new site's first 4,000": { link: { rate }, count: 4000 } });
 }
 
 const slow = async () =>
@@ -193,5 +210,5 @@ async function soak() {
   await site.stop();
 }
 
-const usual = { rates, slow, trace, footprint, scale, large, fifty };
+const usual = { rates, batches, first, slow, trace, footprint, scale, large, fifty };
 await runParts({ ...usual, soak }, Object.keys(usual));

@@ -43,9 +43,12 @@ export class Source {
     return documentOf(Number(n), this.size);
   }
 
-  mark(n) {
-    if (Number(n) > this.marked + 1) this.outOfTurn++;
-    this.marked = Math.max(this.marked, Number(n));
+  /** Takes one id, or a JSON list of them. */
+  mark(ids) {
+    for (const n of [JSON.parse(ids)].flat()) {
+      if (n > this.marked + 1) this.outOfTurn++;
+      this.marked = Math.max(this.marked, n);
+    }
     return 'OK';
   }
 }

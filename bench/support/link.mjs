@@ -4,24 +4,30 @@ import { setTimeout } from 'node:timers/promises';
 import { documentOf, KEYS, Source, serve } from './business.mjs';
 import { api, freePort, root, siteFolder, start, startAes, until } from './processes.mjs';
 
-/** A source and a target that checks what it gets. With `concurrent`, order is kept per key. */
-export async function systems({ latency = 0, concurrent = false, ...options } = {}) {
+const MARK_LIST = '{ "user": $user, "pass": $password, "fifo_id": $string([fifo_id]) }';
+
+/** A source and a target that checks what it gets. With `concurrent`, order is kept per key. With `batch`, both take lists. */
+export async function systems({ latency = 0, concurrent = false, batch = 0, ...options } = {}) {
   const source = new Source(options);
   const last = new Map();
   const target = {
     received: 0,
     arrived: () => {},
     put(data) {
-      const n = Number.parseInt(data.slice(5), 10);
-      const [lane, step] = concurrent ? [n % KEYS, KEYS] : [0, 1];
-      if (data !== documentOf(n, source.size) || (last.has(lane) && last.get(lane) !== n - step))
-        throw new Error(`record ${n} is changed, repeated or out of order`);
-      last.set(lane, n);
-      target.received++;
-      target.arrived(n);
+      // No document holds `},{`.
+      for (const document of batch ? data.slice(1, -1).split(/,(?<=\},)(?=\{)/) : [data]) take(document);
       return latency ? setTimeout(latency, 'OK') : 'OK';
     },
   };
+  function take(document) {
+    const n = Number.parseInt(document.slice(5), 10);
+    const [lane, step] = concurrent ? [n % KEYS, KEYS] : [0, 1];
+    if (document !== documentOf(n, source.size) || (last.has(lane) && last.get(lane) !== n - step))
+      throw new Error(`record ${n} is changed, repeated or out of order`);
+    last.set(lane, n);
+    target.received++;
+    target.arrived(n);
+  }
   // Between its turns an entrant's empty pops are held back, so that its polling does not slow the others.
   let resting = false;
   const held = (step, effect) =>
@@ -34,11 +40,17 @@ export async function systems({ latency = 0, concurrent = false, ...options } = 
     source,
     target,
     endpoints: (name) => ({
-      [`${name}-out`]: { ...from, AES_DIRECTION: 'outbound', AES_QUEUE: name },
+      [`${name}-out`]: {
+        ...from,
+        AES_DIRECTION: 'outbound',
+        AES_QUEUE: name,
+        ...(batch && { AES_BATCH_SIZE: batch, AES_MARK_REQUEST: MARK_LIST }),
+      },
       [`${name}-in`]: {
         ...to,
         AES_DIRECTION: 'inbound',
         AES_QUEUE: name,
+        ...(batch && { AES_BATCH_SIZE: batch }),
         ...(concurrent && { AES_CONCURRENCY: 16, AES_ORDER_KEY: 'key' }),
       },
     }),

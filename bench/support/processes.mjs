@@ -8,7 +8,8 @@ import { setTimeout } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
 
 export const root = fileURLToPath(new URL('../..', import.meta.url));
-export const AES = join(root, 'dist/cli/aes.js');
+/** `BENCH_BUILD` names another build's folder, to compare with. */
+export const AES = join(process.env.BENCH_BUILD ?? root, 'dist/cli/aes.js');
 export const TOKEN = 'bench-token';
 export const LOGIN = { AES_BROKER_USER: 'guest', AES_BROKER_PASSWORD: 'guest', AES_ADMIN_TOKEN: TOKEN };
 
