@@ -1,5 +1,5 @@
 # The demo. The supervisor adds one container for each folder in the site's endpoints/.
-name: asyncendpoint
+name: asyncendpoint${AES_PROFILE:+-${AES_PROFILE}}
 
 x-part: &part
   image: ${AES_IMAGE:-asyncendpoint}
@@ -16,6 +16,7 @@ x-part: &part
 
 x-site: &site
   AES_SITE: /site
+  AES_PROFILE: ${AES_PROFILE:-}
   AES_SECRETS_DIR: /secrets
   AES_LOG_FORMAT: text
 

@@ -1,5 +1,5 @@
 import { inspect } from 'node:util';
-import { Command, CommanderError } from 'commander';
+import { Command, CommanderError, InvalidArgumentError } from 'commander';
 import { codeOf } from '../common/errors.ts';
 import { EXIT_BAD_SETTINGS, FatalError } from '../common/lifecycle.ts';
 import { version } from '../common/package.ts';
@@ -52,6 +52,8 @@ async function program(typed = ''): Promise<Command> {
   const aes = new Command('aes')
     .description('AsyncEndpoint links business systems that only offer web services, through a durable queue.')
     .version(version)
+    .option('--profile <name>', 'lay aes.NAME.env and endpoint.NAME.env over the settings (default: AES_PROFILE)', chooseProfile)
+    .configureHelp({ showGlobalOptions: true })
     .exitOverride()
     .configureOutput({ outputError: (text, write) => write(usageFailure(text)) })
     .showHelpAfterError('(add --help for usage)')
@@ -66,6 +68,14 @@ async function program(typed = ''): Promise<Command> {
     }
   }
   return aes;
+}
+
+/** The flag stands for the variable, which is where the commands look. */
+function chooseProfile(name: string): string {
+  // An unset variable in a script must not choose production.
+  if (!/^[\w-]+$/.test(name)) throw new InvalidArgumentError('A profile is a name such as test.');
+  process.env.AES_PROFILE = name;
+  return name;
 }
 
 /** Commander quotes what was typed. Only the line ends around its suggestion are its own. */

@@ -1,5 +1,7 @@
 import type { Command } from 'commander';
 import { ApiClient, ApiError, NoAnswer } from '../common/http/api-client.ts';
+import type { SiteStatus } from '../common/contracts/site-status.ts';
+import { usageError } from './output.ts';
 import { SITE_OPTION } from './command.ts';
 
 export interface SupervisorOptions {
@@ -19,8 +21,13 @@ export function withSupervisorOptions(command: Command): Command {
 /** The supervisor of the site in this folder, or the one that the options or the environment name. */
 export async function supervisorOf({ url, site }: SupervisorOptions): Promise<ApiClient> {
   const { supervisorAccess } = await import('./settings/supervisor-access.ts');
-  const { address, token } = supervisorAccess(site, url);
-  return new ApiClient('the supervisor', `${address}/api/v1`, token, { part: 'supervisor' });
+  const { address, token, profile } = supervisorAccess(site, url);
+  const supervisor = new ApiClient('the supervisor', `${address}/api/v1`, token, { part: 'supervisor' });
+  // With the port and the token of aes.env, a command for a test would reach production.
+  if (profile && (await supervisor.get<SiteStatus>('/status')).profile !== profile) {
+    throw usageError(`the site at ${address} does not run the profile ${profile}. Give the profile its own AES_HTTP_PORT, or use --url.`);
+  }
+  return supervisor;
 }
 
 /** Wraps an action, to add the way out to the two failures that every call of the supervisor can meet. */

@@ -13,7 +13,9 @@ export function define(command: Command): void {
 
 async function init(folder = '.', { demo = false }: { demo?: boolean } = {}): Promise<void> {
   const { IGNORED, siteSkeleton } = await import('../scaffold/site-skeleton.ts');
-  const files = siteSkeleton(demo);
+  const { chosenProfile } = await import('../settings/site-variables.ts');
+  const profile = chosenProfile();
+  const files = siteSkeleton(folder, demo, profile);
   const kept = createFiles(folder, files);
   createFolder(join(folder, 'endpoints'));
   for (const name of files.keys()) printLines(`${kept.includes(name) ? 'kept   ' : 'created'} ${join(folder, name)}`);
@@ -22,6 +24,7 @@ async function init(folder = '.', { demo = false }: { demo?: boolean } = {}): Pr
 
   printLines('', 'Next:');
   if (folder !== '.') printLines(`  cd ${shellWord(folder)}`);
+  if (profile) printLines(`  export AES_PROFILE=${shellWord(profile)}`);
   if (!demo) printLines('  aes new    # once for each endpoint');
   printLines('  aes up     # or: docker compose up');
 }

@@ -4,9 +4,10 @@ import { fileURLToPath, pathToFileURL } from 'node:url';
 import { catalogue } from '../../common/settings/catalogue.ts';
 import { ENDPOINT_FILE } from '../../common/settings/endpoint-folder.ts';
 import { envLine } from '../../common/settings/env-file.ts';
+import { GUARDED, profileFile } from '../../common/settings/profiles.ts';
 import { settingName } from '../../common/settings/variables.ts';
 import { decodeSaved, printable } from '../../common/text.ts';
-import { fileValue } from '../settings/named-files.ts';
+import { fileValue, namedFile } from '../settings/named-files.ts';
 import { type Files, SECRET_ENDING } from './files.ts';
 
 const fileStem = (setting: string): string => setting.replace(/^AES_/, '').toLowerCase().replaceAll('_', '-');
@@ -58,8 +59,16 @@ export class EndpointDraft {
     this.set(name, fileValue(name, this.#add(file, content)));
   }
 
-  files(): Files {
-    return new Map([[ENDPOINT_FILE, `${this.#lines.join('\n')}\n`], ...this.#files]);
+  /** Under a profile the addresses are the profile's, so that production does not get a test's. */
+  files(profile?: string): Files {
+    const isProfiles = (line: string): boolean => {
+      const name = settingName(line.split('=', 1)[0] ?? '');
+      const isWsdlFile = namedFile(name, this.get(name) ?? '') !== undefined;
+      return profile !== undefined && GUARDED.includes(name) && !isWsdlFile;
+    };
+    const files: Files = new Map([[ENDPOINT_FILE, `${this.#lines.filter((line) => !isProfiles(line)).join('\n')}\n`]]);
+    if (profile) files.set(profileFile('endpoint', profile), `${this.#lines.filter(isProfiles).join('\n')}\n`);
+    return new Map([...files, ...this.#files]);
   }
 
   /** Returns the file's name, which gets a number if another file has it. Some file systems ignore case. */

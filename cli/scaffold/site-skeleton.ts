@@ -1,8 +1,9 @@
 import { readdirSync, readFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { basename, join, resolve } from 'node:path';
 import { parse, stringify } from 'yaml';
 import { packageRoot } from '../../common/package.ts';
 import { ENDPOINT_FILE } from '../../common/settings/endpoint-folder.ts';
+import { profileFile } from '../../common/settings/profiles.ts';
 import { type Files, SECRET_ENDING } from './files.ts';
 
 export const IGNORED = ['/data/', '*.db', `*${SECRET_ENDING}`, '*.key', '*.p12', '*.pfx'];
@@ -18,13 +19,21 @@ const SITE_SETTINGS = `# Settings of the site, and defaults for all its endpoint
 #AES_BROKER_PASSWORD_FILE=broker-password${SECRET_ENDING}
 `;
 
+const PROFILE_SETTINGS = `# What this profile lays over aes.env. An endpoint's own addresses go into a file like this in its folder.
+
+# Ports of its own, for "aes up" beside production.
+#AES_HTTP_PORT=8180
+#AES_STOMP_PORT=61713
+`;
+
 /** The files of a new site. */
-export function siteSkeleton(demo: boolean): Files {
+export function siteSkeleton(folder: string, demo: boolean, profile?: string): Files {
   const files: Files = new Map([
     ['aes.env', SITE_SETTINGS],
-    ['docker-compose.yml', composeFile(demo)],
+    ['docker-compose.yml', composeFile(folder, demo)],
     ['.gitignore', `# Queues, backups, passwords and private keys stay out of git.\n${IGNORED.join('\n')}\n`],
   ]);
+  if (profile) files.set(profileFile('aes', profile), PROFILE_SETTINGS);
   if (!demo) return files;
   const site = join(packageRoot, 'services/demo/site');
   const endpoints = readdirSync(join(site, 'endpoints')).map((name) => `endpoints/${name}/${ENDPOINT_FILE}`);
@@ -42,12 +51,13 @@ interface Service {
 const DEMO_SITE = /^\.\/services\/demo\/site(?=[:/])/;
 
 const COMPOSE_HEADING = `# Runs this site: docker compose up. The supervisor adds one container for each folder in endpoints/.
+# With AES_PROFILE=test before that command, the profile runs with containers and volumes of its own.
 # The image is "asyncendpoint", or the one that AES_IMAGE names. Build or pull it first.
 # The supervisor holds the Docker socket, which is as good as root on the host.
 `;
 
-/** The package's own Compose file, made over for a site. It has no name, so Compose takes the folder's. */
-function composeFile(demo: boolean): string {
+/** The package's own Compose file, made over for a site. Without a profile its name is blank, so Compose takes the folder's. */
+function composeFile(folder: string, demo: boolean): string {
   const own: { services: Record<string, Service>; volumes: Record<string, unknown> } = parse(
     readFileSync(join(packageRoot, 'docker-compose.yml'), 'utf8'),
     { merge: true },
@@ -64,7 +74,9 @@ function composeFile(demo: boolean): string {
   const volumes = Object.fromEntries(
     Object.entries(own.volumes).filter(([name]) => mounts.some((mount) => mount.startsWith(`${name}:`))),
   );
+  const site = basename(resolve(folder)).toLowerCase().replace(/[^\w-]|^[_-]+/g, '') || 'site';
+  const name = `\${AES_PROFILE:+${site}-\${AES_PROFILE}}`;
   return (
-    COMPOSE_HEADING + stringify({ services, volumes }, { aliasDuplicateObjects: false, lineWidth: 0, nullStr: '' })
+    COMPOSE_HEADING + stringify({ name, services, volumes }, { aliasDuplicateObjects: false, lineWidth: 0, nullStr: '' })
   );
 }

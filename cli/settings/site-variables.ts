@@ -3,7 +3,9 @@ import { readEnvFile } from '../../common/settings/env-file.ts';
 import { isAbsent } from '../../common/settings/optional-files.ts';
 import { siteSettings } from '../../common/settings/part.ts';
 import type { ReadOptions } from '../../common/settings/read.ts';
-import { fromEnvironment, overlay, type Variables, variablesOf } from '../../common/settings/variables.ts';
+import { fromEnvironment, overlay, SettingsError, type Variables, variablesOf } from '../../common/settings/variables.ts';
+import { isFromProfile, profileLayer, profileOf, refuseChoiceIn } from '../../common/settings/profiles.ts';
+import { checkProfile, guardParts } from './site-profile.ts';
 import { siteSecrets } from './site-secrets.ts';
 
 const LOGIN_FILES = { AES_BROKER_USER_FILE: 'broker-user', AES_BROKER_PASSWORD_FILE: 'broker-password' };
@@ -11,6 +13,10 @@ const LOGIN_FILES = { AES_BROKER_USER_FILE: 'broker-user', AES_BROKER_PASSWORD_F
 /** The folder of the site that a command is about. `option` is what the person named. */
 export function chosenSite(option: string | undefined): string {
   return option || process.env.AES_SITE || '.';
+}
+
+export function chosenProfile(): string | undefined {
+  return process.env.AES_PROFILE || undefined;
 }
 
 /**
@@ -29,15 +35,42 @@ export function locateSite(environment: Variables): {
   secrets: string | undefined;
 } {
   const site = environment.get('AES_SITE')?.value;
-  const variables = overlay(site ? siteFileVariables(site) : new Map(), environment);
-  const inSite = (path: string): string => (isAbsolute(path) ? path : join(site ?? '.', path));
+  const variables = layered(site, environment);
+  const data = folderOf('AES_DATA_DIR', variables, site);
+  const hasOwnPlace = Boolean(variables.get('AES_SECRETS_DIR')?.value);
+  const secrets = hasOwnPlace ? folderOf('AES_SECRETS_DIR', variables, site) : site && join(data, 'secrets');
+  variables.set('AES_DATA_DIR', { ...variables.get('AES_DATA_DIR'), value: data });
+  return { variables, data, secrets };
+}
 
-  const written = variables.get('AES_DATA_DIR');
-  const data = inSite(written?.value || (siteSettings.AES_DATA_DIR.default ?? ''));
-  variables.set('AES_DATA_DIR', { ...written, value: data });
+/** A profile has a folder inside the site's usual one, unless its own file names another. */
+function folderOf(name: 'AES_DATA_DIR' | 'AES_SECRETS_DIR', variables: Variables, site = '.'): string {
+  const pathIn = (layer: Variables): string => {
+    const path = layer.get(name)?.value || (siteSettings[name].default ?? '');
+    return isAbsolute(path) ? path : join(site, path);
+  };
+  const folder = pathIn(variables);
+  const profile = profileOf(variables);
+  if (!profile) return folder;
+  const variable = variables.get(name);
+  const usual = pathIn(siteFileVariables(site, undefined));
+  const isOwn = variable && isFromProfile(variable, profile) && resolve(folder) !== resolve(usual);
+  return isOwn ? folder : join(folder, 'profiles', profile);
+}
 
-  const chosen = variables.get('AES_SECRETS_DIR')?.value;
-  return { variables, data, secrets: chosen ? inSite(chosen) : site && join(data, 'secrets') };
+/** A site's files under the environment, which chooses the profile. */
+function layered(site: string | undefined, environment: Variables): Variables {
+  const profile = profileOf(environment);
+  if (!site) return withoutProfile(environment);
+  const variables = overlay(siteFileVariables(site, profile), environment);
+  if (profile) guardParts(variables, profile);
+  return variables;
+}
+
+/** For what reads no site's files. Throws a SettingsError if a profile is chosen, which would go unheeded. */
+export function withoutProfile(environment: Variables): Variables {
+  if (!profileOf(environment)) return environment;
+  throw new SettingsError(['a profile needs a site, and this is not part of one. Leave out --profile and AES_PROFILE.']);
 }
 
 /** Says where a site's relative paths start. */
@@ -61,16 +94,25 @@ export function siteEnvironment(site: string): Variables {
   return overlay(fromEnvironment(process.env), variablesOf({ AES_SITE: site }));
 }
 
-/** What a site's `aes.env` holds, if it has one. */
-export function siteFileVariables(site: string): Variables {
+/** What a site's `aes.env` holds, if it has one, under the profile's file. A blank there removes a setting. */
+export function siteFileVariables(site: string, profile: string | undefined): Variables {
   const file = join(site, 'aes.env');
-  return isAbsent(file) ? new Map() : readEnvFile(file);
+  const usual: Variables = isAbsent(file) ? new Map() : readEnvFile(file);
+  if (!profile) return refuseChoiceIn(usual);
+  checkProfile(site, profile);
+  return refuseChoiceIn(withoutBlanks(overlay(usual, profileLayer(site, 'aes', profile))));
+}
+
+/** A site's files under the chosen profile, and nothing else of the environment. */
+export function filedVariables(site: string): Variables {
+  const profile = chosenProfile();
+  return layered(site, variablesOf(profile ? { AES_PROFILE: profile } : {}));
 }
 
 /** A site's `aes.env` under the environment. Unlike `siteVariables`, it generates no secrets. */
 export function writtenVariables(site: string | undefined): Variables {
   if (site === undefined) return fromEnvironment(process.env);
-  return overlay(siteFileVariables(site), siteEnvironment(site));
+  return layered(site, siteEnvironment(site));
 }
 
 /** A blank that has a flaw stays, to be reported. */

@@ -6,13 +6,13 @@ import { readSettings } from '../../common/settings/read.ts';
 import { overlay, variablesOf } from '../../common/settings/variables.ts';
 import { usageError } from '../output.ts';
 import { reachableHost } from './site-parts.ts';
-import { chosenSite, locateSite, siteEnvironment, siteFile } from './site-variables.ts';
+import { chosenProfile, chosenSite, locateSite, siteEnvironment, siteFile } from './site-variables.ts';
 
 /** Where a site's supervisor listens, and its token. `site` and `url` are the flags of those names. */
 export function supervisorAccess(
   site: string | undefined,
   url: string | undefined,
-): { address: string; token: string } {
+): { address: string; token: string; profile: string | undefined } {
   const environment = overlay(siteEnvironment(chosenSite(site)), variablesOf(url ? { AES_URL: url } : {}));
   const { variables, secrets = '.' } = locateSite(environment);
   const tokenFile = resolve(secrets, 'admin-token');
@@ -25,5 +25,5 @@ export function supervisorAccess(
   }
   const listener = authority(reachableHost(settings.AES_HOST), settings.AES_HTTP_PORT || 8080);
   const address = settings.AES_URL?.href.replace(/\/$/, '') ?? `http://${listener}`;
-  return { address, token: settings.AES_ADMIN_TOKEN };
+  return { address, token: settings.AES_ADMIN_TOKEN, profile: chosenProfile() };
 }

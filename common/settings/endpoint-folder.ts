@@ -4,6 +4,8 @@ import { fileFailure } from '../errors.ts';
 import { ENDPOINT_NAME, ENDPOINT_NAME_RULE, type EndpointSettings, endpointSchema } from './endpoint.ts';
 import { readEnvFile } from './env-file.ts';
 import { isAbsent } from './optional-files.ts';
+import { asOmission, omissions, profileFile, profileLayer, profileOf, refuseChoiceIn } from './profiles.ts';
+import { flag } from './types.ts';
 import { readSettings } from './read.ts';
 import { only, overlay, SettingsError, type Variables } from './variables.ts';
 
@@ -39,12 +41,39 @@ function mayBeFolder(path: string): boolean {
   }
 }
 
-/** The variables of the endpoint in this folder, over those of its site. Throws a SettingsError. */
+/** The variables of the endpoint in this folder, over those of its site, under the site's profile. Throws a SettingsError. */
 export function endpointVariables(folder: string, site: Variables): Variables {
+  const variables = layeredVariables(folder, site);
+  const profile = profileOf(site);
+  if (!profile) return variables;
+  const file = join(folder, profileFile('endpoint', profile));
+  for (const [name, variable] of omissions(folder, variables, profile))
+    variables.set(name, asOmission(name, variable, profile, file));
+  return variables;
+}
+
+/** Whether it is disabled, and has no addresses of the profile's. It is then no part of the site, so nobody can start it. */
+export function isLeftOut(folder: string, site: Variables): boolean {
+  const profile = profileOf(site);
+  if (!profile) return false;
+  try {
+    const variables = layeredVariables(folder, site);
+    const isDisabled = flag.safeParse(variables.get('AES_ENABLED')?.value).data === false;
+    return isDisabled && omissions(folder, variables, profile).length > 0;
+  } catch {
+    // That is reported when its settings are read.
+    return false;
+  }
+}
+
+function layeredVariables(folder: string, site: Variables): Variables {
   const name = basename(resolve(folder));
   if (!ENDPOINT_NAME.test(name))
     throw new SettingsError([`${folder}: an endpoint's name is ${ENDPOINT_NAME_RULE}. Rename the folder.`]);
-  const own = readEnvFile(join(folder, ENDPOINT_FILE));
+  const layer = profileLayer(folder, 'endpoint', profileOf(site));
+  const own = refuseChoiceIn(overlay(readEnvFile(join(folder, ENDPOINT_FILE)), layer));
+  // A profile that clears the endpoint's broker means the site's.
+  for (const [setting, { value, flaw }] of layer) if (setting.startsWith('AES_BROKER_') && !value && !flaw) own.delete(setting);
   const written = own.get('AES_NAME');
   if (!written?.value) own.set('AES_NAME', { value: name });
   else if (written.value !== name) written.flaw = `AES_NAME must be the folder's name, ${name}. Remove the line.`;

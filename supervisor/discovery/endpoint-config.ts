@@ -5,6 +5,7 @@ import { catalogue } from '../../common/settings/catalogue.ts';
 import type { EndpointSettings } from '../../common/settings/endpoint.ts';
 import { ENDPOINT_FILE, endpointSettings, endpointVariables } from '../../common/settings/endpoint-folder.ts';
 import { readValueFile } from '../../common/settings/env-file.ts';
+import { profileFile, profilesIn } from '../../common/settings/profiles.ts';
 import { secretPath } from '../../common/settings/read.ts';
 import { tableFiles } from '../../common/settings/tables.ts';
 import { settingName, type Variables } from '../../common/settings/variables.ts';
@@ -46,7 +47,8 @@ export function readConfig(
 
   const settings = endpointSettings(folder, variables);
   const environment: Record<string, string> = {};
-  const consumedFiles = [resolve(folder, ENDPOINT_FILE)];
+  const profileFiles = profilesIn(folder, 'endpoint').map((profile) => profileFile('endpoint', profile));
+  const consumedFiles = [ENDPOINT_FILE, ...profileFiles].map((file) => resolve(folder, file));
   for (const [key, variable] of variables) {
     const setting = settingName(key);
     if (!variable.value || !catalogue.has(setting)) continue;

@@ -2,7 +2,7 @@ import { createHmac } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { fileFailure } from '../../common/errors.ts';
-import { endpointFolders } from '../../common/settings/endpoint-folder.ts';
+import { endpointFolders, isLeftOut } from '../../common/settings/endpoint-folder.ts';
 import { SettingsError, type Variables } from '../../common/settings/variables.ts';
 import { type EndpointConfig, foreignConfig, readConfig } from './endpoint-config.ts';
 
@@ -34,7 +34,8 @@ export function scanSite(site: string, siteVariables: () => Variables, adminToke
 
   return () => {
     const inherited = siteVariables();
-    known = new Map(endpointFolders(site).map((folder) => [basename(folder), find(folder, inherited)]));
+    const folders = endpointFolders(site).filter((folder) => !isLeftOut(folder, inherited));
+    known = new Map(folders.map((folder) => [basename(folder), find(folder, inherited)]));
     return known;
   };
 }

@@ -4,7 +4,7 @@ import { fileFailure } from '../../../common/errors.ts';
 import { createLog } from '../../../common/logging/log.ts';
 import { trusted } from '../../../common/net/trust.ts';
 import { type EndpointSettings, endpointSchema } from '../../../common/settings/endpoint.ts';
-import { ENDPOINT_FILE, endpointFolders, endpointVariables } from '../../../common/settings/endpoint-folder.ts';
+import { ENDPOINT_FILE, endpointFolders, endpointVariables, isLeftOut } from '../../../common/settings/endpoint-folder.ts';
 import { readEnvFile } from '../../../common/settings/env-file.ts';
 import { isAbsent } from '../../../common/settings/optional-files.ts';
 import { readSettings } from '../../../common/settings/read.ts';
@@ -13,9 +13,9 @@ import { checkEndpoint } from '../../../services/adapter/tools.ts';
 import { loadHooksIn } from '../../load-hooks.ts';
 import { terminal, usageError } from '../../output.ts';
 import { plannedParts, type SiteParts } from '../../settings/site-parts.ts';
-import { siteAround, writtenVariables } from '../../settings/site-variables.ts';
+import { chosenProfile, siteAround, writtenVariables } from '../../settings/site-variables.ts';
 import { sharedSourceWarnings } from './shared-sources.ts';
-import { fileWarnings, type InspectedEndpoint, nameWarnings, queueWarnings, resultWarnings } from './warnings.ts';
+import { composeWarnings, fileWarnings, type InspectedEndpoint, nameWarnings, queueWarnings, resultWarnings } from './warnings.ts';
 
 /** All that can be known without the network. */
 export class Inspection {
@@ -39,15 +39,22 @@ export class Inspection {
   async #wholeSite(site: string): Promise<void> {
     const folders = endpointFolders(site);
     const inherited = await this.#site(site);
-    for (const folder of folders) await this.#endpointFolder(folder, inherited);
+    if (!inherited) return;
+    for (const folder of folders) if (!isLeftOut(folder, inherited)) await this.#endpointFolder(folder, inherited);
+    this.#warn(composeWarnings(site));
     if (folders.length === 0) this.warnings.add('the site has no endpoints. "aes new" makes one.');
     this.#warn(queueWarnings(this.endpoints));
     this.#warn(await sharedSourceWarnings(this.endpoints));
   }
 
-  /** Resolves to what its endpoints inherit. `alone` stands for the site's file and the environment. */
-  async #site(folder: string | undefined, alone?: Variables): Promise<Variables> {
-    const variables: Variables = alone ?? (await this.#attempt(() => writtenVariables(folder))) ?? new Map();
+  /**
+   * Resolves to what its endpoints inherit, or to nothing if the chosen profile cannot be read: they would be
+   * checked as production's. `alone` stands for the site's file and the environment.
+   */
+  async #site(folder: string | undefined, alone?: Variables): Promise<Variables | undefined> {
+    const read = alone ?? (await this.#attempt(() => writtenVariables(folder)));
+    if (!read && chosenProfile()) return undefined;
+    const variables: Variables = read ?? new Map();
     if (folder !== undefined)
       this.site = { folder, variables, parts: await this.#attempt(() => plannedParts(variables)) };
     this.#warn(nameWarnings(variables));
@@ -57,10 +64,11 @@ export class Inspection {
   async #loneEndpoint(folder: string): Promise<void> {
     this.single = true;
     const inherited = await this.#site(siteAround(folder));
-    await this.#endpointFolder(folder, inherited);
+    if (inherited) await this.#endpointFolder(folder, inherited);
   }
 
   async #loneFile(file: string): Promise<void> {
+    if (chosenProfile()) throw usageError("a profile has several files. Name the site, or an endpoint's folder.");
     const variables = await this.#attempt(() => readEnvFile(file));
     if (!variables) return;
     const folder = dirname(file);

@@ -1,4 +1,5 @@
-import { dirname, isAbsolute, normalize, sep } from 'node:path';
+import { existsSync, readFileSync } from 'node:fs';
+import { dirname, isAbsolute, join, normalize, sep } from 'node:path';
 import { isDeadQueue, queueName } from '../../../common/contracts/conventions.ts';
 import { classicOperation, UNDECIDED_RESULT } from '../../../common/settings/calls.ts';
 import { isKnown } from '../../../common/settings/catalogue.ts';
@@ -8,6 +9,7 @@ import { endpointSchema } from '../../../common/settings/endpoint.ts';
 import type { Variables } from '../../../common/settings/variables.ts';
 import type { Hooks } from '../../../services/adapter/tools.ts';
 import { isVoid, portInWsdlFile } from '../../../services/adapter/tools.ts';
+import { profilesOfSite } from '../../settings/site-profile.ts';
 import { namedFile } from '../../settings/named-files.ts';
 
 export interface InspectedEndpoint {
@@ -31,6 +33,13 @@ export function nameWarnings(variables: Variables): string[] {
       warnings.push(`${origin.file}:${origin.line}: ${name} is no setting, and is ignored.`);
   }
   return warnings;
+}
+
+/** A Compose file that does not pass the profile on starts production, whatever the person has chosen. */
+export function composeWarnings(site: string): string[] {
+  const file = join(site, 'docker-compose.yml');
+  if (profilesOfSite(site).length === 0 || !existsSync(file) || readFileSync(file, 'utf8').includes('AES_PROFILE')) return [];
+  return [`${file} ignores AES_PROFILE, and always starts production. Move it away, and "aes init" writes a new one.`];
 }
 
 /** Queues that lack one of their two ends. An endpoint with a problem counts as far as its queue can be read. */

@@ -7,6 +7,7 @@ import { printable } from '../../../common/text.ts';
 import { counted, note, printLines, shellWord, usageError } from '../../output.ts';
 import { createFiles } from '../../scaffold/files.ts';
 import { siteSkeleton } from '../../scaffold/site-skeleton.ts';
+import { chosenProfile } from '../../settings/site-variables.ts';
 import { Inspection } from '../check/inspection.ts';
 import { readConf } from './perl-conf.ts';
 import { CONF, convertEndpoint } from './perl-endpoint.ts';
@@ -15,6 +16,7 @@ const NOTES_FILE = 'IMPORT-NOTES.txt';
 
 /** The old site is only read. Ends with the code for bad settings if the new one needs a hand before it can run. */
 export default async function importSite(old: string, site = `${basename(resolve(old))}-imported`): Promise<number> {
+  if (chosenProfile()) throw usageError('an imported site has no profiles yet. Leave out --profile and AES_PROFILE.');
   const folders = existsSync(join(old, 'endpoints')) ? endpointFolders(old) : [];
   if (!folders.some((folder) => existsSync(join(folder, CONF)))) {
     throw usageError(`${old} has no endpoints/*/endpoint.conf. Name the top folder of the Perl server's site.`);
@@ -23,7 +25,7 @@ export default async function importSite(old: string, site = `${basename(resolve
     throw usageError(`${site} exists already. Name a new folder: aes import ${shellWord(old)} NEW-DIR`);
   }
 
-  const files = siteSkeleton(false);
+  const files = siteSkeleton(site, false);
   const sections: [heading: string, notes: string[]][] = [['The site', siteNotes(old)]];
   const problems: string[] = [];
   let count = 0;

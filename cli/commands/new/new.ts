@@ -22,7 +22,7 @@ import { createFiles, createFolder, type Files } from '../../scaffold/files.ts';
 import { seenFrom } from '../../settings/named-files.ts';
 import { readSetOptions } from '../../settings/set-option.ts';
 import { plannedParts } from '../../settings/site-parts.ts';
-import { chosenSite, writtenVariables } from '../../settings/site-variables.ts';
+import { chosenProfile, chosenSite, writtenVariables } from '../../settings/site-variables.ts';
 import { endpointDraft } from './endpoint-files.ts';
 import { asker, type Flags, Interview } from './interview.ts';
 
@@ -59,7 +59,7 @@ export default async function newEndpoint(given: string | undefined, options: Op
   };
   const answers = await new Interview({ ...options, password }, ask, load).run(name);
   const draft = endpointDraft(answers, more, inherited);
-  const files = draft.files();
+  const files = draft.files(chosenProfile());
   install(folder, files, inherited);
 
   for (const file of files.keys()) printLines(`created ${join(folder, file)}`);
@@ -71,8 +71,9 @@ export default async function newEndpoint(given: string | undefined, options: Op
   const messageFile = answers.direction === 'inbound' ? ' MESSAGE-FILE' : '';
   printLines('', 'Next:');
   if (hasGuesses) printLines('  read the mappings, which are first guesses');
-  printLines(`  aes check --connect ${shellWord(folder)}`);
-  printLines(`  aes try ${shellWord(site === '.' ? name : folder)}${messageFile}`);
+  const profile = chosenProfile() ? ` --profile ${chosenProfile()}` : '';
+  printLines(`  aes check --connect ${shellWord(folder)}${profile}`);
+  printLines(`  aes try ${shellWord(site === '.' ? name : folder)}${messageFile}${profile}`);
 }
 
 async function pipedPassword(): Promise<string> {
@@ -93,7 +94,7 @@ function install(folder: string, files: Files, inherited: Variables): void {
     renameSync(draft, folder);
   } catch (error) {
     if (!(error instanceof SettingsError)) throw new FatalError(`cannot create ${folder}: ${fileFailure(error)}.`);
-    const problems = error.problems.map((problem) => problem.replace(/^.*?\.new-.*?endpoint\.env(:\d+)?: /, ''));
+    const problems = error.problems.map((problem) => problem.replace(/^.*?\.new-.*?endpoint[\w.-]*\.env(:\d+)?: /, '').replace(/\.new-\w+[/\\]/, ''));
     throw new SettingsError([...problems, 'Nothing was written.']);
   } finally {
     if (hidden) rmSync(hidden, { recursive: true, force: true });

@@ -5,10 +5,11 @@ import { readSettings } from '../../../common/settings/read.ts';
 import { fromEnvironment } from '../../../common/settings/variables.ts';
 import { startEndpoint } from '../../../services/adapter/endpoint.ts';
 import { terminal } from '../../output.ts';
+import { withoutProfile } from '../../settings/site-variables.ts';
 import { foreground } from './foreground.ts';
 
 export default function endpoint(): Promise<void> {
-  const settings = readSettings(endpointSchema, fromEnvironment(process.env));
+  const settings = readSettings(endpointSchema, withoutProfile(fromEnvironment(process.env)));
   const lines = new RecentLines();
   const log = createLog(settings, terminal, undefined, (line) => lines.add(line));
   return foreground(async (add) => {

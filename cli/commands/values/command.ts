@@ -10,6 +10,6 @@ export function define(command: Command): void {
   )
     .arguments('[site]')
     .option('--secrets', 'print instead the Secrets that the values name')
-    .option('--prefix <text>', "what the Secrets' names start with", 'aes')
+    .option('--prefix <text>', "what the Secrets' names start with (default: aes, or aes-PROFILE)")
     .action(lazy(() => import('./values.ts')));
 }

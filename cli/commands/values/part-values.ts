@@ -3,7 +3,6 @@ import { readdirSync, readFileSync, statSync } from 'node:fs';
 import { basename, isAbsolute, join, relative, resolve, sep } from 'node:path';
 import { fileFailure } from '../../../common/errors.ts';
 import { catalogue } from '../../../common/settings/catalogue.ts';
-import { ENDPOINT_FILE } from '../../../common/settings/endpoint-folder.ts';
 import { readValueFile } from '../../../common/settings/env-file.ts';
 import { secretPath } from '../../../common/settings/read.ts';
 import { maskedHref } from '../../../common/settings/shown.ts';
@@ -61,12 +60,17 @@ export class PartValues {
     return this;
   }
 
+  addTables(files: string[]): this {
+    for (const file of files) this.#addFile(basename(file), file, false);
+    return this;
+  }
+
   /** Takes the rest of the folder, apart from hidden files and those in `omit`. */
   addFolder(omit: Set<string>, below = ''): this {
     for (const entry of readFile(join(this.#folder, below), (folder) => readdirSync(folder).sort())) {
       const path = below + entry;
       const source = join(this.#folder, path);
-      if (entry.startsWith('.') || path === ENDPOINT_FILE || omit.has(source)) continue;
+      if (entry.startsWith('.') || omit.has(source)) continue;
       const stats = readFile(source, (file) => statSync(file));
       if (stats.isFile()) this.#addFile(path, source, !PUBLIC_FILE.test(path));
       if (!stats.isDirectory()) continue;

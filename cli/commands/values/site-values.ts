@@ -2,8 +2,10 @@ import { basename } from 'node:path';
 import { brokerSchema } from '../../../common/settings/broker.ts';
 import type { Declarations } from '../../../common/settings/declaration.ts';
 import { demoSchema } from '../../../common/settings/demo.ts';
-import { endpointFolders, endpointSettings, endpointVariables } from '../../../common/settings/endpoint-folder.ts';
-import { secretPath } from '../../../common/settings/read.ts';
+import { endpointFolders, endpointSettings, endpointVariables, isLeftOut } from '../../../common/settings/endpoint-folder.ts';
+import { tableFiles } from '../../../common/settings/tables.ts';
+import { checkTables } from '../../../services/adapter/tools.ts';
+import { filesOfSettings } from './settings-files.ts';
 import { supervisorSchema } from '../../../common/settings/supervisor.ts';
 import {
   only,
@@ -15,7 +17,7 @@ import {
 } from '../../../common/settings/variables.ts';
 import { namedFile } from '../../settings/named-files.ts';
 import { plannedParts } from '../../settings/site-parts.ts';
-import { siteFileVariables, withoutBlanks } from '../../settings/site-variables.ts';
+import { filedVariables, withoutBlanks } from '../../settings/site-variables.ts';
 import { hasKeyInQuery, PartValues, textOf } from './part-values.ts';
 import type { SecretStore } from './secret-store.ts';
 
@@ -23,12 +25,12 @@ const LOGIN = ['AES_BROKER_USER', 'AES_BROKER_PASSWORD'];
 
 /** These describe the machine that the site ran on, and the chart has its own. */
 const LEFT_TO_CHART =
-  /^AES_(NAME|((TLS|SNMP)_)?HOST|LOCAL_ADDRESS|HTTP_PORT|STOMP_(PORT|SOCKET)|SITE|(DATA|SECRETS|ENDPOINT_TOKENS)_DIR|RUNTIME|IMAGE|DOCKER_SOCKET|ENDPOINTS|BROKER_API|ADMIN_TOKEN)$/;
+  /^AES_(NAME|((TLS|SNMP)_)?HOST|LOCAL_ADDRESS|HTTP_PORT|STOMP_(PORT|SOCKET)|SITE|PROFILE|(DATA|SECRETS|ENDPOINT_TOKENS)_DIR|RUNTIME|IMAGE|DOCKER_SOCKET|ENDPOINTS|BROKER_API|ADMIN_TOKEN)$/;
 
 /** The chart's values for a site, which is only read. Throws a SettingsError with the problems of all its parts. */
 export function siteValues(site: string, store: SecretStore): object {
-  const folders = endpointFolders(site);
-  const given = withoutBlanks(siteFileVariables(site));
+  const given = withoutBlanks(filedVariables(site));
+  const folders = endpointFolders(site).filter((folder) => !isLeftOut(folder, given));
   const { broker, demo } = plannedParts(overlay(given, variablesOf({ AES_SITE: site })));
 
   const secretOf = (owner: string, names: string[]): string | undefined => {
@@ -46,7 +48,7 @@ export function siteValues(site: string, store: SecretStore): object {
   const valuesOf = (owner: string, declared: Declarations): object =>
     new PartValues(owner, site, store).addVariables(only(shared, (name) => name in declared)).values();
 
-  const { endpoints, defaults } = endpointValues(folders, given, shared, store);
+  const { endpoints, defaults } = endpointValues(site, folders, given, shared, store);
   const sections = {
     demo: demo && { enabled: true, endpoints: false, ...valuesOf('site-demo', demoSchema.settings) },
     broker: {
@@ -70,6 +72,7 @@ export function siteValues(site: string, store: SecretStore): object {
  * the chart takes over from it.
  */
 function endpointValues(
+  site: string,
   folders: string[],
   given: Variables,
   shared: Variables,
@@ -81,7 +84,7 @@ function endpointValues(
   for (const folder of folders) {
     try {
       const all = endpointVariables(folder, given);
-      endpointSettings(folder, all);
+      checkTables(endpointSettings(folder, all), folder);
       const own: Variables = new Map();
       for (const [name, variable] of only(all, (name) => !LEFT_TO_CHART.test(name))) {
         const isInherited = given.get(name) === variable;
@@ -91,7 +94,8 @@ function endpointValues(
         else own.set(name, variable);
       }
       const part = new PartValues(`site-ep-${basename(folder)}`, folder, store).addVariables(own);
-      endpoints.set(basename(folder), part.addFolder(secretFiles(given, all)).values());
+      part.addTables(tableFiles(folder, all)).addFolder(filesOfSettings(site, folder));
+      endpoints.set(basename(folder), part.values());
     } catch (error) {
       if (!(error instanceof SettingsError)) throw error;
       for (const problem of error.problems) problems.add(problem);
@@ -106,10 +110,4 @@ function externalBroker(url: string, store: SecretStore): object {
   if (!hasKeyInQuery(url)) return { url };
   const AES_BROKER_URL = store.put('site-external', 'AES_BROKER_URL', url);
   return { url: url.replace(/\?.*/s, ''), secretEnv: { AES_BROKER_URL } };
-}
-
-/** What `_FILE` settings name. Their content travels as variables. */
-function secretFiles(...layers: Variables[]): Set<string> {
-  const pointers = layers.flatMap((layer) => [...layer]).filter(([name]) => name !== settingName(name));
-  return new Set(pointers.map(([, variable]) => secretPath(variable)));
 }

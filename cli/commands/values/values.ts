@@ -1,6 +1,6 @@
 import { Document, Scalar, visit } from 'yaml';
 import { note, usageError, write } from '../../output.ts';
-import { chosenSite } from '../../settings/site-variables.ts';
+import { chosenProfile, chosenSite } from '../../settings/site-variables.ts';
 import { SecretStore } from './secret-store.ts';
 import { siteValues } from './site-values.ts';
 
@@ -8,12 +8,15 @@ const PREFIX = /^[a-z\d][a-z\d-]{0,62}$/;
 
 export default async function values(
   site: string | undefined,
-  options: { secrets?: boolean; prefix: string },
+  options: { secrets?: boolean; prefix?: string },
 ): Promise<void> {
-  if (!PREFIX.test(options.prefix)) {
+  // A test's Secrets must not replace production's.
+  const profile = chosenProfile()?.toLowerCase().replaceAll('_', '-');
+  const { prefix = profile ? `aes-${profile}` : 'aes' } = options;
+  if (!PREFIX.test(prefix)) {
     throw usageError('--prefix must be up to 63 small letters, digits and dashes, such as my-site.');
   }
-  const store = new SecretStore(options.prefix);
+  const store = new SecretStore(prefix);
   const converted = siteValues(chosenSite(site), store);
   const secrets = store.manifests();
   if (options.secrets) {
