@@ -52,7 +52,11 @@ async function program(typed = ''): Promise<Command> {
   const aes = new Command('aes')
     .description('AsyncEndpoint links business systems that only offer web services, through a durable queue.')
     .version(version)
-    .option('--profile <name>', 'lay aes.NAME.env and endpoint.NAME.env over the settings (default: AES_PROFILE)', chooseProfile)
+    .option(
+      '--profile <name>',
+      'lay aes.NAME.env and endpoint.NAME.env over the settings (default: AES_PROFILE)',
+      chooseProfile,
+    )
     .configureHelp({ showGlobalOptions: true })
     .exitOverride()
     .configureOutput({ outputError: (text, write) => write(usageFailure(text)) })

@@ -1,8 +1,8 @@
 import type { Command } from 'commander';
-import { ApiClient, ApiError, NoAnswer } from '../common/http/api-client.ts';
 import type { SiteStatus } from '../common/contracts/site-status.ts';
-import { usageError } from './output.ts';
+import { ApiClient, ApiError, NoAnswer } from '../common/http/api-client.ts';
 import { SITE_OPTION } from './command.ts';
+import { usageError } from './output.ts';
 
 export interface SupervisorOptions {
   url?: string;
@@ -24,8 +24,10 @@ export async function supervisorOf({ url, site }: SupervisorOptions): Promise<Ap
   const { address, token, profile } = supervisorAccess(site, url);
   const supervisor = new ApiClient('the supervisor', `${address}/api/v1`, token, { part: 'supervisor' });
   // With the port and the token of aes.env, a command for a test would reach production.
-  if (profile && (await supervisor.get<SiteStatus>('/status')).profile !== profile) {
-    throw usageError(`the site at ${address} does not run the profile ${profile}. Give the profile its own AES_HTTP_PORT, or use --url.`);
+  if (profile && (await supervisor.json<SiteStatus>('/status')).profile !== profile) {
+    throw usageError(
+      `the site at ${address} does not run the profile ${profile}. Give the profile its own AES_HTTP_PORT, or use --url.`,
+    );
   }
   return supervisor;
 }

@@ -53,7 +53,13 @@ export function startSupervisor(settings: SupervisorSettings, rootLog: Log, opti
       keep,
     });
     const queues = await queuesOf(settings);
-    const overview = new Overview({ fleet, overrides, queues, runtime: settings.AES_RUNTIME });
+    const overview = new Overview({
+      fleet,
+      overrides,
+      queues,
+      runtime: settings.AES_RUNTIME,
+      profile: settings.AES_PROFILE,
+    });
     const actions = new Actions({ fleet, overrides, queues, trace, log, runtime: settings.AES_RUNTIME });
 
     const shell = await startWebApp({
@@ -79,9 +85,10 @@ export function startSupervisor(settings: SupervisorSettings, rootLog: Log, opti
     }
 
     const addresses = [shell.url, ...(https ? [`https://${https.address}`] : [])];
+    const profile = settings.AES_PROFILE ? ` under the profile ${settings.AES_PROFILE}` : '';
     log.info(
       { url: shell.url, addresses },
-      `supervising ${fleet.all().length} endpoints. Open the console at ${addresses.join(' or ')}; ${tokenAdvice(settings, options)}`,
+      `supervising ${fleet.all().length} endpoints${profile}. Open the console at ${addresses.join(' or ')}; ${tokenAdvice(settings, options)}`,
     );
     return { url: shell.url, stop: () => teardown.run() };
   });

@@ -74,9 +74,13 @@ function composeFile(folder: string, demo: boolean): string {
   const volumes = Object.fromEntries(
     Object.entries(own.volumes).filter(([name]) => mounts.some((mount) => mount.startsWith(`${name}:`))),
   );
-  const site = basename(resolve(folder)).toLowerCase().replace(/[^\w-]|^[_-]+/g, '') || 'site';
+  const site =
+    basename(resolve(folder))
+      .toLowerCase()
+      .replace(/[^\w-]|^[_-]+/g, '') || 'site';
   const name = `\${AES_PROFILE:+${site}-\${AES_PROFILE}}`;
   return (
-    COMPOSE_HEADING + stringify({ name, services, volumes }, { aliasDuplicateObjects: false, lineWidth: 0, nullStr: '' })
+    COMPOSE_HEADING +
+    stringify({ name, services, volumes }, { aliasDuplicateObjects: false, lineWidth: 0, nullStr: '' })
   );
 }

@@ -2,9 +2,15 @@ import { basename, dirname, isAbsolute, join, resolve } from 'node:path';
 import { readEnvFile } from '../../common/settings/env-file.ts';
 import { isAbsent } from '../../common/settings/optional-files.ts';
 import { siteSettings } from '../../common/settings/part.ts';
-import type { ReadOptions } from '../../common/settings/read.ts';
-import { fromEnvironment, overlay, SettingsError, type Variables, variablesOf } from '../../common/settings/variables.ts';
 import { isFromProfile, profileLayer, profileOf, refuseChoiceIn } from '../../common/settings/profiles.ts';
+import type { ReadOptions } from '../../common/settings/read.ts';
+import {
+  fromEnvironment,
+  overlay,
+  SettingsError,
+  type Variables,
+  variablesOf,
+} from '../../common/settings/variables.ts';
 import { checkProfile, guardParts } from './site-profile.ts';
 import { siteSecrets } from './site-secrets.ts';
 
@@ -70,7 +76,9 @@ function layered(site: string | undefined, environment: Variables): Variables {
 /** For what reads no site's files. Throws a SettingsError if a profile is chosen, which would go unheeded. */
 export function withoutProfile(environment: Variables): Variables {
   if (!profileOf(environment)) return environment;
-  throw new SettingsError(['a profile needs a site, and this is not part of one. Leave out --profile and AES_PROFILE.']);
+  throw new SettingsError([
+    'a profile needs a site, and this is not part of one. Leave out --profile and AES_PROFILE.',
+  ]);
 }
 
 /** Says where a site's relative paths start. */

@@ -27,6 +27,7 @@ export type EndpointAction = 'start' | 'stop' | 'restart' | 'pause' | 'resume' |
 
 export interface SiteStatus {
   runtime: 'process' | 'docker' | 'external';
+  profile?: string;
   /** Why the site's folder cannot be read. */
   problem?: string;
   broker: { builtIn: boolean; diskFull?: boolean; problem?: string };

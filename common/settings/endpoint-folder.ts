@@ -5,8 +5,8 @@ import { ENDPOINT_NAME, ENDPOINT_NAME_RULE, type EndpointSettings, endpointSchem
 import { readEnvFile } from './env-file.ts';
 import { isAbsent } from './optional-files.ts';
 import { asOmission, omissions, profileFile, profileLayer, profileOf, refuseChoiceIn } from './profiles.ts';
-import { flag } from './types.ts';
 import { readSettings } from './read.ts';
+import { flag } from './types.ts';
 import { only, overlay, SettingsError, type Variables } from './variables.ts';
 
 export const ENDPOINT_FILE = 'endpoint.env';
@@ -73,7 +73,8 @@ function layeredVariables(folder: string, site: Variables): Variables {
   const layer = profileLayer(folder, 'endpoint', profileOf(site));
   const own = refuseChoiceIn(overlay(readEnvFile(join(folder, ENDPOINT_FILE)), layer));
   // A profile that clears the endpoint's broker means the site's.
-  for (const [setting, { value, flaw }] of layer) if (setting.startsWith('AES_BROKER_') && !value && !flaw) own.delete(setting);
+  for (const [setting, { value, flaw }] of layer)
+    if (setting.startsWith('AES_BROKER_') && !value && !flaw) own.delete(setting);
   const written = own.get('AES_NAME');
   if (!written?.value) own.set('AES_NAME', { value: name });
   else if (written.value !== name) written.flaw = `AES_NAME must be the folder's name, ${name}. Remove the line.`;

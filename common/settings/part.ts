@@ -29,6 +29,7 @@ export const loginSettings = {
 /** Where the broker and the supervisor find a site's settings and keep their data. */
 export const siteSettings = {
   AES_SITE: optional(text, "The site's folder. Its `aes.env` supplies what the environment leaves out."),
+  AES_PROFILE: optional(text, 'The profile, whose `aes.NAME.env` and `endpoint.NAME.env` lie over the usual files.'),
   AES_DATA_DIR: setting(text, 'data', "The folder for queues. A relative path starts at the site's folder."),
   AES_SECRETS_DIR: optional(text, 'The folder for generated secrets. In a site it is `secrets` in the data folder.'),
 };

@@ -68,7 +68,8 @@ export function omissions(folder: string, variables: Variables, profile: string)
   });
 }
 
-const isWsdlFile = (name: string, { value }: Variable): boolean => name === 'AES_SERVICE_WSDL' && !value.includes('://');
+const isWsdlFile = (name: string, { value }: Variable): boolean =>
+  name === 'AES_SERVICE_WSDL' && !value.includes('://');
 
 /** One that only listens for pushes may have a WSDL, and call nobody. */
 function mayCall(folder: string, variables: Variables): boolean {

@@ -4,7 +4,7 @@ export { isObject, type Json, type JsonObject } from './data/json.ts';
 export type { Hooks } from './hooks/api.d.ts';
 export { loadHooks } from './hooks/load.ts';
 export { isVoid } from './protocols/soap/answer.ts';
-export { checkEndpoint, portInWsdlFile } from './tools/check.ts';
+export { checkEndpoint, checkTables, portInWsdlFile } from './tools/check.ts';
 export { DryRun, type DryRunView } from './tools/dry-run.ts';
 export { type Probe, probeBroker, ServiceProbe } from './tools/probes.ts';
 export { limited } from './tools/time-limit.ts';

@@ -47,6 +47,7 @@ export const status = object({
   version: string,
   startedAt: time,
   runtime: { type: 'string', enum: ['process', 'docker', 'external'] },
+  profile: said(string, 'The profile that the site runs under, if any.'),
   problem: said(string, "Why the site's folder cannot be read."),
   broker: object({ builtIn: boolean, diskFull: boolean, problem: string }),
   endpoints: list(object(endpoint)),

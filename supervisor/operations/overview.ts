@@ -17,6 +17,7 @@ export interface OverviewParts {
   overrides: Overrides;
   queues: Queues;
   runtime: SiteStatus['runtime'];
+  profile?: string;
 }
 
 /** What operators, metrics and SNMP see of a site. */
@@ -45,9 +46,9 @@ export class Overview {
   }
 
   async status(): Promise<SiteStatus> {
-    const { runtime, fleet } = this.#parts;
+    const { runtime, profile, fleet } = this.#parts;
     const [{ broker, queues }] = await Promise.all([this.#brokerStatus(), this.refresh()]);
-    return { runtime, problem: fleet.problem, broker, endpoints: this.views(), queues };
+    return { runtime, profile, problem: fleet.problem, broker, endpoints: this.views(), queues };
   }
 
   async detail(endpoint: SupervisedEndpoint): Promise<EndpointDetail> {

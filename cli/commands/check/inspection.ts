@@ -4,7 +4,12 @@ import { fileFailure } from '../../../common/errors.ts';
 import { createLog } from '../../../common/logging/log.ts';
 import { trusted } from '../../../common/net/trust.ts';
 import { type EndpointSettings, endpointSchema } from '../../../common/settings/endpoint.ts';
-import { ENDPOINT_FILE, endpointFolders, endpointVariables, isLeftOut } from '../../../common/settings/endpoint-folder.ts';
+import {
+  ENDPOINT_FILE,
+  endpointFolders,
+  endpointVariables,
+  isLeftOut,
+} from '../../../common/settings/endpoint-folder.ts';
 import { readEnvFile } from '../../../common/settings/env-file.ts';
 import { isAbsent } from '../../../common/settings/optional-files.ts';
 import { readSettings } from '../../../common/settings/read.ts';
@@ -15,7 +20,14 @@ import { terminal, usageError } from '../../output.ts';
 import { plannedParts, type SiteParts } from '../../settings/site-parts.ts';
 import { chosenProfile, siteAround, writtenVariables } from '../../settings/site-variables.ts';
 import { sharedSourceWarnings } from './shared-sources.ts';
-import { composeWarnings, fileWarnings, type InspectedEndpoint, nameWarnings, queueWarnings, resultWarnings } from './warnings.ts';
+import {
+  composeWarnings,
+  fileWarnings,
+  type InspectedEndpoint,
+  nameWarnings,
+  queueWarnings,
+  resultWarnings,
+} from './warnings.ts';
 
 /** All that can be known without the network. */
 export class Inspection {

@@ -9,8 +9,8 @@ import { endpointSchema } from '../../../common/settings/endpoint.ts';
 import type { Variables } from '../../../common/settings/variables.ts';
 import type { Hooks } from '../../../services/adapter/tools.ts';
 import { isVoid, portInWsdlFile } from '../../../services/adapter/tools.ts';
-import { profilesOfSite } from '../../settings/site-profile.ts';
 import { namedFile } from '../../settings/named-files.ts';
+import { profilesOfSite } from '../../settings/site-profile.ts';
 
 export interface InspectedEndpoint {
   name: string;
@@ -38,7 +38,8 @@ export function nameWarnings(variables: Variables): string[] {
 /** A Compose file that does not pass the profile on starts production, whatever the person has chosen. */
 export function composeWarnings(site: string): string[] {
   const file = join(site, 'docker-compose.yml');
-  if (profilesOfSite(site).length === 0 || !existsSync(file) || readFileSync(file, 'utf8').includes('AES_PROFILE')) return [];
+  if (profilesOfSite(site).length === 0 || !existsSync(file) || readFileSync(file, 'utf8').includes('AES_PROFILE'))
+    return [];
   return [`${file} ignores AES_PROFILE, and always starts production. Move it away, and "aes init" writes a new one.`];
 }
 

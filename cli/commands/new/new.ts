@@ -94,7 +94,9 @@ function install(folder: string, files: Files, inherited: Variables): void {
     renameSync(draft, folder);
   } catch (error) {
     if (!(error instanceof SettingsError)) throw new FatalError(`cannot create ${folder}: ${fileFailure(error)}.`);
-    const problems = error.problems.map((problem) => problem.replace(/^.*?\.new-.*?endpoint[\w.-]*\.env(:\d+)?: /, '').replace(/\.new-\w+[/\\]/, ''));
+    const problems = error.problems.map((problem) =>
+      problem.replace(/^.*?\.new-.*?endpoint[\w.-]*\.env(:\d+)?: /, '').replace(/\.new-\w+[/\\]/, ''),
+    );
     throw new SettingsError([...problems, 'Nothing was written.']);
   } finally {
     if (hidden) rmSync(hidden, { recursive: true, force: true });

@@ -2,11 +2,14 @@ import { basename } from 'node:path';
 import { brokerSchema } from '../../../common/settings/broker.ts';
 import type { Declarations } from '../../../common/settings/declaration.ts';
 import { demoSchema } from '../../../common/settings/demo.ts';
-import { endpointFolders, endpointSettings, endpointVariables, isLeftOut } from '../../../common/settings/endpoint-folder.ts';
-import { tableFiles } from '../../../common/settings/tables.ts';
-import { checkTables } from '../../../services/adapter/tools.ts';
-import { filesOfSettings } from './settings-files.ts';
+import {
+  endpointFolders,
+  endpointSettings,
+  endpointVariables,
+  isLeftOut,
+} from '../../../common/settings/endpoint-folder.ts';
 import { supervisorSchema } from '../../../common/settings/supervisor.ts';
+import { tableFiles } from '../../../common/settings/tables.ts';
 import {
   only,
   overlay,
@@ -15,11 +18,13 @@ import {
   type Variables,
   variablesOf,
 } from '../../../common/settings/variables.ts';
+import { checkTables } from '../../../services/adapter/tools.ts';
 import { namedFile } from '../../settings/named-files.ts';
 import { plannedParts } from '../../settings/site-parts.ts';
 import { filedVariables, withoutBlanks } from '../../settings/site-variables.ts';
 import { hasKeyInQuery, PartValues, textOf } from './part-values.ts';
 import type { SecretStore } from './secret-store.ts';
+import { filesOfSettings } from './settings-files.ts';
 
 const LOGIN = ['AES_BROKER_USER', 'AES_BROKER_PASSWORD'];
 

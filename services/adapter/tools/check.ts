@@ -1,6 +1,7 @@
 import type { Log } from '../../../common/logging/log.ts';
 import type { EndpointSettings } from '../../../common/settings/endpoint.ts';
 import { createConnector } from '../connector.ts';
+import { Tables } from '../data/tables/tables.ts';
 import { HttpClient } from '../http/client.ts';
 import { Mask } from '../masking.ts';
 import { loadDocuments } from '../protocols/wsdl/documents.ts';
@@ -10,6 +11,11 @@ import { type Port, Wsdl } from '../protocols/wsdl/wsdl.ts';
 export async function checkEndpoint(settings: EndpointSettings, folder: string, log: Log): Promise<void> {
   const connector = await createConnector(settings, { folder, log, mask: new Mask(settings) });
   await connector.close();
+}
+
+/** Throws a SettingsError for each table that is missing or bad. */
+export function checkTables(settings: EndpointSettings, folder: string): void {
+  new Tables(settings, folder);
 }
 
 /** The port that describes an operation, if the endpoint's own files tell. Nothing is downloaded. */
