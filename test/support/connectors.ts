@@ -46,7 +46,8 @@ export async function connector(env, files = {}) {
     put: (body = '{}', signal = undefined, more = {}) =>
       outcome(
         async () =>
-          (await target.deliver([{ id: 'out:7:abc', headers: { colour: 'red' }, body: bytes(body), ...more }]))[0],
+          (await target.deliver([{ id: 'out:7:abc', headers: { colour: 'red' }, body: bytes(body), ...more }]))[0]
+            .outcome,
         signal,
       ),
     /** Pops, and resolves to each record's `[fifo_id, message]`. With `marking`, it marks them too. */
