@@ -63,6 +63,11 @@ export class Commands {
     return undefined;
   }
 
+  /** Whether the next commit empties every queue that the client reads. */
+  get isDrained(): boolean {
+    return [...this.#subscriptions.values()].every((subscription) => subscription.isDrained);
+  }
+
   /** The client has read what was sent, so there is room for more. */
   wake(): void {
     for (const subscription of this.#subscriptions.values()) subscription.wake();

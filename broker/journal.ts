@@ -81,9 +81,10 @@ export class Journal {
     this.#commitSoon();
   }
 
-  afterCommit(waiter: Waiter): void {
+  /** A `patient` waiter lets a removal wait for a commit to share, as one that nobody waits for does. */
+  afterCommit(waiter: Waiter, patient = false): void {
     this.#waiters.push(waiter);
-    this.#commitSoon();
+    if (!patient || !this.#delay) this.#commitSoon();
   }
 
   /** Lets the queue deliver at the end of this turn. */

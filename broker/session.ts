@@ -1,4 +1,5 @@
 import { randomUUID } from 'node:crypto';
+import { Header } from '../common/contracts/conventions.ts';
 import type { Log } from '../common/logging/log.ts';
 import { type Frame, quoted, StompError, type Version } from '../common/stomp/frame.ts';
 import { FrameParser } from '../common/stomp/frame-parser.ts';
@@ -7,6 +8,7 @@ import { HeartBeats } from '../common/stomp/heart-beats.ts';
 import { formatDuration, KiB, MiB } from '../common/units.ts';
 import { Commands, type Core } from './commands.ts';
 import { dropPadding, handshake } from './handshake.ts';
+import type { Waiter } from './journal.ts';
 import { type Message, receiptLines } from './message.ts';
 import type { Subscriber } from './subscription.ts';
 import type { Link, LinkEvents } from './transport/link.ts';
@@ -125,14 +127,17 @@ export class Session implements LinkEvents, Subscriber {
   #confirm(frame: Frame, message?: Message): void {
     const receipt = frame.headers.get('receipt');
     if (receipt === undefined) return;
-    this.#context.journal.afterCommit((failure) => {
+    const answer: Waiter = (failure) => {
       if (failure) this.#close(Object.assign(new StompError(failure), { receipt }));
       if (this.#state === 'closed') return;
       const head = `RECEIPT\n${headerLine('receipt-id', receipt, this.version)}${message ? receiptLines(message) : ''}\n`;
       this.link.send(head);
       this.#unreadReceipts += head.length;
       if (this.#unreadReceipts > MAX_UNREAD_RECEIPTS) this.link.pause();
-    });
+    };
+    // With one record at a time, this halves the syncs: each ACK is stored with the next SEND.
+    const isPatient = frame.command === 'ACK' && frame.headers.has(Header.patient) && this.#commands?.isDrained;
+    this.#context.journal.afterCommit(answer, isPatient);
   }
 
   #end(then: () => void): void {

@@ -78,6 +78,12 @@ export class Subscription implements Consumer {
     );
   }
 
+  /** Whether the next commit removes all that its queue holds now. */
+  get isDrained(): boolean {
+    const queue = this.#queue;
+    return queue !== undefined && queue.stored.depth === this.#journal.pending(queue)?.removals.length;
+  }
+
   deliver(key: number, content: Content, redelivered: boolean): void {
     const messageId = this.#destinations.messageId(key);
     const message = { key, size: sizeOf(content) };

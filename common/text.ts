@@ -1,5 +1,6 @@
 import { isUtf8 } from 'node:buffer';
 
+const UTF8 = new TextDecoder('utf-8', { fatal: true });
 const MARKS: [encoding: string, mark: number[]][] = [
   ['utf-8', [0xef, 0xbb, 0xbf]],
   ['utf-16le', [0xff, 0xfe]],
@@ -16,7 +17,7 @@ export function markedEncoding(bytes: Buffer): string | undefined {
 
 /** Drops a byte-order mark. Throws on an unknown encoding, and on bytes that are not valid in it. */
 export function decode(bytes: Buffer, encoding: string): string {
-  const decoder = new TextDecoder(encoding, { fatal: true });
+  const decoder = encoding === 'utf-8' ? UTF8 : new TextDecoder(encoding, { fatal: true });
   if (decoder.encoding === 'utf-8') return decoder.decode(bytes);
   // Unless it streams, Node 20 reads Windows-1252 as Latin-1 and loses the euro sign.
   return decoder.decode(bytes, { stream: true }) + decoder.decode();

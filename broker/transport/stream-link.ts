@@ -1,10 +1,7 @@
 import type { Socket } from 'node:net';
 import { authority } from '../../common/addresses.ts';
-import { KiB } from '../../common/units.ts';
+import { joined, MAX_GATHERED_BODY } from '../../common/stomp/socket.ts';
 import { type Accept, LINGER, type Link, type LinkEvents } from './link.ts';
-
-/** Small frames are gathered into one write. A larger body goes out without being copied. */
-const MAX_GATHERED_BODY = 32 * KiB;
 
 /** STOMP on a TCP, TLS or Unix socket. */
 export class StreamLink implements Link {
@@ -84,10 +81,7 @@ export class StreamLink implements Link {
     if (pieces.length === 0) return;
     this.#pieces = [];
     this.#gathered = 0;
-    const bytes = Buffer.allocUnsafe(pieces.reduce((sum, piece) => sum + Buffer.byteLength(piece), 0));
-    let at = 0;
-    for (const piece of pieces) at += typeof piece === 'string' ? bytes.write(piece, at) : piece.copy(bytes, at);
-    this.#write(bytes);
+    this.#write(joined(pieces));
   }
 
   #write(bytes: Buffer): void {

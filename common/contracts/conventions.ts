@@ -27,6 +27,8 @@ export const Header = {
   follows: 'aes-follows',
   /** On the RECEIPT of a SEND that named a source: why it was not stored. */
   notStored: 'aes-not-stored',
+  /** On ACK: if no other message is left for the client, the receipt may wait for the next commit. */
+  patient: 'aes-patient',
   /** On SUBSCRIBE: be the queue's only active subscription. */
   exclusive: 'aes-exclusive',
   /** On a parked message: why (percent-encoded), when, after how many attempts, and by which endpoint. */

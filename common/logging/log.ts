@@ -1,4 +1,5 @@
-import { type DestinationStream, type Logger, pino } from 'pino';
+import { type DestinationStream, type Logger, pino, symbols } from 'pino';
+import { isoNow } from '../clock.ts';
 import type { PartSettings } from '../settings/part.ts';
 import { printable } from '../text.ts';
 import { standardOutput } from './log-output.ts';
@@ -47,7 +48,7 @@ export function createLog(
     {
       level: settings.AES_LOG_LEVEL,
       base: undefined,
-      timestamp: pino.stdTimeFunctions.isoTime,
+      timestamp: () => `,"time":"${isoNow()}"`,
       formatters: { level: (level) => ({ level }) },
     },
     {
@@ -57,4 +58,9 @@ export function createLog(
       },
     },
   );
+}
+
+/** Writes a line that another process has logged, as it is. */
+export function passOn(log: Log, line: string): void {
+  (Reflect.get(log, symbols.streamSym) as DestinationStream).write(`${line}\n`);
 }

@@ -10,6 +10,8 @@ export interface Abilities {
   requeuesAtOnce: boolean;
   /** A transaction's sends and acknowledgements are stored together or not at all, even in a crash. */
   commitsAtomically: boolean;
+  /** An acknowledgement that empties its queue can wait a moment for another commit to share. */
+  sharesCommits: boolean;
   /** Every send makes its queue if that is missing. RabbitMQ does so only for a connection's first, and discards later ones. */
   makesQueueOnEverySend: boolean;
   /** A message's headers have no effect on the queue that it is sent to. */
@@ -31,6 +33,7 @@ export function abilitiesOf(connected: Record<string, string>): Abilities {
     stopsAtRefusedSend: builtIn,
     requeuesAtOnce: builtIn,
     commitsAtomically: builtIn,
+    sharesCommits: builtIn,
     makesQueueOnEverySend: !rabbitMq,
     ignoresQueueHeaders: !rabbitMq,
     redeliversWithoutLimit: !rabbitMq || server?.startsWith('RabbitMQ/3.') === true,

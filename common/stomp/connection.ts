@@ -182,7 +182,7 @@ export class Connection {
   }
 
   async #ack(id: string | undefined, signal: AbortSignal): Promise<void> {
-    await this.#request('ACK', { id }, signal);
+    await this.#request('ACK', { id, [Header.patient]: this.can.sharesCommits ? 'true' : undefined }, signal);
   }
 
   /** With `fresh`, the copy's queue is made sure of now, which costs a connection. */
@@ -231,7 +231,8 @@ export class Connection {
   }
 
   #handle({ command, headers: given, body }: Frame): void {
-    const headers = Object.fromEntries(given);
+    const headers: Headers = {};
+    for (const [name, value] of given) headers[name] = value;
     if (command === 'RECEIPT') this.#waiting.get(headers['receipt-id'] ?? '')?.resolve(headers);
     else if (command === 'MESSAGE') this.#receivers[Number(headers.subscription)]?.(this.#received(headers, body));
     else if (command === 'CONNECTED') this.#connected(headers);

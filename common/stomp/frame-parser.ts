@@ -9,6 +9,7 @@ const MAX_HEADERS = 128;
 const NUL = 0;
 const LF = 10;
 const CR = 13;
+const COLON = 58;
 const EMPTY: Buffer = Buffer.alloc(0);
 
 /** Bytes that arrive in pieces. It copies them, so that a flood of tiny pieces costs no more than their sum. */
@@ -153,14 +154,14 @@ export class FrameParser {
       end = text.indexOf('\n', start);
       const endsInCr = text.charCodeAt(end - 1) === CR;
       if (end - start <= (endsInCr ? 1 : 0)) return problem;
-      const line = text.slice(start, dropCr && endsInCr ? end - 1 : end);
-      const colon = line.indexOf(':');
+      let colon = start;
+      while (colon < end && text.charCodeAt(colon) !== COLON) colon++;
       if (count > MAX_HEADERS) problem ??= new StompError(`the frame has more than ${MAX_HEADERS} headers`);
-      if (colon < 1) problem ??= new StompError(`header ${count} is not written as name:value`);
-      else if (!problem || this.#lenient || line.startsWith('receipt:')) {
+      if (colon === start || colon === end) problem ??= new StompError(`header ${count} is not written as name:value`);
+      else if (!problem || this.#lenient || text.startsWith('receipt:', start)) {
         try {
-          const name = unescapeHeader(line.slice(0, colon), escapes);
-          const value = unescapeHeader(line.slice(colon + 1), escapes);
+          const name = unescapeHeader(text.slice(start, colon), escapes);
+          const value = unescapeHeader(text.slice(colon + 1, dropCr && endsInCr ? end - 1 : end), escapes);
           if (!headers.has(name)) headers.set(name, value);
         } catch (error) {
           problem ??= error as StompError;

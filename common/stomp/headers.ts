@@ -9,12 +9,20 @@ const UNESCAPES: Record<string, string> = { '\\\\': '\\', '\\c': ':', '\\n': '\n
 const SPECIAL_IN_NAME: Record<Version, RegExp> = { '1.0': /[:\n]/g, '1.1': /[\\:\n]/g, '1.2': /[\\:\n\r]/g };
 const SPECIAL_IN_VALUE: Record<Version, RegExp> = { ...SPECIAL_IN_NAME, '1.0': /\n/g };
 
+const ANY_SPECIAL = /[\\:\n\r]/;
+/** Ids and times have colons, and hardly any header has another of the special characters. */
+const RARE_SPECIAL = /[\\\n\r]/;
+const RARE_ESCAPE = /\\(?!c)/;
+
 function escapeText(text: string, special: RegExp): string {
-  return text.search(special) < 0 ? text : text.replace(special, (character) => ESCAPES[character] ?? character);
+  if (!ANY_SPECIAL.test(text)) return text;
+  if (special !== SPECIAL_IN_VALUE['1.0'] && !RARE_SPECIAL.test(text)) return text.replaceAll(':', '\\c');
+  return text.replace(special, (character) => ESCAPES[character] ?? character);
 }
 
 export function unescapeHeader(text: string, version: Version): string {
   if (version === '1.0' || !text.includes('\\')) return text;
+  if (!RARE_ESCAPE.test(text)) return text.replaceAll('\\c', ':');
   return text.replace(/\\.?/gsu, (sequence) => {
     const character = version === '1.1' && sequence === '\\r' ? undefined : UNESCAPES[sequence];
     if (character === undefined) throw new StompError(`${quoted(sequence)} is not a header escape of STOMP ${version}`);
@@ -44,8 +52,10 @@ export function readLines(lines: string): Record<string, string> {
 
 export function headerLines(headers: Record<string, string | undefined>, version: Version = '1.2'): string {
   let lines = '';
-  for (const [name, value] of Object.entries(headers))
+  for (const name of Object.keys(headers)) {
+    const value = headers[name];
     if (value !== undefined) lines += headerLine(name, value, version);
+  }
   return lines;
 }
 

@@ -1,7 +1,10 @@
 import { once } from 'node:events';
 import type { Socket } from 'node:net';
 import { MAX_RECEIVED_SIZE } from '../contracts/conventions.ts';
-import { MiB } from '../units.ts';
+import { KiB, MiB } from '../units.ts';
+
+/** A larger body goes out without being copied. */
+export const MAX_GATHERED_BODY = 32 * KiB;
 
 export interface WireEvents {
   received(chunk: Buffer): void;
@@ -10,7 +13,8 @@ export interface WireEvents {
 }
 
 /** Writes one frame, or one heart-beat. */
-export type Write = (...pieces: (string | Buffer)[]) => void;
+export type Write = (...pieces: Piece[]) => void;
+type Piece = string | Buffer;
 
 /** Puts a connected socket to use for STOMP, as the URL asks. `ws` is loaded only for a URL that needs it. */
 export async function openWire(url: URL, socket: Socket, events: WireEvents): Promise<Write> {
@@ -20,14 +24,7 @@ export async function openWire(url: URL, socket: Socket, events: WireEvents): Pr
       .on('error', events.closed)
       .on('close', () => events.closed())
       .resume();
-    return (...pieces) => {
-      // Frames of one turn leave together, so that the broker can store them with one commit.
-      if (!socket.writableCorked) {
-        socket.cork();
-        setImmediate(() => socket.uncork());
-      }
-      for (const piece of pieces) socket.write(piece);
-    };
+    return gathering(socket);
   }
   const { WebSocket } = await import('ws');
   const options = {
@@ -41,6 +38,33 @@ export async function openWire(url: URL, socket: Socket, events: WireEvents): Pr
     .on('error', events.closed)
     .on('close', () => events.closed());
   await once(websocket, 'open');
-  return (...pieces) =>
-    websocket.send(Buffer.concat(pieces.map((piece) => (typeof piece === 'string' ? Buffer.from(piece) : piece))));
+  return (...pieces) => websocket.send(joined(pieces));
+}
+
+/** Frames that are written together leave in one write, so that the broker can store them with one commit. */
+function gathering(socket: Socket): Write {
+  let gathered: Piece[] = [];
+  const flush = (): void => {
+    if (gathered.length > 0) socket.write(joined(gathered));
+    gathered = [];
+  };
+  return (...pieces) => {
+    if (gathered.length === 0) setImmediate(flush);
+    for (const piece of pieces) {
+      const previous = gathered.at(-1);
+      if (typeof piece === 'string' && typeof previous === 'string') gathered[gathered.length - 1] = previous + piece;
+      else if (typeof piece === 'string' || piece.length <= MAX_GATHERED_BODY) gathered.push(piece);
+      else {
+        flush();
+        socket.write(piece);
+      }
+    }
+  };
+}
+
+export function joined(pieces: Piece[]): Buffer {
+  const bytes = Buffer.allocUnsafe(pieces.reduce((sum, piece) => sum + Buffer.byteLength(piece), 0));
+  let at = 0;
+  for (const piece of pieces) at += typeof piece === 'string' ? bytes.write(piece, at) : piece.copy(bytes, at);
+  return bytes;
 }

@@ -1,4 +1,4 @@
-import type { Log, LogEntry } from '../../common/logging/log.ts';
+import { type Log, type LogEntry, passOn } from '../../common/logging/log.ts';
 import type { Output } from '../runtimes/runtime.ts';
 
 const LEVELS = ['debug', 'info', 'warn', 'error', 'fatal'] as const;
@@ -35,10 +35,15 @@ export class EndpointLog {
 
   readonly output: Output = (line) => {
     if (line.trim() === '') return;
-    const entry = readEntry(line) ?? this.#plainEntry(line);
-    const { time, level, msg, name: _, ...fields } = entry;
-    this.#relay?.[level as Level](fields, msg);
-    this.#keep({ time, level, msg: msg.slice(0, MAX_LINE), name: this.#name, ...fields });
+    const logged = readEntry(line);
+    const entry = logged ?? this.#plainEntry(line);
+    if (this.#relay?.isLevelEnabled(entry.level)) {
+      if (logged?.name === this.#name) passOn(this.#relay, line);
+      else relayAnew(this.#relay, entry);
+    }
+    entry.name = this.#name;
+    entry.msg = entry.msg.slice(0, MAX_LINE);
+    this.#keep(entry);
   };
 
   note(level: Level, msg: string): void {
@@ -52,6 +57,11 @@ export class EndpointLog {
     if (this.plainLines.length > MAX_PLAIN_LINES) this.plainLines.shift();
     return { time: new Date().toISOString(), level: 'info', msg };
   }
+}
+
+/** Under the log's own name and time. */
+function relayAnew(log: Log, { time: _time, name: _name, level, msg, ...fields }: LogEntry): void {
+  log[level as Level](fields, msg);
 }
 
 /** Undefined for a line that is no log entry, since a hook can print anything. */

@@ -5,7 +5,7 @@ import { Digits, type Json, JsonLimitError, parseJsonInSlices, stringifyJson } f
 import { keepOriginal, originalOf } from './original.ts';
 import { Decoder } from './schema/decoder.ts';
 import { atOnce, type Sliced } from './slices.ts';
-import { declaringUtf8, isOtherwiseEncodedXml } from './xml/declared-encoding.ts';
+import { declaringUtf8, isOtherwiseEncodedXml, startsLikeJson } from './xml/declared-encoding.ts';
 import { decodeXml, parseXmlInSlices, type XmlElement, XmlError, XmlLimitError } from './xml/parse.ts';
 
 /** What a text turned out to be. */
@@ -94,6 +94,7 @@ export function isDocument({ format, value, root }: Reading): boolean {
 
 /** Judged by the first character. */
 export function contentTypeOf(body: Buffer): string {
+  if (startsLikeJson(body)) return 'application/json';
   if (isOtherwiseEncodedXml(body)) return 'application/xml';
   const start = body.toString('utf8', 0, 256).trimStart();
   if (/^[[{]/.test(start)) return 'application/json';

@@ -33,6 +33,7 @@ const SLICE_LENGTH = 65_536;
 const SLICED_LEVELS = 5;
 const SPACE = /\s*/y;
 const LITERAL = /[^,\]}\s]+/y;
+const NEEDS_ESCAPE = /[^ !#-[\]-\ud7ff]/;
 const STRUCTURE = /["[\]{}]/g;
 
 export function isObject(value: unknown): value is JsonObject {
@@ -101,13 +102,21 @@ export function rawParts(text: string, limit = Number.POSITIVE_INFINITY): Map<st
 
 /** Like `JSON.stringify`, and keeps digits. With `sorted`, the order of keys makes no difference. */
 export function stringifyJson(value: unknown, sorted = false): string {
-  if (value instanceof Digits || typeof value === 'bigint') return String(value);
-  if (Array.isArray(value)) return `[${value.map((item) => stringifyJson(item, sorted)).join()}]`;
+  if (typeof value === 'string') return quote(value);
   if (typeof value === 'number' && !Number.isFinite(value)) throw new RangeError(`${value} is not a JSON number`);
+  if (typeof value === 'number' || typeof value === 'bigint' || value instanceof Digits) return value.toString();
+  if (Array.isArray(value)) return `[${value.map((item) => stringifyJson(item, sorted)).join()}]`;
   if (!isObject(value) || typeof value.toJSON === 'function') return JSON.stringify(value) ?? 'null';
-  const keys = Object.keys(value).filter((key) => value[key] !== undefined);
-  return `{${(sorted ? keys.sort() : keys).map((key) => `${JSON.stringify(key)}:${stringifyJson(value[key], sorted)}`).join()}}`;
+  const keys = Object.keys(value);
+  let members = '';
+  for (const key of sorted ? keys.sort() : keys) {
+    if (value[key] !== undefined) members += `${members && ','}${quote(key)}:${stringifyJson(value[key], sorted)}`;
+  }
+  return `{${members}}`;
 }
+
+/** Most text needs no escapes, and looking is quicker than `JSON.stringify`. */
+const quote = (text: string): string => (NEEDS_ESCAPE.test(text) ? JSON.stringify(text) : `"${text}"`);
 
 /** Walks text that is known to be JSON. */
 class Scanner {
@@ -124,7 +133,7 @@ class Scanner {
     if (first === '"') return this.#string();
     if (first !== '{' && first !== '[') {
       const literal = this.#match(LITERAL);
-      return /^[tfn]/.test(literal) ? JSON.parse(literal) : exactNumber(literal);
+      return first === 't' || first === 'f' || first === 'n' ? JSON.parse(literal) : exactNumber(literal);
     }
     if (depth >= MAX_DEPTH) throw new JsonLimitError(`it is nested deeper than ${MAX_DEPTH} levels`);
     const whole: Json[] | JsonObject = first === '[' ? [] : {};
@@ -176,7 +185,7 @@ class Scanner {
     let depth = 0;
     do {
       STRUCTURE.lastIndex = this.#at;
-      this.#at = STRUCTURE.exec(this.#text)?.index ?? this.#text.length;
+      this.#at = STRUCTURE.test(this.#text) ? STRUCTURE.lastIndex - 1 : this.#text.length;
       if (this.#peek() === '"') this.#skipString();
       else depth += '[{'.includes(this.#take()) ? 1 : -1;
     } while (depth > 0);
@@ -213,8 +222,8 @@ class Scanner {
 
   #match(pattern: RegExp): string {
     pattern.lastIndex = this.#at;
-    const [matched = ''] = pattern.exec(this.#text) ?? [];
-    this.#at += matched.length;
-    return matched;
+    const start = this.#at;
+    if (pattern.test(this.#text)) this.#at = pattern.lastIndex;
+    return this.#text.slice(start, this.#at);
   }
 }

@@ -1,15 +1,19 @@
+import { isUtf8 } from 'node:buffer';
 import { hash } from 'node:crypto';
 import { confirmEach } from '../calls/batch-verdict.ts';
 import { Call, type Occasion } from '../calls/call.ts';
 import { scopeOf } from '../calls/scope.ts';
-import { type Reading, readMessage, textOf } from '../data/document.ts';
+import { readMessage, textOf } from '../data/document.ts';
 import type { Json } from '../data/json.ts';
 import type { Message } from '../data/message.ts';
-import { inSlices } from '../data/slices.ts';
+import { atOnce, inSlices } from '../data/slices.ts';
 import { Refusal } from '../failures.ts';
 import type { Target, TargetParts, Verdict } from './target.ts';
 
 const KEY_LENGTH = 32;
+const OPEN = Buffer.from('[');
+const COMMA = Buffer.from(',');
+const CLOSE = Buffer.from(']');
 
 /** A message after its filter and its transform. */
 interface Member {
@@ -17,7 +21,7 @@ interface Member {
   /** As a mapping sees it. */
   value(): Json;
   /** As an item of a JSON list: JSON as it is written, and anything else as a string. */
-  json: string;
+  readonly json: Buffer;
 }
 
 /** A target that gets a list of messages in one put. */
@@ -54,12 +58,21 @@ export class BatchTarget implements Target {
   async #read(message: Message, signal: AbortSignal): Promise<Member | 'filtered'> {
     const body = await this.#parts.hooks.sift(message, signal);
     if (!body) return 'filtered';
-    const text = textOf(body);
-    const { format, value, limit } = (await inSlices(readMessage(body), signal)) as Reading;
+    if (!this.#put.request && isJson(body))
+      return { message, value: () => atOnce(readMessage(body))?.value ?? null, json: body };
+    const reading = await inSlices(readMessage(body), signal);
+    if (!reading) throw new Refusal('the message is not UTF-8 text, so it cannot join a batch');
+    const { format, value, limit } = reading;
     if (limit) throw new Refusal(`the message cannot be read for a batch: ${limit}`);
-    if (format === 'text' && /^\s*[[{<]/.test(text))
+    if (format === 'text' && /^\s*[[{<]/.test(String(value)))
       throw new Refusal('the message starts like JSON or XML but is not well-formed, so it cannot join a batch');
-    return { message, value: () => value, json: format === 'json' ? text.trimStart() : JSON.stringify(text) };
+    return {
+      message,
+      value: () => value,
+      get json(): Buffer {
+        return Buffer.from(format === 'json' ? textOf(body).trimStart() : JSON.stringify(textOf(body)));
+      },
+    };
   }
 
   async #send(members: Member[], signal: AbortSignal): Promise<Verdict[]> {
@@ -75,18 +88,29 @@ export class BatchTarget implements Target {
   #occasion(members: Member[], signal: AbortSignal): Occasion {
     const ids = members.map(({ message }) => message.id);
     const id = `batch:${hash('sha256', JSON.stringify(ids), 'hex').slice(0, KEY_LENGTH)}`;
-    const text = (): string => `[${members.map(({ json }) => json).join()}]`;
+    const list = (): Buffer =>
+      Buffer.concat([...members.flatMap(({ json }, place) => [place === 0 ? OPEN : COMMA, json]), CLOSE]);
     const scope = scopeOf(this.#parts.settings, () => members.map(({ value }) => value()), {
       id: () => id,
       ids: () => ids,
-      text,
+      text: () => list().toString(),
       headers: () => members.map(({ message }) => message.headers),
-      base64: () => Buffer.from(text()).toString('base64'),
+      base64: () => list().toString('base64'),
     });
     const classic: Occasion['classic'] = () => {
-      const body = Buffer.from(text());
+      const body = list();
       return ['data', body, body];
     };
     return { scope, signal, classic, message: { id, doubtful: members.some(({ message }) => message.doubtful) } };
+  }
+}
+
+/** Only the strings of JSON hold more than ASCII, so its syntax can be checked without decoding it. */
+function isJson(body: Buffer): boolean {
+  try {
+    JSON.parse(body.toString('latin1'));
+    return isUtf8(body);
+  } catch {
+    return false;
   }
 }

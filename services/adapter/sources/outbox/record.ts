@@ -1,4 +1,4 @@
-import { createHash } from 'node:crypto';
+import { hash } from 'node:crypto';
 import { MiB } from '../../../../common/units.ts';
 import { type Reading, readDocument, readText } from '../../data/document.ts';
 import {
@@ -50,7 +50,7 @@ export class FifoRecord implements SourceRecord {
   digest(): string {
     const content = this.value.params ?? this.value;
     const parsed = typeof content === 'string' && content.length < MiB ? (parseJson(content) ?? content) : content;
-    return createHash('sha256').update(stringifyJson(parsed, true)).digest('hex').slice(0, 16);
+    return hash('sha256', stringifyJson(parsed, true), 'hex').slice(0, 16);
   }
 }
 
