@@ -4,7 +4,7 @@ import { fileFailure } from '../errors.ts';
 import { ENDPOINT_NAME, ENDPOINT_NAME_RULE, type EndpointSettings, endpointSchema } from './endpoint.ts';
 import { readEnvFile } from './env-file.ts';
 import { isAbsent } from './optional-files.ts';
-import { asOmission, omissions, profileFile, profileLayer, profileOf, refuseChoiceIn } from './profiles.ts';
+import { flawedOmissions, omissions, profileFile, profileLayer, profileOf, refuseChoiceIn } from './profiles.ts';
 import { readSettings } from './read.ts';
 import { flag } from './types.ts';
 import { only, overlay, SettingsError, type Variables } from './variables.ts';
@@ -47,9 +47,7 @@ export function endpointVariables(folder: string, site: Variables): Variables {
   const profile = profileOf(site);
   if (!profile) return variables;
   const file = join(folder, profileFile('endpoint', profile));
-  for (const [name, variable] of omissions(folder, variables, profile))
-    variables.set(name, asOmission(name, variable, profile, file));
-  return variables;
+  return overlay(variables, flawedOmissions(folder, variables, profile, file));
 }
 
 /** Whether it is disabled, and has no addresses of the profile's. It is then no part of the site, so nobody can start it. */

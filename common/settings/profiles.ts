@@ -68,6 +68,12 @@ export function omissions(folder: string, variables: Variables, profile: string)
   });
 }
 
+/** The same, each with its flaw. */
+export function flawedOmissions(folder: string, variables: Variables, profile: string, file: string): Variables {
+  const found = omissions(folder, variables, profile);
+  return new Map(found.map(([name, variable]) => [name, asOmission(name, variable, profile, file)]));
+}
+
 const isWsdlFile = (name: string, { value }: Variable): boolean =>
   name === 'AES_SERVICE_WSDL' && !value.includes('://');
 

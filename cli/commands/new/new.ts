@@ -11,8 +11,9 @@ import {
   endpointSettings,
   endpointVariables,
 } from '../../../common/settings/endpoint-folder.ts';
+import { flawedOmissions, profileFile } from '../../../common/settings/profiles.ts';
 import { matching } from '../../../common/settings/types.ts';
-import { overlay, SettingsError, type Variables, variablesOf } from '../../../common/settings/variables.ts';
+import { only, overlay, SettingsError, type Variables, variablesOf } from '../../../common/settings/variables.ts';
 import { decodeSaved } from '../../../common/text.ts';
 import type { OperationView } from '../../../services/adapter/tools.ts';
 import { namesDemo, withDemo } from '../../demo-stand-in.ts';
@@ -53,7 +54,7 @@ export default async function newEndpoint(given: string | undefined, options: Op
   const load = (wsdl: string): Promise<OperationView[]> => {
     const demo = namesDemo(variablesOf({ wsdl })) ? plannedParts(written).demo : undefined;
     return withDemo(demo, async (defaults) => {
-      const { operations } = await readWsdl(wsdl, overlay(defaults, inherited, variablesOf(more)));
+      const { operations } = await readWsdl(wsdl, overlay(defaults, withoutProduction(inherited), variablesOf(more)));
       return operations;
     });
   };
@@ -74,6 +75,14 @@ export default async function newEndpoint(given: string | undefined, options: Op
   const profile = chosenProfile() ? ` --profile ${chosenProfile()}` : '';
   printLines(`  aes check --connect ${shellWord(folder)}${profile}`);
   printLines(`  aes try ${shellWord(site === '.' ? name : folder)}${messageFile}${profile}`);
+}
+
+/** Under a profile, a WSDL is not fetched with a token from production's server. */
+function withoutProduction(inherited: Variables): Variables {
+  const profile = chosenProfile();
+  if (!profile) return inherited;
+  const logins = only(inherited, (name) => name.startsWith('AES_OAUTH_') || name === 'AES_CONNECT_TO');
+  return overlay(inherited, flawedOmissions('.', logins, profile, profileFile('aes', profile)));
 }
 
 async function pipedPassword(): Promise<string> {

@@ -57,7 +57,7 @@ test.each([
 });
 
 test('with more columns a key gives its row, also below a title of several cells', async () => {
-  const files = { 't.csv': 'Exported,today\n\ncode,name,zone\nDE,Germany,01\nXX,Nowhere\n' };
+  const files = { 't.csv': 'Exported,today\n\ncode,name,zone\nDE,Germany,01\nFR,France,02\nXX,Nowhere\n' };
   expect(await mapped(files, '[$table("t", "DE"), $table("t", "XX").zone]')).toEqual([
     { code: 'DE', name: 'Germany', zone: '01' },
     '',

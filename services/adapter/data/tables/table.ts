@@ -69,7 +69,8 @@ function headerIndex(rows: Row[]): number {
   const header = rows[wider];
   if (!header?.followsEmptyRow) return first;
   const below = rows.slice(wider + 1);
-  return below.length > 0 && below.every(({ cells }) => cells.length >= header.cells.length) ? wider : first;
+  const asWide = below.filter(({ cells }) => cells.length >= header.cells.length);
+  return asWide.length > below.length / 2 ? wider : first;
 }
 
 function checkWithin(header: Row, row: Row): void {

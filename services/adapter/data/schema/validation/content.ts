@@ -8,7 +8,8 @@ export const isNamed = (one: QName, other: QName): boolean => one.name === other
 /** What is wrong with which children an element has, how often, or in which order. */
 export function contentProblem(type: Type, children: readonly QName[], path: string): string | undefined {
   const [only] = type.content;
-  if (only?.kind === 'sequence' && isUnordered(only)) return unorderedProblem(type, children, path);
+  if (type.content.length === 1 && only?.kind === 'sequence' && isUnordered(only))
+    return unorderedProblem(type, children, path);
   const attempt = new Attempt();
   const grammar: Grammar<QName> = { kind: 'sequence', parts: type.content.map((part) => attempt.grammarOf(part)) };
   if (matches(grammar, children)) return undefined;
@@ -84,10 +85,18 @@ function unorderedProblem(type: Type, children: readonly QName[], path: string):
   if (stranger && !type.anyElement) return unknown(type, stranger, path);
   for (const field of fields) {
     const count = children.filter((child) => isNamed(child, field)).length;
-    if (count === 0 && !type.fields.get(field.name)?.optional) return `${path}.${field.name} is missing`;
+    // A group that is optional as a whole may only be left out as a whole.
+    const isOptional = field.optional || (type.fields.get(field.name)?.optional && children.length === 0);
+    if (count === 0 && !isOptional && !isSubstitute(type, field)) return `${path}.${field.name} is missing`;
     if (count > 1 && !field.many) return tooOften(field, children, path);
   }
   return undefined;
+}
+
+function isSubstitute({ content }: Type, field: Field): boolean {
+  const within = (particle: Particle): boolean =>
+    'items' in particle && (particle.isSubstitution ? particle.items.includes(field) : particle.items.some(within));
+  return content.some(within);
 }
 
 function tooOften(name: QName, children: readonly QName[], path: string): string {
