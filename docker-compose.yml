@@ -1,5 +1,5 @@
 # The demo. The supervisor adds one container for each folder in the site's endpoints/.
-name: asyncendpoint${AES_PROFILE:+-${AES_PROFILE}}
+name: asyncendpoint${AES_PROFILE:+-}${AES_PROFILE:-}
 
 x-part: &part
   image: ${AES_IMAGE:-asyncendpoint}

@@ -30,7 +30,8 @@ const PROFILE_SETTINGS = `# What this profile lays over aes.env. An endpoint's o
 export function siteSkeleton(folder: string, demo: boolean, profile?: string): Files {
   const files: Files = new Map([
     ['aes.env', SITE_SETTINGS],
-    ['docker-compose.yml', composeFile(folder, demo)],
+    ['docker-compose.yml', composeFile(demo)],
+    ['.env', composeVariables(folder)],
     ['.gitignore', `# Queues, backups, passwords and private keys stay out of git.\n${IGNORED.join('\n')}\n`],
   ]);
   if (profile) files.set(profileFile('aes', profile), PROFILE_SETTINGS);
@@ -56,8 +57,8 @@ const COMPOSE_HEADING = `# Runs this site: docker compose up. The supervisor add
 # The supervisor holds the Docker socket, which is as good as root on the host.
 `;
 
-/** The package's own Compose file, made over for a site. Without a profile its name is blank, so Compose takes the folder's. */
-function composeFile(folder: string, demo: boolean): string {
+/** The package's own Compose file, made over for a site. It has no name, so Compose takes the folder's. */
+function composeFile(demo: boolean): string {
   const own: { services: Record<string, Service>; volumes: Record<string, unknown> } = parse(
     readFileSync(join(packageRoot, 'docker-compose.yml'), 'utf8'),
     { merge: true },
@@ -74,13 +75,19 @@ function composeFile(folder: string, demo: boolean): string {
   const volumes = Object.fromEntries(
     Object.entries(own.volumes).filter(([name]) => mounts.some((mount) => mount.startsWith(`${name}:`))),
   );
+  return (
+    COMPOSE_HEADING + stringify({ services, volumes }, { aliasDuplicateObjects: false, lineWidth: 0, nullStr: '' })
+  );
+}
+
+/** Compose reads this file. A name in the Compose file could not be blank, and a copy of the site would share it. */
+function composeVariables(folder: string): string {
   const site =
     basename(resolve(folder))
       .toLowerCase()
-      .replace(/[^\w-]|^[_-]+/g, '') || 'site';
-  const name = `\${AES_PROFILE:+${site}-\${AES_PROFILE}}`;
-  return (
-    COMPOSE_HEADING +
-    stringify({ name, services, volumes }, { aliasDuplicateObjects: false, lineWidth: 0, nullStr: '' })
-  );
+      .replace(/[^\w-]|^[^a-z\d]+/g, '') || 'site';
+  return `# Gives each profile containers and volumes of its own. Keep this file with the site.
+# Without a profile the name is blank, and Compose takes the folder's.
+COMPOSE_PROJECT_NAME=\${AES_PROFILE:+${site}-}\${AES_PROFILE:-}
+`;
 }

@@ -35,12 +35,16 @@ export function nameWarnings(variables: Variables): string[] {
   return warnings;
 }
 
-/** A Compose file that does not pass the profile on starts production, whatever the person has chosen. */
+/** Compose must pass a profile on, and give it a project of its own. */
 export function composeWarnings(site: string): string[] {
-  const file = join(site, 'docker-compose.yml');
-  if (profilesOfSite(site).length === 0 || !existsSync(file) || readFileSync(file, 'utf8').includes('AES_PROFILE'))
-    return [];
-  return [`${file} ignores AES_PROFILE, and always starts production. Move it away, and "aes init" writes a new one.`];
+  const [file, variables] = [join(site, 'docker-compose.yml'), join(site, '.env')];
+  if (profilesOfSite(site).length === 0 || !existsSync(file)) return [];
+  const heedsProfile = (path: string): boolean =>
+    existsSync(path) && readFileSync(path, 'utf8').includes('AES_PROFILE');
+  const remedy = 'Move any such file away, and "aes init" writes a new one.';
+  if (!heedsProfile(file)) return [`${file} ignores AES_PROFILE, and always starts production. ${remedy}`];
+  if (heedsProfile(variables)) return [];
+  return [`${variables} names no project for a profile, which would replace production's containers. ${remedy}`];
 }
 
 /** Queues that lack one of their two ends. An endpoint with a problem counts as far as its queue can be read. */

@@ -47,10 +47,13 @@ export class Filter {
   }
 }
 
+const isText = (holder: unknown): boolean => holder === undefined || typeof holder === 'string';
+
 function checkReason({ setting, matches }: Evaluation, { source }: Expression): void {
   // Whoever writes `kind != "test"` hardly means to drop a message that has no kind.
   const isInequality = source.includes('!=');
-  const unexplained = required(matches).filter(({ proven }) => !proven || isInequality);
+  // Text has no fields, and may be a damaged document.
+  const unexplained = required(matches).filter(({ proven, holder }) => !proven || isInequality || isText(holder));
   const misses = [...unexplained, ...misspelt(matches.misses)];
   if (misses.length > 0) throw new Refusal(complaint(setting, misses));
 }

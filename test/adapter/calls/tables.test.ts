@@ -48,6 +48,7 @@ test.each([
   [`${CLEAN}FR;France\n`, 't.csv:5: this row is not separated like the one above'],
   ['code;price, net\nA;1,50\n', 't.csv:1: the cells could be separated by commas or by semicolons'],
   ['code,name,name\nA,b,c\n', 't.csv:1: two columns have the heading "name"'],
+  ['code,name\nA,\nB,\n', 't.csv:1: no key has a value'],
   ['code\nA\n', 't.csv:1: a table needs two columns'],
   ['', 't.csv: a table needs two columns'],
   [Buffer.from('PK\x03\x04\0\0'), 't.csv: the file is not text'],

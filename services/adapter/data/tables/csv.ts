@@ -1,6 +1,7 @@
 import { isUtf8 } from 'node:buffer';
 import { createRequire } from 'node:module';
-import type { CsvError, Options } from 'csv-parse/sync';
+import type { Options } from 'csv-parse/sync';
+import { codeOf } from '../../../../common/errors.ts';
 import { decodeSaved, markedEncoding } from '../../../../common/text.ts';
 
 const SEPARATORS: Record<string, string> = { ',': 'commas', ';': 'semicolons', '\t': 'tabs', '|': 'bars' };
@@ -40,16 +41,14 @@ export function readRows(bytes: Buffer): Row[] {
   const separator = declared?.[1] ?? separatorOf(text);
 
   const rows: Row[] = [];
-  let line = 1;
-  let followsEmptyRow = false;
-  for (const record of recordsOf(text, separator)) {
+  let nextLine = 1;
+  forEachRecord(text, separator, (record, line) => {
     const cells = record.map((cell) => tidy(cell.replace(TEXT_FORMULA, '$1')));
-    const isEmpty = cells.every((cell) => cell === '');
-    if (!isEmpty) rows.push({ line, cells, followsEmptyRow });
-    checkRecord(record, line, rows.at(-2));
-    followsEmptyRow = isEmpty;
-    line += linesOf(record);
-  }
+    if (cells.every((cell) => cell === '')) return;
+    checkRecord(record, line, rows.at(-1));
+    rows.push({ line, cells, followsEmptyRow: line > nextLine });
+    nextLine = line + linesOf(record);
+  });
   return rows;
 }
 
@@ -73,19 +72,31 @@ function textOf(bytes: Buffer): string {
 
 function parse(text: string, delimiter: string, options: Options): string[][] {
   const library: typeof import('csv-parse/sync') = createRequire(import.meta.url)('csv-parse/sync');
-  const tolerance = { relax_column_count: true, relax_quotes: true, trim: true };
+  const tolerance = { relax_column_count: true, relax_quotes: true, trim: true, skip_empty_lines: true };
   return library.parse(text, { delimiter, record_delimiter: '\n', ...tolerance, ...options }) as string[][];
 }
 
-function recordsOf(text: string, separator: string): string[][] {
+function forEachRecord(text: string, separator: string, take: (record: string[], line: number) => void): void {
+  // The library is six times slower on rows of another width than the first. So an empty row, as line 0, shows it the usual one.
+  const widths = sampleOf(text, separator).map((record) => record.length);
+  const usualWidth = widths.sort((a, b) => a - b)[widths.length >> 1] ?? 1;
+  const ruler = Array(usualWidth).fill('""').join(separator);
+  let lastLine = 0;
+  const onRecord = (record: string[], { lines }: { lines: number }): undefined => {
+    lastLine = lines - 1;
+    take(record, lastLine - linesOf(record) + 1);
+  };
   try {
-    return parse(text, separator, {});
+    parse(`${ruler}\n${text}`, separator, { on_record: onRecord });
   } catch (error) {
-    const { code, records } = error as CsvError;
-    if (!code?.includes('QUOTE')) throw error;
-    const before = records ? parse(text, separator, { to: Number(records) }) : [];
-    throw strayQuote(before.reduce((line, record) => line + linesOf(record), 1));
+    if (!codeOf(error)?.includes('QUOTE')) throw error;
+    const emptyLines = text.split('\n').slice(lastLine).findIndex(tidy);
+    throw strayQuote(lastLine + emptyLines + 1);
   }
+}
+
+function sampleOf(text: string, separator: string): string[][] {
+  return parse(text.trimStart().slice(0, SAMPLE_LENGTH), separator, { skip_records_with_error: true });
 }
 
 function linesOf(record: string[]): number {
@@ -106,10 +117,9 @@ function strayQuote(line: number): TableError {
 
 /** The separator that splits the most rows. */
 function separatorOf(text: string): string {
-  const sample = text.trimStart().slice(0, SAMPLE_LENGTH);
   const [best, second] = Object.keys(SEPARATORS)
-    .filter((separator) => sample.includes(separator))
-    .map((separator) => ({ separator, fit: fitOf(sample, separator) }))
+    .filter((separator) => text.includes(separator))
+    .map((separator) => ({ separator, fit: fitOf(sampleOf(text, separator)) }))
     .sort((a, b) => b.fit - a.fit);
   if (best && best.fit > 0 && best.fit === second?.fit) {
     const either = `${SEPARATORS[best.separator]} or by ${SEPARATORS[second.separator]}`;
@@ -120,8 +130,7 @@ function separatorOf(text: string): string {
 }
 
 /** The rows that the separator splits, less those below the first of them that it leaves whole. */
-function fitOf(sample: string, separator: string): number {
-  const records = parse(sample, separator, { skip_empty_lines: true, skip_records_with_error: true });
+function fitOf(records: string[][]): number {
   const first = records.findIndex((record) => record.length > 1);
   if (first < 0) return Number.NEGATIVE_INFINITY;
   return records.slice(first).reduce((fit, record) => (record.length > 1 ? fit + 1 : fit - 1), 0);

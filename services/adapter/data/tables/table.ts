@@ -24,6 +24,9 @@ export class Table {
       row.cells = columns.map((column) => row.cells[column] ?? '');
       if (!areEqual(row.cells, this.#headings)) this.#add(row);
     }
+    const filled = [...this.#rows.values()];
+    if (filled.length > 0 && filled.every((row) => filledColumns(row).length < 2))
+      throw new TableError('no key has a value. Fill in the second column', header.line);
   }
 
   /** The heading of the keys. It is a key itself where the header row was forgotten. */
