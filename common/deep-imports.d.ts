@@ -3,6 +3,9 @@
 declare module 'undici/lib/dispatcher/pool.js' {
   export { Pool as default } from 'undici';
 }
+declare module 'undici/lib/dispatcher/client.js' {
+  export { Client as default } from 'undici';
+}
 declare module 'prom-client/lib/registry.js' {
   export { Registry as default } from 'prom-client';
 }

@@ -1,6 +1,7 @@
 import { KiB } from '../units.ts';
 import { file, mapping, optional, type RuleContext, secret, setting } from './declaration.ts';
 import { expression } from './expression.ts';
+import { ntlmSettings } from './ntlm.ts';
 import { commaList, duration, flag, line, listenHost, matching, oneOf, parsed, readUrl, size, text } from './types.ts';
 
 const HTTP = ['http', 'https'];
@@ -108,6 +109,7 @@ export const serviceSettings = {
 export const authenticationSettings = {
   AES_BASIC_USER: optional(matching(/^[^:]+$/, 'a name without a colon'), 'The user for HTTP Basic authentication.'),
   AES_BASIC_PASSWORD: secret(optional(text, "That user's password.")),
+  ...ntlmSettings,
   AES_BEARER_TOKEN: secret(optional(matching(/^[!-~]+$/, 'one word of ASCII'), 'A fixed bearer token.')),
   AES_OAUTH_URL: optional(httpUrl, 'The token URL for OAuth 2 client credentials.'),
   AES_OAUTH_CLIENT_ID: optional(line, "The OAuth client's id."),
@@ -170,6 +172,8 @@ type Name = keyof Declared;
 
 const NEEDS: [Name, Name][] = [
   ['AES_BASIC_PASSWORD', 'AES_BASIC_USER'],
+  ['AES_NTLM_USER', 'AES_NTLM_PASSWORD'],
+  ['AES_NTLM_PASSWORD', 'AES_NTLM_USER'],
   ['AES_OAUTH_URL', 'AES_OAUTH_CLIENT_ID'],
   ['AES_OAUTH_URL', 'AES_OAUTH_CLIENT_SECRET'],
   ['AES_OAUTH_CLIENT_ID', 'AES_OAUTH_URL'],
@@ -185,6 +189,9 @@ const EXCLUDES: [Name, Name][] = [
   ['AES_BEARER_TOKEN', 'AES_BASIC_USER'],
   ['AES_OAUTH_URL', 'AES_BASIC_USER'],
   ['AES_OAUTH_URL', 'AES_BEARER_TOKEN'],
+  ['AES_NTLM_USER', 'AES_BASIC_USER'],
+  ['AES_NTLM_USER', 'AES_BEARER_TOKEN'],
+  ['AES_NTLM_USER', 'AES_OAUTH_URL'],
   ['AES_SERVICE_PKCS12', 'AES_SERVICE_CERT'],
 ];
 

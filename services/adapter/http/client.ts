@@ -4,23 +4,26 @@ import { Outage } from '../failures.ts';
 import type { Mask } from '../masking.ts';
 import type { Memory } from '../memory/memory.ts';
 import { chooseLogin } from './logins/choose.ts';
-import type { Login } from './logins/login.ts';
+import type { Exchange, Login, LoginParts } from './logins/login.ts';
 import { type HttpReply, redirection } from './reply.ts';
-import { type HttpRequest, Transport } from './transport.ts';
+import { type HttpRequest, Transport, type Way } from './transport.ts';
 
 const MAX_REDIRECTS = 5;
+/** The headers that a protocol writes. Any other in a request comes from a setting or a hook, and may be a secret. */
+const PROTOCOL_HEADERS = ['accept', 'content-type', 'soapaction', 'idempotency-key'];
 
 /** HTTP for one service: its logins, cookies and redirects. Credentials go only to the service's own origins. */
 export class HttpClient {
   readonly transport: Transport;
   readonly #settings: EndpointSettings;
-  readonly #login: Login | undefined;
+  readonly #loginParts: LoginParts;
+  #login: Promise<Login> | undefined;
   #cookies: CookieJar | undefined;
 
   constructor(settings: EndpointSettings, mask: Mask, memory?: Memory) {
     this.#settings = settings;
     this.transport = new Transport(settings);
-    this.#login = chooseLogin({ settings, mask, memory, transport: this.transport });
+    this.#loginParts = { settings, mask, memory, transport: this.transport };
   }
 
   /** Follows only 307 and 308, which keep the method, and to another origin only if the body can hold no login. */
@@ -51,7 +54,9 @@ export class HttpClient {
     for (let hops = 0; hops <= MAX_REDIRECTS; hops++) {
       const next = { ...request, url };
       const isOwn = own.some(({ origin }) => origin === url.origin);
-      const reply = await (isOwn ? this.#withCredentials(next, signal) : this.transport.exchange(next, signal));
+      const reply = await (isOwn
+        ? this.#withCredentials(next, signal)
+        : this.transport.exchange(forStrangers(next), signal));
       const to = redirection(reply);
       if (!to || !/^https?:$/.test(to.protocol) || !follows(reply.status, to)) return reply;
       url = to;
@@ -59,19 +64,26 @@ export class HttpClient {
     throw new Outage(`${request.url.host} redirected more than ${MAX_REDIRECTS} times`);
   }
 
-  #withCredentials(request: HttpRequest, signal: AbortSignal): Promise<HttpReply> {
-    const own = { ...request, headers: { ...request.headers, ...this.#settings.AES_SERVICE_HEADERS } };
-    const exchange = (next: HttpRequest): Promise<HttpReply> => this.#withCookies(next, signal);
-    return this.#login ? this.#login.send(own, exchange, signal) : exchange(own);
+  /** A call's own headers win over `AES_SERVICE_HEADERS`, and its own `Authorization` takes the login's place. */
+  async #withCredentials(request: HttpRequest, signal: AbortSignal): Promise<HttpReply> {
+    const headers = { ...request.headers };
+    for (const [name, value] of Object.entries(this.#settings.AES_SERVICE_HEADERS ?? {})) {
+      if (PROTOCOL_HEADERS.includes(name) || !Object.hasOwn(headers, name)) headers[name] = value;
+    }
+    const exchange: Exchange = (next, way) => this.#withCookies(next, signal, way);
+    if (request.headers.authorization !== undefined) return exchange({ ...request, headers });
+    this.#login ??= chooseLogin(this.#loginParts);
+    return (await this.#login).send({ ...request, headers }, exchange, signal);
   }
 
-  async #withCookies(request: HttpRequest, signal: AbortSignal): Promise<HttpReply> {
+  async #withCookies(request: HttpRequest, signal: AbortSignal, way?: Way): Promise<HttpReply> {
     const { headers, url } = request;
     const stored = this.#cookies?.getCookieStringSync(url.href);
     const cookie = [headers.cookie, stored].filter(Boolean).join('; ');
     const reply = await this.transport.exchange(
       stored ? { ...request, headers: { ...headers, cookie } } : request,
       signal,
+      way,
     );
     if (reply.cookies.length > 0) {
       const { CookieJar } = await import('tough-cookie');
@@ -80,4 +92,9 @@ export class HttpClient {
     }
     return reply;
   }
+}
+
+function forStrangers(request: HttpRequest): HttpRequest {
+  const harmless = Object.entries(request.headers).filter(([name]) => PROTOCOL_HEADERS.includes(name));
+  return { ...request, headers: Object.fromEntries(harmless) };
 }

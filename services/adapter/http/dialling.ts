@@ -1,12 +1,22 @@
 import { readFileSync } from 'node:fs';
 import { createSecureContext, type SecureContext } from 'node:tls';
-import { hostOf } from '../../../common/addresses.ts';
-import { messageOf } from '../../../common/errors.ts';
-import { portOf, type Route } from '../../../common/net/dial.ts';
+import { authority, hostOf } from '../../../common/addresses.ts';
+import { codeOf, messageOf } from '../../../common/errors.ts';
+import { type DialError, portOf, proxyLogin, type Route } from '../../../common/net/dial.ts';
 import { trusted } from '../../../common/net/trust.ts';
 import type { EndpointSettings } from '../../../common/settings/endpoint.ts';
 import { SettingsError } from '../../../common/settings/variables.ts';
+import { Outage } from '../failures.ts';
 import { proxyFor } from './proxies.ts';
+
+/** What to connect to for a URL. */
+export interface Hop {
+  route: Route;
+  /** Its name in messages. */
+  peer: string;
+  /** Present where a proxy takes the requests themselves, not a tunnel. */
+  proxyHeaders?: Record<string, string>;
+}
 
 /** Returns the function that says how to reach a URL. Throws a SettingsError for certificates that cannot be used. */
 export function routes(settings: EndpointSettings): (url: URL) => Route {
@@ -26,6 +36,23 @@ export function routes(settings: EndpointSettings): (url: URL) => Route {
       timeout: settings.AES_CONNECT_TIMEOUT,
     };
   };
+}
+
+/** An HTTP proxy takes plain requests itself, and may allow no tunnel for them. */
+export function firstHop(url: URL, routeTo: (url: URL) => Route): Hop {
+  const route = routeTo(url);
+  const { proxy, tls } = route;
+  if (tls || !proxy?.protocol.startsWith('http')) return { route, peer: authority(hostOf(url), portOf(url)) };
+  return {
+    route: { ...routeTo(proxy), proxy: undefined },
+    peer: `the proxy at ${proxy.host}`,
+    proxyHeaders: { host: url.host, ...proxyLogin(proxy) },
+  };
+}
+
+export function unreachable(error: DialError, route: Route): Outage {
+  const isRefused = codeOf(error) === 'ECONNREFUSED' && !route.proxy;
+  return new Outage(error.message, { unsent: true, cause: isRefused ? 'connection-refused' : undefined });
 }
 
 function tlsContext(settings: EndpointSettings): SecureContext | undefined {

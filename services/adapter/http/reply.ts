@@ -56,14 +56,23 @@ export function statusFailure(reply: HttpReply): Failure | undefined {
   return isTemporary ? new Outage(answered + wantedLogin(reply), details) : new Refusal(answered, details);
 }
 
-/** The schemes that a 401 or a 407 offers, as the end of a sentence. */
-function wantedLogin({ status, headers }: HttpReply): string {
-  if (status !== 401 && status !== 407) return '';
+/** The schemes of login that a 401 or a 407 offers, as it spells them. */
+export function offeredSchemes({ status, headers }: HttpReply): string[] {
+  if (status !== 401 && status !== 407) return [];
   const challenges = headers[status === 401 ? 'www-authenticate' : 'proxy-authenticate'] ?? '';
   const parts = challenges.replace(/"(\\.|[^"\\])*"/g, '').split(',');
   // A part begins with a scheme, or else is a further `name=value` of the scheme before.
   const schemes = parts.flatMap((part) => /^\s*([\w-]{1,30})(?:\s*$|\s+[^\s=])/.exec(part)?.[1] ?? []);
-  return schemes.length > 0 ? ` and wants a login by ${[...new Set(schemes)].slice(0, 5).join(' or ')}` : '';
+  return [...new Set(schemes)];
+}
+
+/** The login that a 401 or a 407 wants, as the end of a sentence. */
+function wantedLogin(reply: HttpReply): string {
+  const schemes = offeredSchemes(reply);
+  if (schemes.length === 0) return '';
+  const wantsWindows = reply.status === 401 && schemes.some((scheme) => /^(ntlm|negotiate)$/i.test(scheme));
+  const advice = wantsWindows ? ' (a Windows login is set with AES_NTLM_USER and AES_NTLM_PASSWORD)' : '';
+  return ` and wants a login by ${schemes.slice(0, 5).join(' or ')}${advice}`;
 }
 
 function retryAfter(header = ''): number | undefined {

@@ -5,12 +5,12 @@ import type { Dispatcher } from 'undici';
 import Pool from 'undici/lib/dispatcher/pool.js';
 import { authority, hostOf } from '../../../common/addresses.ts';
 import { codeOf, networkFailure } from '../../../common/errors.ts';
-import { DialError, dial, portOf, proxyLogin, type Route } from '../../../common/net/dial.ts';
+import { DialError, dial, portOf, type Route } from '../../../common/net/dial.ts';
 import { version } from '../../../common/package.ts';
 import type { EndpointSettings } from '../../../common/settings/endpoint.ts';
 import { formatSize } from '../../../common/units.ts';
 import { Outage } from '../failures.ts';
-import { routes } from './dialling.ts';
+import { firstHop, routes, unreachable } from './dialling.ts';
 import { skipContinue } from './interim-replies.ts';
 import type { HttpReply } from './reply.ts';
 
@@ -27,8 +27,9 @@ export interface HttpRequest {
 
 export type Exchanged = HttpReply & { cookies: string[] };
 
-interface Way {
-  pool: Pool;
+/** What carries requests to one origin. */
+export interface Way {
+  dispatcher: Dispatcher;
   /** Present where a proxy takes the requests themselves, not a tunnel. */
   proxyHeaders?: Record<string, string>;
 }
@@ -46,11 +47,19 @@ export class Transport {
     setMaxListeners(0, this.#closing.signal);
   }
 
-  /** Resolves to a whole reply of any status. Rejects with an Outage, or with the signal's reason. */
-  async exchange(request: HttpRequest, signal: AbortSignal): Promise<Exchanged> {
+  /** Aborts when all connections are to end. */
+  get closing(): AbortSignal {
+    return this.#closing.signal;
+  }
+
+  /**
+   * Resolves to a whole reply of any status. Rejects with an Outage, or with the signal's reason.
+   * Unless a way is given, the request takes any free connection.
+   */
+  async exchange(request: HttpRequest, signal: AbortSignal, way?: Way): Promise<Exchanged> {
     signal.throwIfAborted();
     const { url, method, body } = request;
-    const { pool, proxyHeaders } = this.#way(url);
+    const { dispatcher, proxyHeaders } = way ?? this.#way(url);
     const path = `${proxyHeaders ? url.origin : ''}${url.pathname}${url.search}`;
     const agent = this.#settings.AES_USER_AGENT ?? `AsyncEndpoint/${version}`;
     const headers = {
@@ -61,36 +70,31 @@ export class Transport {
     };
     try {
       // Not idempotent, or undici would repeat a cut request by itself.
-      const reply = await this.#collect(pool, { path, method, headers, body, idempotent: false }, url, signal);
+      const options = { path, method, headers, body, idempotent: false, reset: way ? false : undefined };
+      const reply = await this.#collect(dispatcher, options, url, signal);
       return reply.headers['content-encoding'] ? await decompressed(reply, this.#settings) : reply;
     } catch (error) {
       signal.throwIfAborted();
       if (error instanceof Outage) throw error;
-      if (error instanceof DialError) {
-        const isRefused = codeOf(error) === 'ECONNREFUSED' && !this.routeTo(url).proxy;
-        throw new Outage(error.message, { unsent: true, cause: isRefused ? 'connection-refused' : undefined });
-      }
+      if (error instanceof DialError) throw unreachable(error, this.routeTo(url));
       throw new Outage(networkFailure(authority(hostOf(url), portOf(url)), error));
     }
   }
 
   async close(): Promise<void> {
     this.#closing.abort();
-    await Promise.all([...this.#ways.values()].map(({ pool }) => pool.destroy()));
+    await Promise.all([...this.#ways.values()].map(({ dispatcher }) => dispatcher.destroy()));
   }
 
   #way(url: URL): Way {
     const known = this.#ways.get(url.origin);
     if (known) return known;
     if (this.#ways.size >= MAX_POOLS) {
-      const [origin, { pool }] = this.#ways.entries().next().value as [string, Way];
+      const [origin, { dispatcher }] = this.#ways.entries().next().value as [string, Way];
       this.#ways.delete(origin);
-      void pool.close();
+      void dispatcher.close();
     }
-    const direct = this.routeTo(url);
-    const proxy = !direct.tls && direct.proxy?.protocol.startsWith('http') ? direct.proxy : undefined;
-    const route = proxy ? { ...this.routeTo(proxy), proxy: undefined } : direct;
-    const peer = proxy ? `the proxy at ${proxy.host}` : authority(hostOf(url), portOf(url));
+    const { route, peer, proxyHeaders } = firstHop(url, this.routeTo);
     const { AES_CONCURRENCY: connections, AES_IDLE_TIMEOUT: idle } = this.#settings;
     const pool = new Pool(url.origin, {
       // No more than are needed: some servers serve one connection at a time.
@@ -108,12 +112,12 @@ export class Transport {
           (error) => done(error, null),
         ),
     });
-    const way = { pool, proxyHeaders: proxy && { host: url.host, ...proxyLogin(proxy) } };
+    const way = { dispatcher: pool, proxyHeaders };
     this.#ways.set(url.origin, way);
     return way;
   }
 
-  #collect(pool: Pool, options: Dispatcher.DispatchOptions, url: URL, signal: AbortSignal): Promise<Exchanged> {
+  #collect(via: Dispatcher, options: Dispatcher.DispatchOptions, url: URL, signal: AbortSignal): Promise<Exchanged> {
     return new Promise((resolve, reject) => {
       const chunks: Buffer[] = [];
       const reply: Exchanged = { url, status: 0, headers: {}, cookies: [], body: NO_BODY };
@@ -124,7 +128,7 @@ export class Transport {
         reject(signal.reason);
       };
       signal.addEventListener('abort', cancel);
-      pool.dispatch(options, {
+      via.dispatch(options, {
         onRequestStart: (controller) => {
           running = controller;
           if (signal.aborted) cancel();

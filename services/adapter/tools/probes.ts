@@ -10,6 +10,7 @@ import { BrokerLink } from '../../../common/stomp/broker-link.ts';
 import { LoginRefused } from '../../../common/stomp/errors.ts';
 import { loadHooks } from '../hooks/load.ts';
 import { HttpClient } from '../http/client.ts';
+import { firstHop } from '../http/dialling.ts';
 import { shownUrl } from '../http/reply.ts';
 import { Mask } from '../masking.ts';
 import { soapService } from '../protocols/soap/soap-service.ts';
@@ -27,7 +28,7 @@ const ADVICE = {
   name: 'Check its spelling and your DNS or VPN. Behind a proxy, set HTTP_PROXY or HTTPS_PROXY.',
   connection: 'Check the port, that the service is running, and any firewall or proxy on the way.',
   TLS: "Check the URL's scheme and name. AES_SERVICE_CA trusts a private authority; AES_SERVICE_CERT is a client certificate.",
-  WSDL: 'Check AES_SERVICE_WSDL. If it needs a login, set AES_BASIC_USER and AES_BASIC_PASSWORD.',
+  WSDL: 'Check AES_SERVICE_WSDL. If it needs a login, set AES_BASIC_USER or AES_NTLM_USER, and its password.',
   operations: 'Compare the settings with what "aes operations" lists.',
   broker: 'Check AES_BROKER_URL, and that the broker is running.',
   'broker login': 'Check AES_BROKER_USER, AES_BROKER_PASSWORD and AES_BROKER_VHOST.',
@@ -95,13 +96,9 @@ export class ServiceProbe {
   async #reach(url: URL | undefined): Promise<void> {
     if (!url || this.#reached.has(url.origin)) return;
     this.#reached.add(url.origin);
-    const { routeTo } = this.#http.transport;
-    const direct = routeTo(url);
-    // An HTTP proxy takes plain requests itself, and may allow no tunnel for them.
-    const relay = !direct.tls && direct.proxy?.protocol.startsWith('http') ? direct.proxy : undefined;
-    const route = relay ? { ...routeTo(relay), proxy: undefined } : direct;
+    const { route, proxyHeaders } = firstHop(url, this.#http.transport.routeTo);
     const host = route.proxy ? hostOf(route.proxy) : route.host;
-    const peer = `${relay ? 'the proxy at ' : ''}${authority(route.host, route.port)}`;
+    const peer = `${proxyHeaders ? 'the proxy at ' : ''}${authority(route.host, route.port)}`;
     const connect = async (way: Route, signal: AbortSignal): Promise<void> =>
       void (await dial(way, signal, peer)).destroy();
 

@@ -33,9 +33,9 @@ test.each([
 });
 
 test.each([
-  [['Negotiate', 'NTLM'], 'Negotiate or NTLM'],
+  [['Negotiate', 'NTLM'], 'Negotiate or NTLM .*AES_NTLM_USER and AES_NTLM_PASSWORD.'],
   ['Digest realm="a, Basic b", qop="auth", nonce = "c", Bearer', 'Digest or Bearer'],
-  ['NTLM TlRMTVNTUAACAAAA==', 'NTLM'],
+  ['NTLM TlRMTVNTUAACAAAA==', 'NTLM .*AES_NTLM_USER.*'],
 ])('a 401 with the challenge %j names %s', async (challenge, schemes) => {
   const outcome = await put({ status: 401, headers: { 'www-authenticate': challenge } });
   expect(outcome).toMatch(new RegExp(`HTTP 401 and wants a login by ${schemes}$`));

@@ -2,10 +2,10 @@ import type { EndpointSettings } from '../../../../common/settings/endpoint.ts';
 import type { Mask } from '../../masking.ts';
 import type { Memory } from '../../memory/memory.ts';
 import type { HttpReply } from '../reply.ts';
-import type { HttpRequest, Transport } from '../transport.ts';
+import type { HttpRequest, Transport, Way } from '../transport.ts';
 
-/** Sends one request to the service, with its cookies. */
-export type Exchange = (request: HttpRequest) => Promise<HttpReply>;
+/** Sends one request to the service, with its cookies, and on any free connection unless a way is given. */
+export type Exchange = (request: HttpRequest, way?: Way) => Promise<HttpReply>;
 
 /** One way to log in over HTTP. It adds every secret that it learns to the mask. */
 export interface Login {
