@@ -9,8 +9,8 @@ import { type HttpReply, redirection } from './reply.ts';
 import { type HttpRequest, Transport, type Way } from './transport.ts';
 
 const MAX_REDIRECTS = 5;
-/** The headers that a protocol writes. Any other in a request comes from a setting or a hook, and may be a secret. */
-const PROTOCOL_HEADERS = ['accept', 'content-type', 'soapaction', 'idempotency-key'];
+
+type Headers = HttpRequest['headers'];
 
 /** HTTP for one service: its logins, cookies and redirects. Credentials go only to the service's own origins. */
 export class HttpClient {
@@ -26,15 +26,18 @@ export class HttpClient {
     this.#loginParts = { settings, mask, memory, transport: this.transport };
   }
 
-  /** Follows only 307 and 308, which keep the method, and to another origin only if the body can hold no login. */
-  call(request: HttpRequest, signal: AbortSignal): Promise<HttpReply> {
+  /**
+   * Follows only 307 and 308, which keep the method, and to another origin only if the body can hold no login.
+   * The `given` headers are credentials. They win over all others, and an `Authorization` among them replaces the login.
+   */
+  call(request: HttpRequest, signal: AbortSignal, given: Headers = {}): Promise<HttpReply> {
     const { AES_SERVICE_USER, AES_SERVICE_PASSWORD, AES_WSS_USER, AES_WSS_CERT, AES_SOAP_HEADERS } = this.#settings;
     const confidential = AES_SERVICE_USER ?? AES_SERVICE_PASSWORD ?? AES_WSS_USER ?? AES_WSS_CERT ?? AES_SOAP_HEADERS;
     const mayLeave = (to: URL): boolean =>
       !confidential && (to.protocol === 'https:' || request.url.protocol === 'http:');
     const follows = (status: number, to: URL): boolean =>
       (status === 307 || status === 308) && (to.origin === request.url.origin || mayLeave(to));
-    return this.#fetch(request, [request.url], follows, signal);
+    return this.#fetch(request, [request.url], follows, signal, given);
   }
 
   download(url: URL, signal: AbortSignal): Promise<HttpReply> {
@@ -49,14 +52,13 @@ export class HttpClient {
     own: URL[],
     follows: (status: number, to: URL) => boolean,
     signal: AbortSignal,
+    given: Headers = {},
   ): Promise<HttpReply> {
     let { url } = request;
     for (let hops = 0; hops <= MAX_REDIRECTS; hops++) {
       const next = { ...request, url };
       const isOwn = own.some(({ origin }) => origin === url.origin);
-      const reply = await (isOwn
-        ? this.#withCredentials(next, signal)
-        : this.transport.exchange(forStrangers(next), signal));
+      const reply = await (isOwn ? this.#withCredentials(next, given, signal) : this.transport.exchange(next, signal));
       const to = redirection(reply);
       if (!to || !/^https?:$/.test(to.protocol) || !follows(reply.status, to)) return reply;
       url = to;
@@ -64,14 +66,10 @@ export class HttpClient {
     throw new Outage(`${request.url.host} redirected more than ${MAX_REDIRECTS} times`);
   }
 
-  /** A call's own headers win over `AES_SERVICE_HEADERS`, and its own `Authorization` takes the login's place. */
-  async #withCredentials(request: HttpRequest, signal: AbortSignal): Promise<HttpReply> {
-    const headers = { ...request.headers };
-    for (const [name, value] of Object.entries(this.#settings.AES_SERVICE_HEADERS ?? {})) {
-      if (PROTOCOL_HEADERS.includes(name) || !Object.hasOwn(headers, name)) headers[name] = value;
-    }
+  async #withCredentials(request: HttpRequest, given: Headers, signal: AbortSignal): Promise<HttpReply> {
+    const headers = { ...request.headers, ...this.#settings.AES_SERVICE_HEADERS, ...given };
     const exchange: Exchange = (next, way) => this.#withCookies(next, signal, way);
-    if (request.headers.authorization !== undefined) return exchange({ ...request, headers });
+    if (given.authorization !== undefined) return exchange({ ...request, headers });
     this.#login ??= chooseLogin(this.#loginParts);
     return (await this.#login).send({ ...request, headers }, exchange, signal);
   }
@@ -92,9 +90,4 @@ export class HttpClient {
     }
     return reply;
   }
-}
-
-function forStrangers(request: HttpRequest): HttpRequest {
-  const harmless = Object.entries(request.headers).filter(([name]) => PROTOCOL_HEADERS.includes(name));
-  return { ...request, headers: Object.fromEntries(harmless) };
 }

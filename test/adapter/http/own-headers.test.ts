@@ -8,7 +8,11 @@ function call(url, env, headers) {
   const settings = endpointSettings({ AES_DIRECTION: 'inbound', AES_PROTOCOL: 'http', AES_SERVICE_URL: url, ...env });
   const http = new HttpClient(settings, new Mask(settings));
   onTestFinished(() => http.transport.close());
-  return http.call({ method: 'POST', url: new URL(url), headers }, new AbortController().signal);
+  return http.call(
+    { method: 'POST', url: new URL(url), headers: { accept: 'usual' } },
+    new AbortController().signal,
+    headers,
+  );
 }
 
 test.each([
@@ -26,14 +30,14 @@ test.each([
 test("AES_SERVICE_HEADERS wins over the protocol's headers, but not over a login or a call's own", async () => {
   const server = await httpServer(() => '');
   const env = { AES_BEARER_TOKEN: 'login', AES_SERVICE_HEADERS: '{"Authorization":"a","Accept":"a","X-Key":"a"}' };
-  await call(server.url, env, { accept: 'b', 'x-key': 'b' });
+  await call(server.url, env, { 'x-key': 'b' });
   expect(server.requests[0].headers).toMatchObject({ authorization: 'Bearer login', accept: 'a', 'x-key': 'b' });
 });
 
 test("a call's own headers do not follow a redirect to another origin", async () => {
   const stranger = await httpServer(() => '');
   const server = await httpServer(() => ({ status: 307, headers: { location: stranger.url } }));
-  await call(server.url, {}, { authorization: 'secret', 'x-csrf-token': 'secret', 'idempotency-key': '7' });
-  expect(stranger.requests[0].headers['idempotency-key']).toBe('7');
+  await call(server.url, {}, { authorization: 'secret', 'x-csrf-token': 'secret' });
+  expect(stranger.requests[0].headers.accept).toBe('usual');
   expect(Object.values(stranger.requests[0].headers)).not.toContain('secret');
 });
