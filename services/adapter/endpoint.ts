@@ -60,7 +60,18 @@ export function startEndpoint(
     });
     teardown.add(() => broker.close());
 
-    const parts = { ...signals, settings, broker, retrier, controls, activity, tally, log, describe };
+    const parts = {
+      ...signals,
+      settings,
+      broker,
+      retrier,
+      controls,
+      activity,
+      tally,
+      log,
+      describe,
+      drops: connector.hooks.drops,
+    };
     const { caller, hooks } = connector;
     const flow =
       settings.AES_DIRECTION === 'outbound'

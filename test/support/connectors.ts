@@ -56,7 +56,7 @@ export async function connector(env, files = {}) {
         const found = [];
         for (const record of await steps.pop()) {
           found.push([record.id, (await fetcher.fetch(record, `out:${record.id}`))?.toString()]);
-          if (marking) await steps.mark(record, `out:${record.id}`);
+          if (marking) await steps.mark([{ record, id: `out:${record.id}` }]);
         }
         return found;
       }),

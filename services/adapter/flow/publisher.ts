@@ -4,6 +4,7 @@ import type { Log } from '../../../common/logging/log.ts';
 import type { EndpointSettings } from '../../../common/settings/endpoint.ts';
 import type { BrokerLink } from '../../../common/stomp/broker-link.ts';
 import type { Connection } from '../../../common/stomp/connection.ts';
+import type { Drops } from '../hooks/drops.ts';
 import type { Outgoing } from '../sources/source.ts';
 import { nextId, type Parcel, parcelOf, setAside } from './parcel.ts';
 import type { Attempts, Retrier } from './retrier.ts';
@@ -15,6 +16,7 @@ export interface PublisherParts extends Signals {
   broker: BrokerLink;
   retrier: Retrier;
   tally: Tally;
+  drops: Drops;
   log: Log;
 }
 
@@ -121,13 +123,13 @@ export class Publisher {
   }
 
   #report(parcel: Parcel): void {
-    const { settings, log, tally } = this.#parts;
+    const { settings, log, tally, drops } = this.#parts;
     const { id, outcome, park } = parcel;
     const { recordId } = parcel.message;
     const words = {
       published: `published record ${recordId} to ${settings.AES_QUEUE.map(queueName).join(', ')} as ${id}`,
       duplicate: `record ${recordId} is a duplicate: the broker has had ${id} already`,
-      filtered: `a hook filtered out record ${recordId}`,
+      filtered: `${drops.filterOf(id)} filtered out record ${recordId}`,
       parked: `set record ${recordId} aside in ${queueName(deadOf(settings.AES_QUEUE[0]))}, as an operator asked`,
     };
     tally.count(outcome);

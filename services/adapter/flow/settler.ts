@@ -5,6 +5,7 @@ import type { EndpointSettings } from '../../../common/settings/endpoint.ts';
 import type { Copy } from '../../../common/stomp/connection.ts';
 import { formatSize } from '../../../common/units.ts';
 import type { Message } from '../data/message.ts';
+import type { Drops } from '../hooks/drops.ts';
 import type { Park } from '../sources/source.ts';
 import type { Accepted } from '../targets/target.ts';
 import type { Delivery } from './delivery.ts';
@@ -17,6 +18,7 @@ export interface SettlerParts {
   settings: EndpointSettings;
   retrier: Retrier;
   tally: Tally;
+  drops: Drops;
   log: Log;
   cutoff: AbortSignal;
 }
@@ -38,12 +40,15 @@ export class Settler {
 
   /** Counts the message, and keeps its verdict until it is acknowledged, also across connections. */
   accepted(message: Message, verdict: Accepted): void {
-    const { tally, log } = this.#parts;
+    const { tally, log, drops } = this.#parts;
     const { id, headers } = message;
     const { outcome } = verdict;
     tally.count(outcome);
     if (outcome === 'delivered') tally.delayed(headers[Header.publishedAt]);
-    log.info({ event: outcome, id }, outcome === 'delivered' ? `delivered ${id}` : `a hook filtered out ${id}`);
+    log.info(
+      { event: outcome, id },
+      outcome === 'delivered' ? `delivered ${id}` : `${drops.filterOf(id)} filtered out ${id}`,
+    );
 
     this.#owed.set(id, { message, verdict });
     if (this.#owed.size <= this.#mostOwed) return;

@@ -39,7 +39,7 @@ export class Tally {
     });
     sampledCounter(registry, {
       name: 'aes_endpoint_filtered_messages_total',
-      help: 'Messages that the filter hook dropped.',
+      help: 'Messages that AES_FILTER or the filter hook dropped.',
       labelNames: ['endpoint'],
       sample: () => [[{ endpoint }, this.counts.filtered]],
     });

@@ -17,6 +17,7 @@ import type { Mask } from '../masking.ts';
 import type { Memory } from '../memory/memory.ts';
 import type { Answer } from '../protocols/service.ts';
 import type * as Api from './api.d.ts';
+import { Drops } from './drops.ts';
 import { asAnswer, checkDocument, checkIsData, failureIn } from './results.ts';
 import { StartedCalls } from './started-calls.ts';
 
@@ -43,6 +44,7 @@ type Hook<Standard, Result> = (context: Api.StepContext<Standard>) => Result | P
 
 /** Runs the user's hooks. A method that takes a standard step runs that where there is no hook to replace it. */
 export class Hooks {
+  readonly drops: Drops = new Drops();
   readonly #hooks: Api.Hooks;
   readonly #around: Surroundings;
   readonly #filter: Filter;
@@ -119,16 +121,20 @@ export class Hooks {
   /** `AES_FILTER`, the filter hook, and then transform. Resolves to the body, or to undefined if the message is filtered out. */
   async sift(message: Message, signal: AbortSignal, record?: SourceRecord): Promise<Buffer | undefined> {
     const { filter, transform } = this.#hooks;
-    if (!(await this.#filter.keeps(message, signal, record))) return undefined;
+    if (!(await this.#filter.keeps(message, signal, record))) return this.#drop(message, 'AES_FILTER');
     if (filter) {
       const keep = await this.#run('filter', { signal }, (context) => filter(messageView(message, record), context));
       // A forgotten return must not drop every message.
       if (typeof keep !== 'boolean') throw new Obstacle('the filter hook must return true or false');
-      if (!keep) return undefined;
+      if (!keep) return this.#drop(message, 'the filter hook');
     }
     return transform
       ? this.#produce('transform', { signal }, (context) => transform(messageView(message, record), context))
       : message.body;
+  }
+
+  #drop({ id }: Message, filter: string): undefined {
+    this.drops.add(id, filter);
   }
 
   #produce<S>(name: string, occasion: Occasion<S>, hook: Hook<S, Api.Document>): Promise<Buffer> {

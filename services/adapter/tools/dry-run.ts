@@ -73,8 +73,9 @@ export class DryRun {
     try {
       await this.#connected(watch, async (parts) => {
         const target = await chooseTarget(parts);
-        const verdicts = await target.deliver(bodies.map(trialMessage));
-        if (!held) this.#showVerdicts(verdicts);
+        const messages = bodies.map(trialMessage);
+        const verdicts = await target.deliver(messages);
+        if (!held) this.#showVerdicts(verdicts, (place) => parts.hooks.drops.filterOf(messages[place]?.id ?? ''));
       });
     } catch (error) {
       if (!held) throw error;
@@ -105,11 +106,11 @@ export class DryRun {
     }
   }
 
-  #showVerdicts(verdicts: Verdict[]): void {
+  #showVerdicts(verdicts: Verdict[], filterOf: (place: number) => string): void {
     for (const [place, { outcome }] of verdicts.entries()) {
       const which = verdicts.length > 1 ? `message ${place + 1}` : 'the message';
       if (outcome === 'delivered') this.#view.note(`The target accepted ${which}.`);
-      if (outcome === 'filtered') this.#view.note(`The filter hook dropped ${which}.`);
+      if (outcome === 'filtered') this.#view.note(`${filterOf(place).replace(/^the/, 'The')} dropped ${which}.`);
     }
     const refusals = verdicts.flatMap((verdict) => (verdict.outcome === 'refused' ? verdict.refusal : []));
     if (refusals.length === 0) return;

@@ -54,6 +54,6 @@ test.skipIf(lacks('git', 'git --version'))('secrets and data stay out of git', a
   writeFiles(cwd, { 'data/secrets/admin-token': 'hunter2' });
   await output('git', ['init'], { cwd });
   const files = (await output('git', ['ls-files', '--others', '--exclude-standard'], { cwd })).split('\n');
-  expect(files).toEqual(['.gitignore', 'aes.env', 'docker-compose.yml', 'endpoints/data/endpoint.env']);
+  expect(files).toEqual(['.env', '.gitignore', 'aes.env', 'docker-compose.yml', 'endpoints/data/endpoint.env']);
   for (const file of files) expect(snapshot(cwd)[file]).not.toContain('hunter2');
 });

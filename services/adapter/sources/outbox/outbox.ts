@@ -68,7 +68,7 @@ export class Outbox implements Source {
     const body = await this.#fetcher.fetch(record, id);
     const which = `Record ${record.id}${more.length > 0 ? `, the first of ${more.length + 1},` : ''}`;
     const queues = settings.AES_QUEUE.map(queueName).join(', ');
-    const fate = body ? `published to ${queues} as ${id}` : 'dropped by the filter hook';
+    const fate = body ? `published to ${queues} as ${id}` : `dropped by ${this.#parts.hooks.drops.filterOf(id)}`;
     const notes = [`${which} would be ${fate}. It was not marked.`];
     if (settings.AES_BATCH_SIZE) {
       const listed = [record, ...more].slice(0, settings.AES_BATCH_SIZE);
