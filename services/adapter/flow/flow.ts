@@ -2,7 +2,7 @@ import type { Signals } from '../../../common/lifecycle.ts';
 import type { Log } from '../../../common/logging/log.ts';
 import type { EndpointSettings } from '../../../common/settings/endpoint.ts';
 import type { BrokerLink } from '../../../common/stomp/broker-link.ts';
-import type { Drops } from '../hooks/drops.ts';
+import type { Drops } from '../data/drops.ts';
 import type { Source } from '../sources/source.ts';
 import type { Target } from '../targets/target.ts';
 import type { Activity } from './activity.ts';

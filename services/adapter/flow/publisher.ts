@@ -4,7 +4,7 @@ import type { Log } from '../../../common/logging/log.ts';
 import type { EndpointSettings } from '../../../common/settings/endpoint.ts';
 import type { BrokerLink } from '../../../common/stomp/broker-link.ts';
 import type { Connection } from '../../../common/stomp/connection.ts';
-import type { Drops } from '../hooks/drops.ts';
+import type { Drops } from '../data/drops.ts';
 import type { Outgoing } from '../sources/source.ts';
 import { nextId, type Parcel, parcelOf, setAside } from './parcel.ts';
 import type { Attempts, Retrier } from './retrier.ts';

@@ -7,6 +7,7 @@ import { reportedFailure } from '../calls/reported-failure.ts';
 import { scopeOf } from '../calls/scope.ts';
 import { wordsOf } from '../calls/verdict.ts';
 import { readText, textOf, writeDocument } from '../data/document.ts';
+import { Drops } from '../data/drops.ts';
 import { type Json, MAX_DEPTH, parseJson, stringifyJson } from '../data/json.ts';
 import type { Message, SourceRecord } from '../data/message.ts';
 import { originalOf } from '../data/original.ts';
@@ -17,7 +18,6 @@ import type { Mask } from '../masking.ts';
 import type { Memory } from '../memory/memory.ts';
 import type { Answer } from '../protocols/service.ts';
 import type * as Api from './api.d.ts';
-import { Drops } from './drops.ts';
 import { asAnswer, checkDocument, checkIsData, failureIn } from './results.ts';
 import { StartedCalls } from './started-calls.ts';
 
