@@ -39,4 +39,17 @@ export function batchSuite(broker, protocol, { settings = {}, queueHeaders = {} 
     const replies = texts(await client.take(good.length));
     expect(replies.map((reply) => /^\{"message":(.*),"answer"/.exec(reply)[1])).toEqual(good);
   });
+
+  test('every message of a batch is acknowledged', async () => {
+    const target = await business(protocol);
+    const queue = `q-${randomUUID()}`;
+    const client = await Client.login(broker().port);
+    await client.sendAll(queue, numbered(6), queueHeaders);
+    const into = await inbound({ ...broker().env, ...settings, ...target.env, AES_QUEUE: queue, AES_BATCH_SIZE: '5' });
+    await expect.poll(() => target.received.flatMap((list) => JSON.parse(list))).toHaveLength(6);
+    await into.stop();
+    await client.send(queue, 'last', queueHeaders);
+    await client.subscribe(queue, queueHeaders);
+    expect(texts(await client.take(1))).toEqual(['last']);
+  });
 }
