@@ -6,7 +6,7 @@ import { SettingsError } from '../../common/settings/variables.ts';
 import { Caller, type MappingWatcher, type RequestWatcher } from './calls/caller.ts';
 import { functionsOf } from './calls/expressions/functions.ts';
 import { warnOfMisses } from './calls/mistakes.ts';
-import { Tables } from './data/tables/tables.ts';
+import type { Tables } from './data/tables/tables.ts';
 import { Obstacle } from './failures.ts';
 import { Hooks } from './hooks/hooks.ts';
 import { loadHooks } from './hooks/load.ts';
@@ -52,8 +52,7 @@ export async function createConnector(
   { folder, log, mask, memory, watch, watchMapping = warnOfMisses(log) }: ConnectorOptions,
 ): Promise<Connector> {
   const exported = await loadHooks(join(folder, HOOKS_FILE));
-  const tables = new Tables(settings, folder);
-  functionsOf(settings).set('table', (_evaluating, name, key, ...fallback) => tables.lookUp(name, key, ...fallback));
+  const tables = await openTables(settings, folder, Object.keys(exported).length > 0);
   const http = new HttpClient(settings, mask, memory);
   const protocols = {
     soap: () => soapService(settings, http),
@@ -95,4 +94,14 @@ export async function createConnector(
       await http.transport.close();
     },
   };
+}
+
+/** Gives the expressions `$table`. Undefined if neither they nor a hook could use it. */
+async function openTables(settings: EndpointSettings, folder: string, hasHooks: boolean): Promise<Tables | undefined> {
+  const isNamed = Object.values(settings).some((value) => typeof value === 'string' && value.includes('$table'));
+  if (!isNamed && !hasHooks) return undefined;
+  const module = await import('./data/tables/tables.ts');
+  const tables = new module.Tables(settings, folder);
+  functionsOf(settings).set('table', (_evaluating, name, key, ...fallback) => tables.lookUp(name, key, ...fallback));
+  return tables;
 }

@@ -26,7 +26,8 @@ export interface Surroundings {
   caller: Caller;
   log: Log;
   mask: Mask;
-  tables: Tables;
+  /** Present wherever there are hooks. */
+  tables?: Tables;
   /** Absent in `aes try` and `aes check`. */
   memory?: Memory;
 }
@@ -206,7 +207,7 @@ export class Hooks {
       password: settings.AES_SERVICE_PASSWORD,
       signal,
       log: (text) => log.info(mask.apply(String(text))),
-      table: (name, key, ...fallback) => this.#around.tables.lookUp(name, key, ...fallback),
+      table: (name, key, ...fallback) => (this.#around.tables as Tables).lookUp(name, key, ...fallback),
       refuse(reason): never {
         throw new Refusal('a hook refused', { said: String(reason) });
       },
