@@ -82,7 +82,15 @@ test("a profile's data and secrets are its own, also where its file repeats prod
 
 test('a profile that is misspelt, blank or chosen in a file is an error', async () => {
   const cwd = siteWith({ site: { AES_PROFILE: 'test' }, own: { AES_SERVICE_URL: LIVE } });
-  for (const command of [['up'], ['check'], ['try', 'in'], ['values'], ['status'], ['backup', 'x.db']]) {
+  for (const command of [
+    ['up'],
+    ['check'],
+    ['try', 'in'],
+    ['values'],
+    ['status'],
+    ['backup', 'x.db'],
+    ['operations', 'x.wsdl'],
+  ]) {
     const { code, stderr } = await aes([...command, '--profile', 'tset'], { cwd });
     expect([code, stderr]).toEqual([2, expect.stringContaining('there is no profile "tset". The site has test.')]);
   }

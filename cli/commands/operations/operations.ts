@@ -3,6 +3,8 @@ import type { Notes, OperationView } from '../../../services/adapter/tools.ts';
 import { printJson, printLines, usageError } from '../../output.ts';
 import { readWsdl } from '../../read-wsdl.ts';
 import { readSetOptions } from '../../settings/set-option.ts';
+import { checkProfile } from '../../settings/site-profile.ts';
+import { chosenProfile, chosenSite } from '../../settings/site-variables.ts';
 
 const MAX_WIDTH = 100;
 /** Where all operations are listed, a note names only so many types or elements. */
@@ -13,6 +15,8 @@ export default async function operations(
   wanted: string | undefined,
   options: { json?: boolean; set?: string[] },
 ): Promise<void> {
+  const profile = chosenProfile();
+  if (profile) checkProfile(chosenSite(undefined), profile);
   const variables = overlay(fromEnvironment(process.env), variablesOf(readSetOptions(options.set)));
   const wsdl = await readWsdl(location, variables);
   const all = wsdl.operations;
