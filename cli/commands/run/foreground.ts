@@ -1,5 +1,6 @@
 import { deferred, type Part, Teardown } from '../../../common/lifecycle.ts';
 import { standardOutput } from '../../../common/logging/log-output.ts';
+import { tuneEngine } from './engine.ts';
 
 /**
  * Runs the parts that `start` adds until a signal comes, the parent lets go, or one of them fails.
@@ -15,6 +16,7 @@ export async function foreground(start: (add: <P extends Part>(part: P) => P) =>
       void part.failed?.then(ended.resolve);
       return part;
     });
+    tuneEngine();
     const failure = await ended.promise;
     if (failure) throw failure;
     await teardown.run();

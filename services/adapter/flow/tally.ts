@@ -12,6 +12,8 @@ export class Tally {
   readonly #endpoint: string;
   readonly #calls: Histogram;
   readonly #delays: Histogram;
+  /** The last time that was parsed, which the messages of a batch mostly share. */
+  #published: { text?: string; at: number } = { at: Number.NaN };
   /** When a message last went through, or a poll found the FIFO empty. */
   lastSuccessAt: number | undefined;
 
@@ -78,7 +80,9 @@ export class Tally {
 
   /** `publishedAt` is by another machine's clock, and is absent from other producers' messages. */
   delayed(publishedAt: string | undefined): void {
-    const delay = Date.now() - Date.parse(publishedAt ?? '');
+    if (publishedAt !== this.#published.text)
+      this.#published = { text: publishedAt, at: Date.parse(publishedAt ?? '') };
+    const delay = Date.now() - this.#published.at;
     if (!Number.isNaN(delay)) this.#delays.observe({ endpoint: this.#endpoint }, Math.max(0, delay) / 1000);
   }
 }
