@@ -1,0 +1,105 @@
+import type { Position } from '../../../../common/contracts/endpoint-status.ts';
+import type { Memory, Section } from '../../memory/memory.ts';
+import type { Attempt, Batch, Preview, Source, SourceParts } from '../source.ts';
+import { Messages, type Prepared } from './messages.ts';
+import { Pages } from './pages.ts';
+import { Poller, UNTIL_CLOSED } from './poller.ts';
+import { previewOf } from './preview.ts';
+import { readState, type State, stateChange } from './rule/ledger.ts';
+import type { Change } from './rule/steps.ts';
+import { resumedState, stateFrom } from './state.ts';
+
+const SECTION = 'changes';
+
+/** A source that has no outbox, and lists its own records: all of them, or those that have changed since a stamp. */
+export class Changes implements Source {
+  readonly #parts: SourceParts;
+  readonly #pages: Pages;
+  readonly #messages: Messages;
+  #current: { poller: Poller; section: Section; replace: AbortController } | undefined;
+  /** The latest that is known of the state, and since when changes may have been waiting. */
+  #state: State | undefined;
+  #caughtUpAt = performance.now();
+  /** Settles when the last position that was set is stored. */
+  #setting: Promise<unknown> = Promise.resolve();
+
+  constructor(parts: SourceParts) {
+    this.#parts = parts;
+    this.#pages = new Pages(parts);
+    this.#messages = new Messages(parts);
+  }
+
+  async next(attempt: Attempt): Promise<Batch | undefined> {
+    const poller = await this.#poller();
+    const prepared = await poller.next(attempt);
+    this.#caughtUpAt = poller.caughtUpAt ?? this.#caughtUpAt;
+    return prepared && this.#batchOf(prepared);
+  }
+
+  preview(): Promise<Preview> {
+    return previewOf(this.#parts.settings, this.#pages, this.#messages);
+  }
+
+  position(): Position | undefined {
+    if (!this.#state) return undefined;
+    const { position, loaded } = this.#state;
+    const unreadFor = performance.now() - this.#caughtUpAt;
+    const firstLoad = loaded === undefined ? undefined : { read: loaded, total: this.#state.total };
+    return { value: position, behind: Math.round(unreadFor / 1000), firstLoad };
+  }
+
+  setPosition(value: string, signal: AbortSignal): Promise<void> {
+    const set = this.#setting.then(async () => {
+      const section = await this.#open(signal);
+      const state = stateFrom(value.trim(), readState(section.entries), this.#parts.settings, this.#pages);
+      this.#current?.replace.abort();
+      this.#current = undefined;
+      await section.write([stateChange(state)], signal);
+      this.#state = state;
+    });
+    this.#setting = set.catch(() => {});
+    return set;
+  }
+
+  #open(signal: AbortSignal): Promise<Section> {
+    return (this.#parts.memory as Memory).open(SECTION, signal);
+  }
+
+  /** After the hold on the memory was lost, or the position set, a new poller starts from what is stored. */
+  async #poller(): Promise<Poller> {
+    const { settings, stopping } = this.#parts;
+    const setting = this.#setting;
+    await setting;
+    const section = await this.#open(stopping);
+    if (setting !== this.#setting) return this.#poller();
+    if (this.#current?.section === section) return this.#current.poller;
+
+    const stored = readState(section.entries);
+    this.#state = stored;
+    const state = resumedState(stored, settings, this.#pages);
+    const replace = new AbortController();
+    const parts = { ...this.#parts, pages: this.#pages, messages: this.#messages, section, replaced: replace.signal };
+    const poller = new Poller(state, parts);
+    this.#current = { poller, section, replace };
+    this.#state = state;
+    return poller;
+  }
+
+  #batchOf(prepared: Prepared[]): Batch {
+    let settled = 0;
+    return {
+      messages: prepared.map(({ message }) => message),
+      settle: async (count) => {
+        const section = await this.#open(UNTIL_CLOSED);
+        // If another process has held the memory meanwhile, our message may have come after a newer one of its own.
+        const changes = prepared.slice(settled, count).map(({ doubt, done }): Change => {
+          const [key, inDoubt] = doubt as Change;
+          const stored = section.entries.get(key);
+          return stored === inDoubt || stored === done[1] ? done : [key, inDoubt];
+        });
+        await section.write(changes, UNTIL_CLOSED);
+        settled = count;
+      },
+    };
+  }
+}

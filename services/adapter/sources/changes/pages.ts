@@ -1,0 +1,211 @@
+import { Call, type Occasion } from '../../calls/call.ts';
+import { type Evaluation, Expression } from '../../calls/expressions/expression.ts';
+import { describeMisses } from '../../calls/expressions/paths.ts';
+import { required } from '../../calls/mistakes.ts';
+import { reportedFailure } from '../../calls/reported-failure.ts';
+import { scopeOf } from '../../calls/scope.ts';
+import { wordsOf } from '../../calls/verdict.ts';
+import { readDocument } from '../../data/document.ts';
+import { exactNumber, isEmpty, isObject, type Json, parseJson, stringifyJson } from '../../data/json.ts';
+import { Obstacle, Outage } from '../../failures.ts';
+import { type Answer, readResult } from '../../protocols/service.ts';
+import type { SourceParts } from '../source.ts';
+import { extentIn, isUsualPageSize, limitsIn, linkIn } from './paging.ts';
+import { type ChangedRecord, RecordReader } from './records.ts';
+import { isoOf, type Stamp } from './rule/stamp.ts';
+import type { Page } from './rule/steps.ts';
+
+/** Parts of an answer that are about the call, and hold no records. */
+const ABOUT_THE_CALL = /(links?|warnings?|notices?|messages?|meta(data)?|paging|pagination|schemas|status)$/i;
+
+/** Which page to ask for. */
+export interface Place {
+  since: Stamp | undefined;
+  offset: number;
+  page: number;
+  /** What `AES_NEXT` has read from the answer before. */
+  next?: Json;
+  link?: URL;
+}
+
+export interface ListedPage extends Page {
+  records: ChangedRecord[];
+  /** Absent if there is no further page. */
+  following?: Place;
+  /** How long the source says that the list is. */
+  total?: number;
+}
+
+type Extent = Omit<ListedPage, 'records'>;
+
+export const firstPage = (since: Stamp | undefined): Place => ({ since, offset: 0, page: 1 });
+
+/** Asks the source for the pages of its list, as the settings and the hooks describe that. */
+export class Pages {
+  readonly reader: RecordReader;
+  readonly #parts: SourceParts;
+  readonly #pop: Call;
+  readonly #next: Expression | undefined;
+  readonly #nextRequest: Expression | undefined;
+  readonly #nextResult: Expression | undefined;
+  readonly #limits: number[];
+
+  constructor(parts: SourceParts) {
+    const { settings, caller } = parts;
+    this.#parts = parts;
+    this.reader = new RecordReader(settings);
+    this.#pop = new Call('POP', caller);
+    this.#next = Expression.from(settings, 'AES_NEXT');
+    this.#nextRequest = Expression.from(settings, 'AES_NEXT_REQUEST');
+    this.#nextResult = Expression.from(settings, 'AES_NEXT_RESULT');
+    this.#limits = limitsIn(this.request);
+  }
+
+  /** All that the settings say about the first call, as text. */
+  get request(): string {
+    const { AES_SERVICE_URL: url, AES_POP_OPERATION: operation, AES_POP_REQUEST: request } = this.#parts.settings;
+    return [url?.search, operation, request].join(' ');
+  }
+
+  get hasPaging(): boolean {
+    return this.#next !== undefined || this.#counts;
+  }
+
+  /** Whether pages are asked for by number. */
+  get #counts(): boolean {
+    return this.uses('offset') || this.uses('page');
+  }
+
+  uses(variable: string): boolean {
+    return [this.#pop.request, this.#nextRequest].some((request) => request?.uses(variable));
+  }
+
+  read(place: Place): Promise<ListedPage> {
+    const { hooks, runner } = this.#parts;
+    return runner.run('pop', async (signal) => {
+      let extent: Extent | undefined;
+      const standard = async (): Promise<Json[]> => {
+        const called = await this.#call(place, signal);
+        extent = called.extent;
+        return called.values;
+      };
+      const values = await hooks.list(this.variables(place), signal, standard, (returned) => valuesIn(asJson(returned)));
+      const records = await this.reader.read(values, signal);
+      if (!extent) {
+        const following = { ...place, offset: place.offset + values.length, page: place.page + 1 };
+        return { records, more: 'maybe', following, clock: Date.now() };
+      }
+      // A hook may have left out every record of a page that is not the last.
+      const isEmptied = records.length === 0 && extent.following && extent.following.offset > place.offset;
+      return { ...extent, records, more: isEmptied ? 'yes' : extent.more };
+    });
+  }
+
+  /** `$since`, `$offset`, `$page` and `$next`. */
+  variables({ since, offset, page, next }: Place): { since?: Json; offset: number; page: number; next?: Json } {
+    return { since: since && this.#spelt(since), offset, page, next };
+  }
+
+  #spelt({ form, text, at }: Stamp): Json {
+    if (form === 'number') return exactNumber(text);
+    // OData 2 answers with /Date(…)/ and takes only ISO 8601 in a filter, so the start shows which is wanted.
+    const wantsIso = form === 'dotnet' && !this.#parts.settings.AES_START_FROM?.startsWith('/Date');
+    return wantsIso ? isoOf(at) : text;
+  }
+
+  async #call(place: Place, signal: AbortSignal): Promise<{ values: Json[]; extent: Extent }> {
+    const { settings } = this.#parts;
+    const variables = Object.entries(this.variables(place)).map(([name, value]) => [name, () => value]);
+    const scope = scopeOf(settings, () => undefined, Object.fromEntries(variables));
+    const isFurther = place.page > 1;
+    const further = isFurther && { operation: settings.AES_NEXT_OPERATION, request: this.#nextRequest };
+    const occasion = { scope, signal, url: place.link, ...further };
+    const answer = await this.#pop.invoke(occasion);
+    const values = await this.#values(occasion, answer, (isFurther && this.#nextResult) || this.#pop.result);
+
+    const onward = { since: place.since, offset: place.offset + values.length, page: place.page + 1 };
+    const { more, ...way } = await this.#wayOn(occasion, answer, place, values.length);
+    const isUsual = isUsualPageSize(values.length, answer) && !this.#next;
+    const usual = isUsual ? 'usual' : undefined;
+    const extent: Extent = {
+      ...extentIn(answer, onward.offset, values[0]),
+      more,
+      following: more === 'no' ? undefined : { ...onward, ...way },
+      fills: this.#limits.includes(values.length) ? 'limit' : usual,
+      clock: Math.max(Date.now(), Date.parse(answer.reply.headers.date ?? '') || 0),
+    };
+    return { values, extent };
+  }
+
+  async #wayOn(
+    occasion: Occasion,
+    answer: Answer,
+    place: Place,
+    length: number,
+  ): Promise<Pick<Place, 'next' | 'link'> & Pick<Page, 'more'>> {
+    if (!this.#next && this.#counts) return { more: 'maybe' };
+    const next = this.#next ? (await this.#pop.read(this.#next, occasion, answer)).value : linkIn(answer);
+    if (isEmpty(next) || next === false) return { more: 'no' };
+
+    if (this.#counts || this.uses('next')) {
+      // An empty page may have a further one behind it, but not under the token that has led to it.
+      const hasMoved = stringifyJson(next) !== stringifyJson(place.next);
+      return { next, more: length === 0 && hasMoved ? 'yes' : 'maybe' };
+    }
+    const isLink = typeof next === 'string' && /[/?]/.test(next) && URL.canParse(next, answer.reply.url.href);
+    if (!isLink || this.#parts.settings.AES_PROTOCOL !== 'http') {
+      const advice = 'Put $next into AES_POP_REQUEST or AES_NEXT_REQUEST';
+      throw new Obstacle(`the way to the next page is no link that can be followed. ${advice}`, { said: String(next) });
+    }
+    const link = new URL(next, answer.reply.url);
+    return { link, more: length === 0 && link.href === place.link?.href ? 'no' : 'yes' };
+  }
+
+  async #values(occasion: Occasion, answer: Answer, result: Expression | undefined): Promise<Json[]> {
+    // The mapping has accepted a failing status in so many words, as for a page past the end.
+    if (answer.failure) return [];
+    const evaluation = result && (await this.#pop.read(result, occasion, answer));
+    const values = valuesIn(evaluation ? evaluation.value : (await readResult(answer, occasion.signal)).value);
+    if (values.length > 0) {
+      if (evaluation) this.#parts.caller.watchMapping(evaluation);
+      return values;
+    }
+    const failure = await reportedFailure(answer, 'document', occasion.signal);
+    if (failure && !result?.mentions(failure))
+      throw new Outage(`${answer.reply.url.host} answered pop with a failure`, { said: wordsOf(answer) });
+    if (evaluation) this.#checkEmpty(evaluation, answer);
+    return [];
+  }
+
+  /** That a path matches nothing proves nothing by itself: in XML, an empty list has no element at all. */
+  #checkEmpty({ setting, matches }: Evaluation, answer: Answer): void {
+    const misses = required(matches).filter(({ proven }) => !proven);
+    const whole = answer.value();
+    const holdsRecords = (value: Json | undefined): boolean => {
+      if (typeof value === 'string') return /^\s*[[{<]/.test(value) && holdsRecords(withoutText(readDocument(value)));
+      if (Array.isArray(value)) return !isEmpty(value);
+      if (!isObject(value)) return false;
+      if (value !== whole && this.reader.isLikeRecord(value)) return true;
+      return Object.entries(value).some(([name, field]) => !ABOUT_THE_CALL.test(name) && holdsRecords(field));
+    };
+    if (misses.length === 0 || !holdsRecords(whole)) return;
+    throw new Obstacle(
+      `${setting} finds no records, though the answer seems to hold some: ${describeMisses(misses)}. ` +
+        'Correct the path, or if it may be absent, test it with $exists',
+    );
+  }
+}
+
+const withoutText = (value: Json): Json | undefined => (typeof value === 'string' ? undefined : value);
+
+function asJson(returned: unknown): Json {
+  const value = parseJson(typeof returned === 'string' ? returned : stringifyJson(returned));
+  if (value === undefined) throw new Obstacle('the pop hook must return a list of records, or its text in JSON');
+  return value;
+}
+
+/** JSONata and XML give the only record of a list by itself. */
+function valuesIn(list: Json | undefined): Json[] {
+  if (Array.isArray(list)) return list.filter((value) => value !== null);
+  return list === undefined || isEmpty(list) ? [] : [list];
+}
