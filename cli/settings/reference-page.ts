@@ -1,6 +1,7 @@
 import { brokerSchema } from '../../common/settings/broker.ts';
 import { callSettings } from '../../common/settings/calls.ts';
 import { catalogue } from '../../common/settings/catalogue.ts';
+import { changesSettings } from '../../common/settings/changes.ts';
 import { clientSchema } from '../../common/settings/client.ts';
 import type { Declarations, Setting } from '../../common/settings/declaration.ts';
 import { demoSchema } from '../../common/settings/demo.ts';
@@ -19,6 +20,7 @@ export const GROUPS: Group[] = [
   ['Endpoint: flow', flowSettings],
   ['Endpoint: service', serviceSettings],
   ['Endpoint: calls and mappings', callSettings],
+  ['Endpoint: changes', changesSettings],
   ['Endpoint: authentication', authenticationSettings],
   ['Endpoint: network', networkSettings],
   ['Endpoint: broker', brokerClientSettings],

@@ -41,6 +41,8 @@ export const Header = {
   /** On a replayed message: when, and if it was edited, the id that it had. */
   replayedAt: 'aes-replayed-at',
   editedFrom: 'aes-edited-from',
+  /** `deleted` on a message which says that a source's record is gone. */
+  change: 'aes-change',
   /** When the outbound endpoint published the message. */
   publishedAt: 'aes-published-at',
   /** The business key, such as an order number. */

@@ -17,6 +17,7 @@ export function classicOperation(call: CallName, name: string): string {
 /** The values of `AES_SOURCE`, each with the calls that it makes besides get. */
 export const SOURCE_CALLS = {
   outbox: ['POP', 'MARK'],
+  changes: ['POP'],
 } satisfies Record<string, CallName[]>;
 
 export type SourceKind = keyof typeof SOURCE_CALLS;

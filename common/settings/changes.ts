@@ -48,7 +48,8 @@ export function checkChanges({ values, given, report }: Context, hasHooks: boole
     for (const name of OWN.filter(given)) report(name, `${name} has no effect without AES_SOURCE=changes.`);
     return;
   }
-  if (!given('AES_KEY')) report('AES_KEY', 'AES_KEY is missing. Set it to what tells one record from another, such as id.');
+  if (!given('AES_KEY'))
+    report('AES_KEY', 'AES_KEY is missing. Set it to what tells one record from another, such as id.');
 
   const hasCursor = given('AES_CURSOR');
   const asksSince = names(values.AES_POP_REQUEST, 'since');
@@ -56,11 +57,17 @@ export function checkChanges({ values, given, report }: Context, hasHooks: boole
   if (hasCursor && !given('AES_START_FROM'))
     report('AES_START_FROM', 'AES_START_FROM is missing. Set it to a value of the cursor, or to now.');
   if (hasCursor && isRequestKnown && !asksSince)
-    report('AES_POP_REQUEST', 'AES_POP_REQUEST must ask for the records from $since on. To read them all, leave out AES_CURSOR.');
+    report(
+      'AES_POP_REQUEST',
+      'AES_POP_REQUEST must ask for the records from $since on. To read them all, leave out AES_CURSOR.',
+    );
   if (hasCursor && values.AES_DELETIONS)
     report('AES_DELETIONS', 'a list of changes does not show what is gone. For AES_DELETIONS, leave out AES_CURSOR.');
   if (!hasCursor && (asksSince || given('AES_START_FROM')))
-    report('AES_CURSOR', 'AES_CURSOR is missing, which $since and AES_START_FROM need. Set it to when a record last changed.');
+    report(
+      'AES_CURSOR',
+      'AES_CURSOR is missing, which $since and AES_START_FROM need. Set it to when a record last changed.',
+    );
 
   const requests = [values.AES_POP_REQUEST, values.AES_NEXT_REQUEST];
   const pagesBy = (variable: string): boolean => requests.some((request) => names(request, variable));

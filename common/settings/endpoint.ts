@@ -2,6 +2,7 @@ import { basename, join } from 'node:path';
 import { MiB } from '../units.ts';
 import { batchSettings, checkBatches, checkReplyQueue, readQueue } from './batches.ts';
 import { callSettings, callsOf, checkCalls, SOURCE_CALLS, type SourceKind } from './calls.ts';
+import { changesSettings, checkChanges } from './changes.ts';
 import { file, mapping, optional, required, schema, secret, setting, type Values } from './declaration.ts';
 import { expression } from './expression.ts';
 import { hasOptionalFile } from './optional-files.ts';
@@ -113,6 +114,7 @@ export const endpointSchema = schema(
     ...brokerClientSettings,
     ...serviceSettings,
     ...callSettings,
+    ...changesSettings,
     ...authenticationSettings,
     ...networkSettings,
   },
@@ -122,6 +124,7 @@ export const endpointSchema = schema(
     const calls = callsOf(values);
     if (calls.length > 0) checkServiceAddress(context);
     checkService(context);
+    checkChanges(context, hasHooks);
     checkBatches(context);
     checkReplyQueue(context);
     // Only the endpoint knows which calls its hooks replace.

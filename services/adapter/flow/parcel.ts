@@ -29,7 +29,8 @@ export function parcelOf(message: Outgoing, to: Addressing): Parcel {
   const { id, body, park } = message;
   if (park) return setAside(message, park, to);
   if (!body) return { message, id, headers: {}, body: Buffer.alloc(0), unsent: new Set(), outcome: 'filtered' };
-  return { message, id, headers: headersOf(body), body, unsent: new Set(to.AES_QUEUE), outcome: 'duplicate' };
+  const headers = { ...headersOf(body), ...message.headers };
+  return { message, id, headers, body, unsent: new Set(to.AES_QUEUE), outcome: 'duplicate' };
 }
 
 /** The record itself, for the first queue's parked messages. Throws a Refusal if it is too large. */

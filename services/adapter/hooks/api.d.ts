@@ -18,8 +18,16 @@ export interface PoppedRecord {
   [field: string]: unknown;
 }
 
+/** With `AES_SOURCE=changes`, the page that `pop` is to return, as `$since`, `$offset`, `$page` and `$next` give it. */
+export interface Page {
+  readonly since?: Data;
+  readonly offset: number;
+  readonly page: number;
+  readonly next?: Data;
+}
+
 export interface SourceRecord {
-  /** Its `fifo_id`. */
+  /** Its `fifo_id`, or with `AES_SOURCE=changes` its key. */
   readonly id: string;
   readonly text: string;
   readonly data: Data;
@@ -73,7 +81,10 @@ export interface Hooks {
   /** Runs before the first step, and again after a delay if it throws. */
   start?(context: Context): Awaitable<void>;
   stop?(context: Context): Awaitable<void>;
-  pop?(context: StepContext<PoppedRecord[]>): Awaitable<PoppedRecord | PoppedRecord[] | string | null | undefined>;
+  /** With `AES_SOURCE=changes` it returns the source's own records, which need no `fifo_id`. */
+  pop?(
+    context: StepContext<PoppedRecord[]> & { readonly page?: Page },
+  ): Awaitable<PoppedRecord | PoppedRecord[] | object[] | string | null | undefined>;
   get?(record: SourceRecord, context: StepContext<string>): Awaitable<Document>;
   /** Further phases after get. Each is given the message so far, and returns the next. */
   phases?: ((message: Message, context: Context) => Awaitable<Document>)[];

@@ -83,6 +83,17 @@ export class Hooks {
     });
   }
 
+  /** Pop, for one page of a list of changes. Resolves to what the hook returns. */
+  async list(page: Api.Page, signal: AbortSignal, standard: () => Promise<Json[]>): Promise<unknown> {
+    const { pop } = this.#hooks;
+    if (!pop) return standard();
+    return this.#run('pop', { signal, standard }, async (context) => {
+      const listed = await pop(Object.assign(context as Api.StepContext<Api.PoppedRecord[]>, { page }));
+      checkIsData('pop', listed);
+      return listed;
+    });
+  }
+
   /** Get, and then the further phases. */
   async get(record: SourceRecord, id: string, signal: AbortSignal, step: () => Promise<Buffer>): Promise<Buffer> {
     const { get, phases = [] } = this.#hooks;

@@ -4,6 +4,7 @@ import type { Source, SourceParts } from './source.ts';
 /** Each kind is loaded only by the endpoints that use it. */
 const SOURCES: Record<EndpointSettings['AES_SOURCE'], (parts: SourceParts) => Promise<Source>> = {
   outbox: async (parts) => new (await import('./outbox/outbox.ts')).Outbox(parts),
+  changes: async (parts) => new (await import('./changes/changes.ts')).Changes(parts),
 };
 
 /** The source that `AES_SOURCE` names. It makes no call yet. */

@@ -65,6 +65,8 @@ export interface Outgoing {
   key?: string;
   /** Undefined if it is filtered out or set aside. */
   body: Buffer | undefined;
+  /** What it carries besides the usual headers. */
+  headers?: Record<string, string>;
   /** Present if the record goes to the parked messages instead. */
   park?: Park;
   /** Present if the id does not depend on the body, so that another record may have had it. */

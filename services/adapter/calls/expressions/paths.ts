@@ -46,6 +46,10 @@ const VARIABLES = [
   'record',
   'message',
   'soapHeaders',
+  'since',
+  'offset',
+  'page',
+  'next',
 ];
 const MAX_MISSES_SHOWN = 10;
 const MAX_NAMES_SHOWN = 12;
@@ -60,8 +64,8 @@ export class Paths {
   readonly names: Set<string> = new Set();
   readonly proven: Set<string> = new Set();
   readonly #seen = new Set<unknown>();
-  /** Variables that may rightly have no value: the login, and those that the expression binds itself. */
-  readonly #free = new Set<unknown>(['', '$', 'user', 'password']);
+  /** Variables that may rightly have no value: the login, a first page's token, and those that the expression binds itself. */
+  readonly #free = new Set<unknown>(['', '$', 'user', 'password', 'next']);
 
   constructor(tree: unknown) {
     this.#visit(tree, { optional: false });

@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import { Header, MAX_MESSAGE_SIZE } from '../../../../common/contracts/conventions.ts';
+import { Header, MAX_MESSAGE_SIZE, queueName } from '../../../../common/contracts/conventions.ts';
 import { Fetcher } from '../fetcher.ts';
 import type { Attempt, Outgoing, SourceParts } from '../source.ts';
 import { type ChangedRecord, digestOf, shownKey } from './records.ts';
@@ -31,9 +31,13 @@ export class Messages {
     this.#fetcher = new Fetcher(parts);
   }
 
-  /** The body that a record would have. */
-  preview(record: ChangedRecord): Promise<Buffer | undefined> {
-    return this.#fetcher.fetch(record, this.#idOf(record.key, newNonce()));
+  /** The body that a record would have, and what would become of it. */
+  async preview(record: ChangedRecord): Promise<{ body?: Buffer; fate: string }> {
+    const { settings, hooks } = this.#parts;
+    const id = this.#idOf(record.key, newNonce());
+    const body = await this.#fetcher.fetch(record, id);
+    const queues = settings.AES_QUEUE.map(queueName).join(', ');
+    return { body, fate: body ? `published to ${queues}` : `dropped by ${hooks.drops.filterOf(id)}` };
   }
 
   /** The first of the records, as far as they are ready. Rejects only if the very first one fails. */

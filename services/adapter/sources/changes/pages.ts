@@ -89,7 +89,8 @@ export class Pages {
         extent = called.extent;
         return called.values;
       };
-      const values = await hooks.list(this.variables(place), signal, standard, (returned) => valuesIn(asJson(returned)));
+      const listed = await hooks.list(this.variables(place), signal, standard);
+      const values = valuesIn(hooks.has('pop') ? asJson(listed) : (listed as Json[]));
       const records = await this.reader.read(values, signal);
       if (!extent) {
         const following = { ...place, offset: place.offset + values.length, page: place.page + 1 };

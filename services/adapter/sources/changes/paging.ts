@@ -24,7 +24,11 @@ export function linkIn(answer: Answer): string | undefined {
 }
 
 /** How long the answer says that the list is, and whether it says that there is more than the `read` records. */
-export function extentIn(answer: Answer, read: number, first: Json | undefined): { total?: number; isIncomplete: boolean } {
+export function extentIn(
+  answer: Answer,
+  read: number,
+  first: Json | undefined,
+): { total?: number; isIncomplete: boolean } {
   const counted = answer.reply.headers['x-total-count'];
   let total = counted === undefined ? undefined : Number(counted);
   let saysMore = false;
@@ -56,6 +60,8 @@ export function isUsualPageSize(length: number, answer: Answer): boolean {
 
 /** The numbers that a request gives to parameters such as `limit` and `$top`. */
 export function limitsIn(request: string): number[] {
-  const limits = request.matchAll(/(?:limit|size|top|per_?page|max\w*|count|rows|take|first)["']?\s*[=: ]\s*["']?(\d+)/gi);
+  const limits = request.matchAll(
+    /(?:limit|size|top|per_?page|max\w*|count|rows|take|first)["']?\s*[=: ]\s*["']?(\d+)/gi,
+  );
   return [...limits].map(([, digits]) => Number(digits));
 }

@@ -49,7 +49,11 @@ export class Poller {
     const { AES_CURSOR: cursor, AES_OVERLAP: overlap } = settings;
     this.#rule = cursor
       ? new CursorRule({ ...shared, overlap, asksForOrder: asksForOrder(pages.request, cursor) })
-      : new WholeListRule({ ...shared, sendsDeletions: settings.AES_DELETIONS, maxDeletions: settings.AES_MAX_DELETIONS });
+      : new WholeListRule({
+          ...shared,
+          sendsDeletions: settings.AES_DELETIONS,
+          maxDeletions: settings.AES_MAX_DELETIONS,
+        });
   }
 
   /** The next messages, which the memory has as in doubt. Undefined at the end of a poll. */

@@ -1,4 +1,3 @@
-import { queueName } from '../../../../common/contracts/conventions.ts';
 import type { EndpointSettings } from '../../../../common/settings/endpoint.ts';
 import { printable } from '../../../../common/text.ts';
 import { stringifyJson } from '../../data/json.ts';
@@ -11,7 +10,7 @@ import { isoOf, isWrittenTime, type Stamp, spanOf } from './rule/stamp.ts';
 
 /** The first page from `AES_START_FROM`, or for `now` from a day ago, and the message of its first record. */
 export async function previewOf(settings: EndpointSettings, pages: Pages, messages: Messages): Promise<Preview> {
-  const { AES_START_FROM: start, AES_QUEUE: queues } = settings;
+  const { AES_START_FROM: start } = settings;
   const dayAgo = `${isoOf(BigInt(Date.now() - ANY_ZONE) * 1_000_000n).slice(0, 19)}Z`;
   const since = start === undefined ? undefined : pages.reader.stampIn(start === 'now' ? dayAgo : start);
   const page = await pages.read(firstPage(since));
@@ -25,9 +24,9 @@ export async function previewOf(settings: EndpointSettings, pages: Pages, messag
     nextRequest(page, pages),
     ...warnings(page, since).map((text) => `warning: ${text}.`),
   ];
-  const body = first && (await messages.preview(first));
-  const fate = body ? `published to ${queues.map(queueName).join(', ')}` : 'dropped by the filter';
-  if (first && start === 'now') notes.push(`From now, only later changes are sent. One like ${first.id} would be ${fate}.`);
+  const { body, fate } = first ? await messages.preview(first) : {};
+  if (first && start === 'now')
+    notes.push(`From now, only later changes are sent. One like ${first.id} would be ${fate}.`);
   else if (first) notes.push(`Record ${first.id} would be ${fate}.`);
   notes.push('The position was not moved.');
   return { notes: notes.map(printable), body };

@@ -75,7 +75,8 @@ export class RecordReader {
     const records = new Map<string, ChangedRecord>();
     for (const value of values) {
       const key = keyOf(plainField(this.#key, value) ?? (await evaluated(this.#key, value, signal)));
-      const cursor = this.#cursor && (plainField(this.#cursor, value) ?? (await evaluated(this.#cursor, value, signal)));
+      const cursor =
+        this.#cursor && (plainField(this.#cursor, value) ?? (await evaluated(this.#cursor, value, signal)));
       const record = new ChangedRecord(value, key, cursor === undefined ? undefined : this.#stampOf(cursor));
       const twin = records.get(key);
       if (twin && twin.digest !== record.digest) {

@@ -42,7 +42,8 @@ export function stateFrom(value: string, stored: State | undefined, settings: En
 
   const anew = { ...identity, hasCursor, generation: (stored?.generation ?? 0) + 1, loaded: 0 };
   if (!hasCursor && value === 'all') return anew;
-  if (!hasCursor) throw new Refusal('without AES_CURSOR the position can only be set to all, which sends every record again');
+  if (!hasCursor)
+    throw new Refusal('without AES_CURSOR the position can only be set to all, which sends every record again');
   if (value === 'now') return { ...anew, skipsBefore: Date.now() };
 
   const floor = pages.reader.stampIn(value);

@@ -1,5 +1,5 @@
 import { exclusiveFilter } from './mistakes.ts';
-import { isoOf, readStamp, type Stamp, stampAt, spanOf } from './stamp.ts';
+import { isoOf, readStamp, type Stamp, spanOf, stampAt } from './stamp.ts';
 import { atOf, type Listed, list, type Steps } from './steps.ts';
 
 // Questions that the rule puts to the source, to find out how it treats `$since`.

@@ -185,7 +185,8 @@ export class CursorRule {
     yield* this.#ledger.save();
 
     // Looking through the whole ledger after each page would make a load quadratic.
-    const isWorthIt = this.#ledger.size > this.#sizeAfterPruning * 1.25 || this.#ledger.size > this.#parts.limits.remembered;
+    const isWorthIt =
+      this.#ledger.size > this.#sizeAfterPruning * 1.25 || this.#ledger.size > this.#parts.limits.remembered;
     if (this.#prunedAt === this.#floor.at || !(isLast || isWorthIt)) return;
     const passed = [...this.#ledger.keysBelow(this.#floor.at)];
     for (const key of passed) this.#rechecks.forget(key);
@@ -218,7 +219,14 @@ export class CursorRule {
     if (state.skipsBefore !== undefined) yield* this.#passOverOld(records, state.skipsBefore, page.clock);
 
     const news = new Set(records.filter((record) => this.#ledger.isNews(record)));
-    const due = new Set(hasGet ? this.#dueForGet(records.filter((record) => !news.has(record)), leg) : []);
+    const due = new Set(
+      hasGet
+        ? this.#dueForGet(
+            records.filter((record) => !news.has(record)),
+            leg,
+          )
+        : [],
+    );
     const wanted = records.filter((record) => news.has(record) || due.has(record));
     if (this.#ledger.size + news.size > limits.remembered + limits.walk) throw tooLong(limits.walk, true);
     const fetchedAt = now();
@@ -241,7 +249,9 @@ export class CursorRule {
   #passOverOld(records: Listed[], start: number, clock: number): Steps {
     const isNew = (stamp: Stamp): boolean =>
       stamp.pace !== undefined && stamp.at >= spanOf(start, stamp) && stamp.at <= spanOf(clock, stamp);
-    return this.#ledger.passOver(records.filter(({ key, stamp }) => !this.#ledger.entry(key) && !isNew(stamp as Stamp)));
+    return this.#ledger.passOver(
+      records.filter(({ key, stamp }) => !this.#ledger.entry(key) && !isNew(stamp as Stamp)),
+    );
   }
 
   /** Notices a source that lists what it was not asked for. */

@@ -79,7 +79,8 @@ export class Horizon {
     if (last && stamp.at <= last.stamp.at) return;
 
     const beforeLast = this.#sightings.at(-2);
-    const isTooDense = last && beforeLast && last.time - beforeLast.time < this.patience(stamp) / SIGHTINGS_PER_PATIENCE;
+    const isTooDense =
+      last && beforeLast && last.time - beforeLast.time < this.patience(stamp) / SIGHTINGS_PER_PATIENCE;
     if (isTooDense) this.#sightings.pop();
     if (this.#sightings.length >= MAX_SIGHTINGS) this.#sightings.shift();
     this.#sightings.push({ time, stamp, isCrowded });

@@ -14,8 +14,7 @@ export interface Stamp {
 
 const ONE = 1_000_000_000n;
 const MILLISECOND = 1_000_000n;
-const ISO =
-  /^(\d{4}-\d\d-\d\d)(?:([T ])(\d\d:\d\d)(?::(\d\d)(?:\.(\d{1,9}))?)?)?( ?(?:Z|UTC|([+-]\d\d):?(\d\d)?))?$/i;
+const ISO = /^(\d{4}-\d\d-\d\d)(?:([T ])(\d\d:\d\d)(?::(\d\d)(?:\.(\d{1,9}))?)?)?( ?(?:Z|UTC|([+-]\d\d):?(\d\d)?))?$/i;
 const DOTNET = /^\/Date\((-?\d{1,15})([+-]\d{4})?\)\/$/;
 const NUMBER = /^(\d{1,40})(?:\.(\d{1,9}))?$/;
 
@@ -49,7 +48,11 @@ export const spanOf = (milliseconds: number, { pace = 0n }: Stamp): bigint => Bi
 const billionths = (fraction: string): bigint => BigInt(fraction.padEnd(9, '0'));
 const tickOf = (fraction: string): bigint => 10n ** BigInt(9 - fraction.length);
 const fractionOf = (at: bigint, digits: number): string =>
-  digits === 0 ? '' : `.${String(at % ONE).padStart(9, '0').slice(0, digits)}`;
+  digits === 0
+    ? ''
+    : `.${String(at % ONE)
+        .padStart(9, '0')
+        .slice(0, digits)}`;
 
 function zoneOffset(hours = '+00', minutes = '00'): number {
   const sign = hours.startsWith('-') ? -1 : 1;

@@ -33,7 +33,12 @@ export class WholeListRule {
     const needsGet = ({ key }: Listed): boolean =>
       hasGet && !fetched.has(key) && ledger.entry(key)?.body !== NoBody.passedOver;
 
-    const { walk, proof = walk, isWhole, mayBeCut } = yield* this.#reader.read({
+    const {
+      walk,
+      proof = walk,
+      isWhole,
+      mayBeCut,
+    } = yield* this.#reader.read({
       isThorough: true,
       endsAfter: Number.POSITIVE_INFINITY,
       needsProof: (read) => hasNews || read.repeatedKey !== undefined || (sendsDeletions && ledger.size > read.size),
@@ -63,7 +68,8 @@ export class WholeListRule {
       if (!isLargePart || ledger.size > limits.remembered) yield* ledger.forget(gone);
       return;
     }
-    if (maxDeletions === undefined ? isLargePart : gone.length > maxDeletions) throw massDeletion(gone.length, ledger.size);
+    if (maxDeletions === undefined ? isLargePart : gone.length > maxDeletions)
+      throw massDeletion(gone.length, ledger.size);
     yield { do: 'delete', keys: gone };
   }
 }
