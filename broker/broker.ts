@@ -8,6 +8,7 @@ import type { BrokerSettings } from '../common/settings/broker.ts';
 import { Destinations } from './destinations.ts';
 import { sweepIds } from './id-sweeper.ts';
 import { Journal } from './journal.ts';
+import { Memories } from './memories.ts';
 import { addBrokerMetrics, brokerStatus, commitTimes } from './monitoring.ts';
 import { QueueAdmin } from './queue-admin.ts';
 import { addRoutes } from './routes.ts';
@@ -62,7 +63,8 @@ export function startBroker(settings: BrokerSettings, rootLog: Log, httpPortSett
     teardown.add(watchStore(rescue, journal, guard, log));
     teardown.add(sweepIds(store.ids, (error) => journal.fail(error)));
 
-    const core = { settings, destinations, journal };
+    const memories = new Memories(store.memories, journal, guard);
+    const core = { settings, destinations, memories, journal };
     const sessions = new Sessions(core, log);
     const watched = { store, guard, queues: destinations.queues, connections: () => sessions.count };
     addBrokerMetrics(registry, watched);

@@ -4,6 +4,7 @@ import { ENDPOINT_NAME } from '../common/settings/endpoint.ts';
 import { type Frame, quoted, requireHeader, StompError } from '../common/stomp/frame.ts';
 import type { Destinations } from './destinations.ts';
 import type { Journal } from './journal.ts';
+import type { Memories } from './memories.ts';
 import { isTopic, type Message, readMessage, readProvenance } from './message.ts';
 import type { Provenance } from './storage/repeats.ts';
 import { type Subscriber, Subscription } from './subscription.ts';
@@ -12,6 +13,7 @@ import { type Settlement, Transactions } from './transactions.ts';
 export interface Core {
   settings: BrokerSettings;
   destinations: Destinations;
+  memories: Memories;
   journal: Journal;
 }
 
@@ -32,6 +34,7 @@ export class Commands {
 
   /** Returns the message if the frame put one into the next commit by itself. */
   run(frame: Frame): Message | undefined {
+    if (this.#core.memories.run(frame, this.#client)) return undefined;
     switch (frame.command) {
       case 'SEND':
         return this.#send(frame);
@@ -73,10 +76,11 @@ export class Commands {
     for (const subscription of this.#subscriptions.values()) subscription.wake();
   }
 
-  /** Ends the subscriptions. Open transactions are simply never committed. */
+  /** Ends the subscriptions, and the hold on a memory. Open transactions are simply never committed. */
   end(): void {
     for (const subscription of this.#subscriptions.values()) subscription.end();
     this.#subscriptions.clear();
+    this.#core.memories.release(this.#client);
   }
 
   #send(frame: Frame): Message | undefined {

@@ -47,7 +47,7 @@ export function handshake(frame: Frame, settings: BrokerSettings, session: strin
     version,
     session,
     server: `AsyncEndpoint/${release}`,
-    'aes-abilities': 'fingerprints',
+    'aes-abilities': 'fingerprints,memories',
     'heart-beat': version === '1.0' ? undefined : `${sendEvery},${expectEvery}`,
   };
   return { version, sendEvery, expectEvery, answer: frameHead('CONNECTED', headers, '1.0') };

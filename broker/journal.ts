@@ -1,4 +1,5 @@
 import type { Queue } from './queue.ts';
+import type { MemoryWrite } from './storage/memory-table.ts';
 import { isFull } from './storage/sqlite.ts';
 import { type Append, type Change, type Held, type Store, sizeOf } from './storage/store.ts';
 
@@ -36,6 +37,7 @@ export class Journal {
   readonly #events: JournalEvents;
   readonly #woken = new Set<Queue>();
   #changes = new Map<Queue, PendingChange>();
+  #memoryWrites: MemoryWrite[] = [];
   #writers = new Set<Writer>();
   #waiters: Waiter[] = [];
   #pendingBytes = 0;
@@ -78,6 +80,12 @@ export class Journal {
 
   marked(writer: Writer, queue: Queue, endpoint: string): void {
     this.#change(writer, queue).markedBy.push(endpoint);
+    this.#commitSoon();
+  }
+
+  remember(writer: Writer, write: MemoryWrite): void {
+    this.#writers.add(writer);
+    this.#memoryWrites.push(write);
     this.#commitSoon();
   }
 
@@ -136,9 +144,11 @@ export class Journal {
 
   #commit(): void {
     const changes = this.#changes;
+    const memoryWrites = this.#memoryWrites;
     const writers = this.#writers;
     const waiters = this.#waiters;
     this.#changes = new Map();
+    this.#memoryWrites = [];
     this.#writers = new Set();
     this.#waiters = [];
     clearTimeout(this.#delay);
@@ -146,7 +156,7 @@ export class Journal {
     this.#commitDue = false;
     this.#pendingBytes = 0;
 
-    const failure = this.#failure ?? this.#write([...changes.values()]);
+    const failure = this.#failure ?? this.#write([...changes.values()], memoryWrites);
     for (const [queue, { appends, removals }] of changes) {
       if (failure) queue.putBack(removals);
       else {
@@ -160,11 +170,11 @@ export class Journal {
   }
 
   /** Returns the reason if nothing was stored. */
-  #write(changes: Change[]): string | undefined {
-    if (changes.length === 0) return undefined;
+  #write(changes: Change[], memoryWrites: MemoryWrite[]): string | undefined {
+    if (changes.length === 0 && memoryWrites.length === 0) return undefined;
     const started = performance.now();
     try {
-      this.#store.commit(changes, Date.now());
+      this.#store.commit(changes, Date.now(), memoryWrites);
       this.#events.committed((performance.now() - started) / 1000);
       return undefined;
     } catch (error) {
@@ -173,7 +183,7 @@ export class Journal {
         this.fail(error);
         return this.#failure;
       }
-      return this.#events.diskFull() ? this.#write(changes) : DISK_FULL;
+      return this.#events.diskFull() ? this.#write(changes, memoryWrites) : DISK_FULL;
     }
   }
 }

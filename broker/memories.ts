@@ -90,7 +90,13 @@ export class Memories {
       if (failure) return client.rejected(failure);
       try {
         const body = Buffer.from(read());
-        const headers = { destination, subscription, 'message-id': PAGE, ack: PAGE, 'content-length': `${body.length}` };
+        const headers = {
+          destination,
+          subscription,
+          'message-id': PAGE,
+          ack: PAGE,
+          'content-length': `${body.length}`,
+        };
         client.link.send(frameHead('MESSAGE', headers, client.version), body);
       } catch (error) {
         this.#journal.fail(error);

@@ -30,6 +30,13 @@ const FORMAT_1 = `
 const FORMAT_2 = `
   ALTER TABLE store ADD COLUMN run TEXT; /* set while a broker runs, and so after a crash */
   ALTER TABLE ids ADD COLUMN fingerprint TEXT;
+  CREATE TABLE memories (
+    endpoint TEXT NOT NULL,
+    section TEXT NOT NULL, -- this, the key and the value are JSON strings
+    key TEXT NOT NULL,
+    value TEXT NOT NULL,
+    PRIMARY KEY (endpoint, section, key)
+  ) WITHOUT ROWID;
   CREATE TABLE marks (
     queue INTEGER NOT NULL,
     endpoint TEXT NOT NULL,

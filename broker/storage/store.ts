@@ -5,6 +5,7 @@ import { headerLine } from '../../common/stomp/headers.ts';
 import { KiB, MiB } from '../../common/units.ts';
 import { type DataFolder, openDataFolder, PAGE_SIZE, StoreDamaged } from './data-folder.ts';
 import { IdMemory } from './id-memory.ts';
+import { MemoryTable, type MemoryWrite } from './memory-table.ts';
 import { type Candidate, Repeats } from './repeats.ts';
 import { type Database, isFull, type Value } from './sqlite.ts';
 import { endRun, logOf } from './write-ahead-log.ts';
@@ -94,6 +95,7 @@ export class Store {
   readonly id: string;
   readonly file: string;
   readonly ids: IdMemory;
+  readonly memories: MemoryTable;
   /** The queues that existed at the start. */
   readonly queues: StoredQueue[];
   readonly folder: DataFolder;
@@ -105,6 +107,7 @@ export class Store {
     this.file = this.folder.file;
     this.id = this.#database.value<string>('SELECT id FROM store') ?? '';
     this.ids = new IdMemory(this.#database);
+    this.memories = new MemoryTable(this.#database);
     this.queues = this.#database
       .rows<[number, string, number, number, number, number, number]>(
         'SELECT number, name, last_key, depth, bytes, id_count, coalesce(delivered_to, last_key) FROM queues',
@@ -127,9 +130,10 @@ export class Store {
   }
 
   /** Makes all the changes in one synced transaction, or throws and makes none. */
-  commit(changes: Change[], now: number): void {
+  commit(changes: Change[], now: number, memoryWrites: MemoryWrite[] = []): void {
     const totals: StoredQueue[] = [];
     this.#database.transaction(() => {
+      for (const write of memoryWrites) this.memories.write(write);
       for (const { queue, appends, removals, markedBy } of changes) {
         const next = { ...queue };
         this.#remove(next, removals);

@@ -18,6 +18,10 @@ export interface Abilities {
   ignoresQueueHeaders: boolean;
   /** By default it keeps a message however often that was delivered. */
   redeliversWithoutLimit: boolean;
+  /** It keeps endpoints' memories apart from its queues, as `contracts/memory.ts` describes. */
+  keepsMemories: boolean;
+  /** A queue can belong to one connection, and go when that ends. */
+  hasExclusiveQueues: boolean;
 }
 
 /** From the headers of the broker's CONNECTED frame. */
@@ -30,6 +34,8 @@ export function abilitiesOf(connected: Record<string, string>): Abilities {
   return {
     removesRepeats: builtIn,
     comparesFingerprints: listed.includes('fingerprints'),
+    keepsMemories: listed.includes('memories'),
+    hasExclusiveQueues: rabbitMq,
     stopsAtRefusedSend: builtIn,
     requeuesAtOnce: builtIn,
     commitsAtomically: builtIn,

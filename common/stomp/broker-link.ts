@@ -9,10 +9,13 @@ export class BrokerLink {
   readonly #options: Omit<ConnectOptions, 'url'>;
   #connection: Connection | undefined;
 
-  constructor(settings: BrokerClientSettings, timeouts: { timeout: number; connectTimeout: number }) {
+  constructor(
+    settings: BrokerClientSettings,
+    options: Pick<ConnectOptions, 'timeout' | 'connectTimeout' | 'clientId'>,
+  ) {
     this.#urls = [...settings.AES_BROKER_URL];
     this.#options = {
-      ...timeouts,
+      ...options,
       user: settings.AES_BROKER_USER,
       password: settings.AES_BROKER_PASSWORD,
       virtualHost: settings.AES_BROKER_VHOST,

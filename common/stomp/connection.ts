@@ -23,6 +23,8 @@ export interface ConnectOptions {
   virtualHost: string;
   /** RabbitMQ needs it on every SEND and SUBSCRIBE. */
   queueType?: string;
+  /** ActiveMQ lets only one connection at a time have it. */
+  clientId?: string;
   proxy?: URL;
   ca?: string[];
   /** The longest wait for a receipt. */
@@ -110,22 +112,25 @@ export class Connection {
 
   /** Resolves, to the receipt's headers, once the broker has stored the message. */
   send(destination: string, headers: Headers, body: Buffer, signal: AbortSignal): Promise<Headers> {
-    if (this.can.makesQueueOnEverySend) return this.#sendHere(destination, headers, body, signal);
+    if (this.can.makesQueueOnEverySend) return this.sendHere(destination, headers, body, signal);
     // A consumer sends only copies, whose originals it then acknowledges.
     return this.#sendApart({ destination, headers, body }, this.#receivers.length > 0, signal);
   }
 
-  /** At most `prefetch` messages are unacknowledged. An exclusive subscription is the queue's only active one. */
+  /**
+   * At most `prefetch` messages are unacknowledged. An exclusive subscription is the queue's only active one.
+   * With `cumulative`, an acknowledgement also covers every message received before.
+   */
   async subscribe(
     destination: string,
-    { prefetch, exclusive }: { prefetch: number; exclusive: boolean },
+    { prefetch, exclusive, cumulative }: { prefetch: number; exclusive: boolean; cumulative?: boolean },
     receive: (message: Received) => void,
     signal: AbortSignal,
   ): Promise<void> {
     const headers = {
       id: String(this.#receivers.push(receive) - 1),
       destination,
-      ack: 'client-individual',
+      ack: cumulative ? 'client' : 'client-individual',
       'prefetch-count': String(prefetch),
       'activemq.prefetchSize': String(prefetch),
       'x-queue-type': this.#options.queueType,
@@ -135,10 +140,19 @@ export class Connection {
     this.#unwatch(signal);
   }
 
+  /** Where the broker `hasExclusiveQueues`: makes one, or fails while another connection has it. */
+  async ownQueue(destination: string, signal: AbortSignal): Promise<void> {
+    const id = String(this.#receivers.push(() => {}) - 1);
+    const queue = { exclusive: 'true', durable: 'false', 'auto-delete': 'false', 'x-queue-type': 'classic' };
+    await this.#request('SUBSCRIBE', { id, destination, ...queue }, signal);
+    this.#unwatch(signal);
+  }
+
   /** Everything that matters has had its receipt, so there is nothing to wait for. */
   readonly close = (): void => this.#end(new ConnectionLost(`the connection to ${this.#peer} was closed`));
 
-  #sendHere(destination: string, headers: Headers, body: Buffer, signal: AbortSignal): Promise<Headers> {
+  /** As `send`, but always on this connection. Unless the broker `makesQueueOnEverySend`, a receipt proves less. */
+  sendHere(destination: string, headers: Headers, body: Buffer, signal: AbortSignal): Promise<Headers> {
     return this.#request('SEND', this.#sendHeaders(destination, headers, body), signal, body);
   }
 
@@ -146,7 +160,7 @@ export class Connection {
   async #sendApart({ destination, headers, body }: Copy, fresh: boolean, signal: AbortSignal): Promise<Headers> {
     this.lost.throwIfAborted();
     const isConsumer = this.#receivers.length > 0;
-    const on = (sender: Connection): Promise<Headers> => sender.#sendHere(destination, headers, body, signal);
+    const on = (sender: Connection): Promise<Headers> => sender.sendHere(destination, headers, body, signal);
     try {
       return await this.#senders.send({ destination, size: body.length, fresh, signal, on });
     } catch (error) {
@@ -189,7 +203,7 @@ export class Connection {
   async #replace(id: string | undefined, copy: Copy, fresh: boolean, signal: AbortSignal): Promise<void> {
     const { destination, headers, body } = copy;
     if (this.can.commitsAtomically) return this.#sendAndAck(id, copy, signal);
-    if (this.can.makesQueueOnEverySend) await this.#sendHere(destination, headers, body, signal);
+    if (this.can.makesQueueOnEverySend) await this.sendHere(destination, headers, body, signal);
     else await this.#sendApart(copy, fresh, signal);
     await this.#ack(id, signal);
   }
@@ -209,12 +223,19 @@ export class Connection {
   }
 
   async #logIn(): Promise<void> {
-    const { url, virtualHost: host, user: login, password: passcode } = this.#options;
+    const { url, virtualHost: host, user: login, password: passcode, clientId } = this.#options;
     this.#write = await openWire(url, this.#socket, {
       received: (chunk) => this.#read(chunk),
       closed: (error) => this.#closed(error),
     });
-    const headers = { 'accept-version': '1.2', host, login, passcode, 'heart-beat': `${HEART_BEAT},${HEART_BEAT}` };
+    const headers = {
+      'accept-version': '1.2',
+      host,
+      login,
+      passcode,
+      'client-id': clientId,
+      'heart-beat': `${HEART_BEAT},${HEART_BEAT}`,
+    };
     // The frame that logs in has no escapes.
     this.#write(`${frameHead('CONNECT', headers, '1.0')}\0`);
   }

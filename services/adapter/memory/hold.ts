@@ -1,6 +1,6 @@
 import { MEMORY_HELD, MEMORY_QUEUE_PREFIX, type MemoryEntry } from '../../../common/contracts/memory.ts';
 import { messageOf } from '../../../common/errors.ts';
-import type { EndpointSettings, BrokerClientSettings } from '../../../common/settings/endpoint.ts';
+import type { BrokerClientSettings, EndpointSettings } from '../../../common/settings/endpoint.ts';
 import { BrokerLink } from '../../../common/stomp/broker-link.ts';
 import type { Connection } from '../../../common/stomp/connection.ts';
 import { BrokerObstacle, ConnectionLost } from '../../../common/stomp/errors.ts';
@@ -36,7 +36,8 @@ function chooseKeeper(parts: KeeperParts): Keeper {
   const { keepsMemories, removesRepeats } = parts.connection.can;
   if (keepsMemories) return new BuiltInKeeper(parts);
   // A log in an earlier built-in broker would show as a queue, and be left behind by the upgrade.
-  if (removesRepeats) throw new Obstacle(`the built-in broker is too old to keep the memory of ${parts.name}. Upgrade it`);
+  if (removesRepeats)
+    throw new Obstacle(`the built-in broker is too old to keep the memory of ${parts.name}. Upgrade it`);
   return new QueueKeeper(parts);
 }
 

@@ -71,7 +71,11 @@ export function partsInForce(log: Part[]): Part[] | undefined {
 
   const chain = [snapshot];
   let latest = snapshot;
-  for (let next = byNumber.get(latest.number + 1); next && next.term >= latest.term; next = byNumber.get(latest.number + 1)) {
+  for (
+    let next = byNumber.get(latest.number + 1);
+    next && next.term >= latest.term;
+    next = byNumber.get(latest.number + 1)
+  ) {
     chain.push(next);
     latest = next;
   }
