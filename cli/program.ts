@@ -35,6 +35,8 @@ const COMMANDS: Record<string, Record<string, Load>> = {
     resume: control,
     wake: control,
     park: control,
+    position: () => import('./commands/position.ts'),
+    memory: () => import('./commands/memory.ts'),
     trace: () => import('./commands/trace.ts'),
     dead: () => import('./commands/dead.ts'),
     backup: () => import('./commands/backup.ts'),

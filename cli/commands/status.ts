@@ -1,5 +1,6 @@
 import type { Command } from 'commander';
 import { deadOf, liveOf } from '../../common/contracts/conventions.ts';
+import { positionInWords } from '../../common/contracts/position.ts';
 import type { SiteStatus } from '../../common/contracts/site-status.ts';
 import { formatDuration } from '../../common/units.ts';
 import { withHelp } from '../command.ts';
@@ -21,6 +22,7 @@ async function showStatus(options: SupervisorOptions): Promise<void> {
   const status = await supervisor.json<SiteStatus>('/status');
   if (options.json) return printJson(status);
   printEndpoints(status);
+  printPositions(status);
   printQueues(status);
   for (const remark of remarksOn(status)) printLines('', remark);
 }
@@ -33,6 +35,13 @@ function printEndpoints({ endpoints }: SiteStatus): void {
     return [name, state, queue, service, `${rate.toFixed(1)}/s`, moved, why];
   });
   printTable([['ENDPOINT', 'STATE', 'QUEUE', 'SERVICE', 'RATE', 'MOVED', 'WHY'], ...rows]);
+}
+
+function printPositions({ endpoints }: SiteStatus): void {
+  const rows = endpoints.flatMap(({ name, position }) => (position ? [[name, positionInWords(position)]] : []));
+  if (rows.length === 0) return;
+  printLines('');
+  printTable([['ENDPOINT', 'POSITION'], ...rows]);
 }
 
 /** A queue and its parked messages share a row. */

@@ -45,7 +45,7 @@ export const Header = {
   change: 'aes-change',
   /** When the outbound endpoint published the message. */
   publishedAt: 'aes-published-at',
-  /** The business key, such as an order number. */
+  /** The business key, such as an order number (percent-encoded). */
   key: 'aes-key',
   /** On a reply: its message's id, that message's place in a batch with one answer for all, and what did not fit. */
   inReplyTo: 'aes-in-reply-to',

@@ -36,4 +36,5 @@ export interface EndpointStatus {
   paused: boolean | 'undecided';
   counts: Record<Outcome | 'filtered', number>;
   lastSuccessAt?: string;
+  position?: Position;
 }

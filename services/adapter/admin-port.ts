@@ -7,9 +7,12 @@ import type { RecentLines } from '../../common/logging/recent-lines.ts';
 import { type EndpointSettings, endpointSchema, serviceHost } from '../../common/settings/endpoint.ts';
 import { shownSettings } from '../../common/settings/shown.ts';
 import type { StepRunner } from './calls/step-runner.ts';
+import { Refusal } from './failures.ts';
 import type { Activity } from './flow/activity.ts';
 import type { Controls } from './flow/controls.ts';
+import { addPositionMetrics } from './flow/position-metrics.ts';
 import type { Tally } from './flow/tally.ts';
+import type { Source } from './sources/source.ts';
 
 /** What the port shows and steers. */
 export interface Served {
@@ -21,6 +24,9 @@ export interface Served {
   registry: Registry;
   log: Log;
   lines: RecentLines | undefined;
+  /** Absent on an inbound endpoint. */
+  source: Source | undefined;
+  describe(error: unknown): string;
 }
 
 type Route = (query: URLSearchParams) => Answer | Promise<Answer>;
@@ -29,11 +35,14 @@ const ok = (body: object = {}): Answer => ({ code: 200, body });
 
 /** The endpoint's HTTP port. Beyond the shell's open routes, everything needs the token. */
 export function serveEndpoint(served: Served): Promise<Shell> {
-  const { settings, runner, activity, controls, registry, lines } = served;
+  const { settings, runner, activity, controls, registry, lines, source } = served;
+  if (source?.position) addPositionMetrics(registry, settings.AES_NAME, () => source.position?.());
   const routes = new Map<string, Route>([
     ['GET /api/v1/status', async () => ok(await shell.status())],
     ['GET /api/v1/settings', () => ok(shownSettings(endpointSchema.settings, settings))],
     ['GET /api/v1/logs', (query) => ok(lines?.after(query.get('after') ?? '') ?? { lines: [] })],
+    ['GET /api/v1/position', () => showPosition(served)],
+    ['POST /api/v1/position', (query) => setPosition(served, query.get('value') ?? '')],
     ['POST /api/v1/wake', () => ok(void controls.wake())],
     ['POST /api/v1/pause', () => setPaused(served, true)],
     ['POST /api/v1/resume', () => setPaused(served, false)],
@@ -65,7 +74,30 @@ async function park({ activity, controls }: Served, id: string | undefined): Pro
     : ok({ parked });
 }
 
-function statusOf({ settings, activity, controls, tally }: Served): EndpointStatus {
+const refused = (code: number, error: string): Answer => ({ code, body: { error } });
+
+const NO_POSITION = refused(409, 'Only an endpoint with AES_SOURCE=changes has a position.');
+
+function showPosition({ source, activity }: Served): Answer {
+  if (!source?.position) return NO_POSITION;
+  const position = source.position();
+  return position ? ok(position) : refused(409, `The endpoint has not read its position yet: it is ${activity.state}.`);
+}
+
+async function setPosition({ settings, source, controls, log, describe }: Served, value: string): Promise<Answer> {
+  if (!source?.setPosition) return NO_POSITION;
+  if (value.trim() === '') return refused(400, 'A position needs a value.');
+  try {
+    await source.setPosition(value, AbortSignal.timeout(2 * settings.AES_CALL_TIMEOUT));
+  } catch (error) {
+    return refused(error instanceof Refusal ? 400 : 409, `Cannot set the position: ${describe(error)}.`);
+  }
+  log.info(`an operator set the position to ${value}`);
+  controls.wake();
+  return ok();
+}
+
+function statusOf({ source, settings, activity, controls, tally }: Served): EndpointStatus {
   return {
     name: settings.AES_NAME,
     direction: settings.AES_DIRECTION,
@@ -75,6 +107,7 @@ function statusOf({ settings, activity, controls, tally }: Served): EndpointStat
     ...activity.describe(),
     paused: controls.paused,
     counts: tally.counts,
+    position: source?.position?.(),
     lastSuccessAt: tally.lastSuccessAt ? new Date(tally.lastSuccessAt).toISOString() : undefined,
   };
 }

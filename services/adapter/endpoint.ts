@@ -7,6 +7,7 @@ import type { RecentLines } from '../../common/logging/recent-lines.ts';
 import { type EndpointSettings, serviceHost } from '../../common/settings/endpoint.ts';
 import { BrokerLink } from '../../common/stomp/broker-link.ts';
 import { serveEndpoint } from './admin-port.ts';
+import { keyReader } from './calls/business-key.ts';
 import { StepRunner } from './calls/step-runner.ts';
 import { createConnector } from './connector.ts';
 import { Activity } from './flow/activity.ts';
@@ -70,18 +71,30 @@ export function startEndpoint(
       tally,
       log,
       describe,
+      keyOf: keyReader(settings, log, describe),
       drops: connector.hooks.drops,
     };
     const { caller, hooks } = connector;
-    const flow =
+    const source =
       settings.AES_DIRECTION === 'outbound'
-        ? outboundFlow(
-            await chooseSource({ settings, caller, hooks, runner, log, memory, stopping: stop.signal }),
-            parts,
-          )
-        : inboundFlow(await chooseTarget({ settings, caller, hooks, runner }), parts);
+        ? await chooseSource({ settings, caller, hooks, runner, log, memory, stopping: stop.signal })
+        : undefined;
+    const flow = source
+      ? outboundFlow(source, parts)
+      : inboundFlow(await chooseTarget({ settings, caller, hooks, runner }), parts);
 
-    const shell = await serveEndpoint({ settings, runner, activity, controls, tally, registry, log, lines });
+    const shell = await serveEndpoint({
+      settings,
+      runner,
+      activity,
+      controls,
+      tally,
+      registry,
+      log,
+      lines,
+      source,
+      describe,
+    });
     teardown.add(() => shell.close());
     announce(settings, shell.url, log);
 

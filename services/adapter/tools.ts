@@ -6,6 +6,7 @@ export { loadHooks } from './hooks/load.ts';
 export { isVoid } from './protocols/soap/answer.ts';
 export { checkEndpoint, checkTables, portInWsdlFile } from './tools/check.ts';
 export { DryRun, type DryRunView } from './tools/dry-run.ts';
+export { MemoryAdmin } from './tools/memories.ts';
 export { type Probe, probeBroker, ServiceProbe } from './tools/probes.ts';
 export { limited } from './tools/time-limit.ts';
 export { type Notes, type OperationView, viewWsdl, type WsdlView } from './tools/wsdl-operations.ts';

@@ -12,7 +12,12 @@ const TYPES: Record<string, string> = {
 };
 
 /** What the console imports from `common/`, directly or not. These cannot import anything of Node's. */
-const SHARED = ['common/contracts/bulk.js', 'common/contracts/conventions.js', 'common/units.js'];
+const SHARED = [
+  'common/contracts/bulk.js',
+  'common/contracts/conventions.js',
+  'common/contracts/position.js',
+  'common/units.js',
+];
 
 const HEADERS = {
   'content-security-policy':

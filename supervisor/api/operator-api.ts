@@ -9,6 +9,7 @@ import type { RecentLogs } from '../logs/recent-logs.ts';
 import type { Trace } from '../logs/trace.ts';
 import type { Actions } from '../operations/actions.ts';
 import type { Overview } from '../operations/overview.ts';
+import { positionOf, setPosition } from '../operations/position.ts';
 import type { Queues } from '../queues/queues.ts';
 import * as schemas from './schemas.ts';
 
@@ -89,6 +90,21 @@ function addEndpointRoutes(api: FastifyInstance, { fleet, overview, actions, log
     '/v1/endpoints/:name',
     { schema: described('One endpoint, with its chart and settings', schemas.endpointDetail, { params: nameParams }) },
     ({ params }) => overview.detail(endpointNamed(params.name)),
+  );
+  api.get<{ Params: { name: string } }>(
+    '/v1/endpoints/:name/position',
+    { schema: described('How far a source of changes is read', schemas.position, { params: nameParams }) },
+    ({ params }) => positionOf(endpointNamed(params.name)),
+  );
+  api.post<{ Params: { name: string }; Querystring: { value: string } }>(
+    '/v1/endpoints/:name/position',
+    {
+      schema: described('Set the position, so that the records since then are sent again', schemas.done, {
+        params: nameParams,
+        querystring: { ...object({ value: text }), required: ['value'] },
+      }),
+    },
+    async ({ params, query }) => ({ done: await setPosition(endpointNamed(params.name), query.value) }),
   );
   for (const [action, summary] of Object.entries(ACTIONS)) {
     const querystring =

@@ -16,6 +16,12 @@ export const limit = { type: 'integer', minimum: 1, maximum: 1000, default: 200 
 export const error = said(object({ error: string }), 'The cause, in words.');
 export const done = object({ done: said(string, 'What was done, in words.') });
 
+export const position = object({
+  value: said(string, "In the source's own spelling. Absent without a cursor."),
+  behind: said(number, 'Seconds for which a change may have been waiting unread.'),
+  firstLoad: said(object({ read: number, total: number }), 'Present during a first load.'),
+});
+
 const endpoint = {
   name: string,
   direction: { type: 'string', enum: ['outbound', 'inbound'] },
@@ -30,6 +36,7 @@ const endpoint = {
   rate: said(number, 'Messages a second, over the last 15 s.'),
   counts: said(record(number), 'Messages by outcome, since it last started.'),
   lastSuccessAt: time,
+  position,
   problems: said(list(string), 'What is wrong with its folder. An earlier version may still be running.'),
   restarts: record(number),
 };

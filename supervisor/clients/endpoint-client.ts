@@ -41,6 +41,7 @@ export class EndpointClient {
     for (const other of others) {
       for (const outcome of Object.keys(worst.counts) as (keyof typeof worst.counts)[])
         worst.counts[outcome] += other.counts[outcome];
+      worst.position ??= other.position;
       if (other.paused !== worst.paused) worst.paused = 'undecided';
       if ((other.lastSuccessAt ?? '') > (worst.lastSuccessAt ?? '')) worst.lastSuccessAt = other.lastSuccessAt;
     }

@@ -1,4 +1,5 @@
 import { deadOf } from '../../common/contracts/conventions.ts';
+import { positionInWords } from '../../common/contracts/position.ts';
 import type { EndpointAction, EndpointDetail, LogPage, SiteStatus } from '../../common/contracts/site-status.ts';
 import { get, path, post } from './api.ts';
 import { type Child, h } from './dom.ts';
@@ -94,6 +95,7 @@ function overview(end: EndpointDetail): HTMLElement {
     [outbound ? 'Source' : 'Target']: end.service,
     Queue: end.queues?.map((queue, index) => [index > 0 && ', ', queueLink(queue)]),
     'Reply queue': end.replyQueue && queueLink(end.replyQueue),
+    Position: end.position && positionInWords(end.position),
     Rate: rate(end.rate),
     [outbound ? 'Published' : 'Delivered']: end.counts && count(outbound ? end.counts.published : end.counts.delivered),
     Parked: end.counts && end.queues?.[0] && queueLink(deadOf(end.queues[0]), count(end.counts.parked)),

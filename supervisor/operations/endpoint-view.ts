@@ -31,6 +31,7 @@ export function viewOf(endpoint: SupervisedEndpoint, override: Override, runtime
     paused: override.paused ?? false,
     counts: status?.counts,
     lastSuccessAt: status?.lastSuccessAt,
+    position: status?.position,
     rate: monitor.throughput.rate,
     problems: versions.problems,
     restarts: restarts.counts,

@@ -22,3 +22,6 @@ export interface SourceRecord {
   /** The text that is its message if no get is made. */
   readonly document: string;
 }
+
+/** Works out a message's business key. It never rejects. */
+export type KeyReader = (message: Message) => Promise<string | undefined>;

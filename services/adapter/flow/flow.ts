@@ -3,6 +3,7 @@ import type { Log } from '../../../common/logging/log.ts';
 import type { EndpointSettings } from '../../../common/settings/endpoint.ts';
 import type { BrokerLink } from '../../../common/stomp/broker-link.ts';
 import type { Drops } from '../data/drops.ts';
+import type { KeyReader } from '../data/message.ts';
 import type { Source } from '../sources/source.ts';
 import type { Target } from '../targets/target.ts';
 import type { Activity } from './activity.ts';
@@ -31,6 +32,7 @@ export interface FlowParts extends Signals {
   activity: Activity;
   tally: Tally;
   drops: Drops;
+  keyOf?: KeyReader;
   log: Log;
   describe(error: unknown): string;
 }

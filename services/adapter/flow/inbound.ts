@@ -1,8 +1,10 @@
 import { once } from 'node:events';
+import { keyHeader, keyIn } from '../../../common/contracts/business-key.ts';
 import { idOf } from '../../../common/contracts/parking.ts';
 import { firstOf, sleep } from '../../../common/lifecycle.ts';
 import type { BrokerLink } from '../../../common/stomp/broker-link.ts';
 import type { Connection, Received } from '../../../common/stomp/connection.ts';
+import type { KeyReader } from '../data/message.ts';
 import type { Target } from '../targets/target.ts';
 import type { Activity } from './activity.ts';
 import type { Controls } from './controls.ts';
@@ -17,6 +19,7 @@ const SETTLING = 3000;
 
 export interface InboundParts extends IntakeParts {
   target: Target;
+  keyOf?: KeyReader;
   courier: Courier;
   broker: BrokerLink;
   retrier: Retrier;
@@ -82,13 +85,14 @@ async function subscribe(parts: InboundParts, connection: Connection, mayHold: b
 
 /** Gives a message its place in line. One whose key cannot be had is refused for that flaw. */
 async function admit(
-  { target, settings }: InboundParts,
+  { target, settings, keyOf }: InboundParts,
   subscription: Subscription,
   received: Received,
 ): Promise<void> {
   const { lanes, ended, startedAt } = subscription;
   const { headers, body } = received;
   const message = { id: idOf(headers), headers, body, doubtful: false };
+  if (keyOf && !keyIn(headers)) Object.assign(headers, keyHeader(await keyOf(message)));
   // Whoever had the message before may have died in the middle of a call.
   const unansweredAt = headers.redelivered === 'true' ? startedAt : undefined;
   const delivery: Delivery = { message, received, key: undefined, flaw: undefined, unansweredAt, ended };

@@ -1,4 +1,5 @@
 import { hash } from 'node:crypto';
+import { keyHeader } from '../../../common/contracts/business-key.ts';
 import { deadOf, Header } from '../../../common/contracts/conventions.ts';
 import { parkHeaders } from '../../../common/contracts/parking.ts';
 import { contentTypeOf } from '../data/document.ts';
@@ -29,7 +30,7 @@ export function parcelOf(message: Outgoing, to: Addressing): Parcel {
   const { id, body, park } = message;
   if (park) return setAside(message, park, to);
   if (!body) return { message, id, headers: {}, body: Buffer.alloc(0), unsent: new Set(), outcome: 'filtered' };
-  const headers = { ...headersOf(body), ...message.headers };
+  const headers = { ...headersOf(body), ...message.headers, ...keyHeader(message.key) };
   return { message, id, headers, body, unsent: new Set(to.AES_QUEUE), outcome: 'duplicate' };
 }
 
@@ -37,7 +38,10 @@ export function parcelOf(message: Outgoing, to: Addressing): Parcel {
 export function setAside(message: Outgoing, park: Park, { AES_NAME: by, AES_QUEUE: [queue] }: Addressing): Parcel {
   const { id, recordText } = message;
   const body = checkSize(Buffer.from(recordText));
-  const headers = parkHeaders({ ...headersOf(body), [Header.kind]: 'record' }, { ...park, id, by });
+  const headers = parkHeaders(
+    { ...headersOf(body), ...keyHeader(message.key), [Header.kind]: 'record' },
+    { ...park, id, by },
+  );
   return { message, id, headers, body, unsent: new Set([deadOf(queue)]), outcome: 'parked', park };
 }
 

@@ -1,3 +1,4 @@
+import { keyIn } from '../../../common/contracts/business-key.ts';
 import { deadOf, Header, queueName } from '../../../common/contracts/conventions.ts';
 import type { Signals } from '../../../common/lifecycle.ts';
 import type { Log } from '../../../common/logging/log.ts';
@@ -5,6 +6,7 @@ import type { EndpointSettings } from '../../../common/settings/endpoint.ts';
 import type { BrokerLink } from '../../../common/stomp/broker-link.ts';
 import type { Connection } from '../../../common/stomp/connection.ts';
 import type { Drops } from '../data/drops.ts';
+import type { KeyReader } from '../data/message.ts';
 import type { Outgoing } from '../sources/source.ts';
 import { nextId, type Parcel, parcelOf, setAside } from './parcel.ts';
 import type { Attempts, Retrier } from './retrier.ts';
@@ -17,7 +19,15 @@ export interface PublisherParts extends Signals {
   retrier: Retrier;
   tally: Tally;
   drops: Drops;
+  keyOf?: KeyReader;
   log: Log;
+}
+
+async function addKeys(messages: Outgoing[], keyOf: KeyReader): Promise<void> {
+  for (const message of messages) {
+    const { id, headers = {}, body } = message;
+    if (body) message.key ??= await keyOf({ id, headers, body });
+  }
 }
 
 /** Gets messages into all of an endpoint's queues, in order. */
@@ -37,7 +47,8 @@ export class Publisher {
 
   /** Yields how many of the messages are stored, each time that this grows. It ends early if the endpoint stops. */
   async *publish(messages: Outgoing[]): AsyncGenerator<number> {
-    const { settings, retrier, stopping } = this.#parts;
+    const { settings, retrier, stopping, keyOf } = this.#parts;
+    if (keyOf) await addKeys(messages, keyOf);
     this.#parcels = messages.map((message) => parcelOf(message, settings));
     this.#settled = 0;
     let stored = 0;
@@ -133,7 +144,10 @@ export class Publisher {
       parked: `set record ${recordId} aside in ${queueName(deadOf(settings.AES_QUEUE[0]))}, as an operator asked`,
     };
     tally.count(outcome);
-    log[outcome === 'parked' ? 'warn' : 'info']({ event: outcome, id, fifoId: recordId }, words[outcome]);
+    log[outcome === 'parked' ? 'warn' : 'info'](
+      { event: outcome, id, fifoId: recordId, key: keyIn(parcel.headers) },
+      words[outcome],
+    );
     this.#reusedIds.stored(parcel);
     park?.done?.(recordId);
   }

@@ -1,3 +1,4 @@
+import { keyIn } from '../../../common/contracts/business-key.ts';
 import { deadOf, Header, MAX_MESSAGE_SIZE, queueName } from '../../../common/contracts/conventions.ts';
 import { parkHeaders } from '../../../common/contracts/parking.ts';
 import type { Log } from '../../../common/logging/log.ts';
@@ -46,7 +47,7 @@ export class Settler {
     tally.count(outcome);
     if (outcome === 'delivered') tally.delayed(headers[Header.publishedAt]);
     log.info(
-      { event: outcome, id },
+      { event: outcome, id, key: keyIn(headers) },
       outcome === 'delivered' ? `delivered ${id}` : `${drops.filterOf(id)} filtered out ${id}`,
     );
 
@@ -82,7 +83,10 @@ export class Settler {
     const parked = parkHeaders(headers, { id, reason, attempts, by: settings.AES_NAME });
     await retrier.persist(ended, () => received.moveTo(queue, parked, cutoff));
     tally.count('parked');
-    log.warn({ event: 'parked', id }, `parked ${id} in ${queueName(queue)} after ${attempts} attempts: ${reason}`);
+    log.warn(
+      { event: 'parked', id, key: keyIn(headers) },
+      `parked ${id} in ${queueName(queue)} after ${attempts} attempts: ${reason}`,
+    );
     done?.(id);
   }
 

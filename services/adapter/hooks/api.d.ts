@@ -54,6 +54,13 @@ export interface CallResult {
   text: string | undefined;
 }
 
+/** Texts that outlast the endpoint's process. A change is durable when its promise resolves. */
+export interface Memory {
+  get(key: string): Promise<string | undefined>;
+  set(key: string, value: string): Promise<void>;
+  delete(key: string): Promise<void>;
+}
+
 export interface Context {
   /** The endpoint's name. */
   readonly name: string;
@@ -62,6 +69,8 @@ export interface Context {
   readonly password: string | undefined;
   /** Aborts at `AES_CALL_TIMEOUT`. A hook that ignores it has the endpoint restarted. */
   readonly signal: AbortSignal;
+  /** In `aes try` it starts empty, and keeps nothing. */
+  readonly memory: Memory;
   log(text: string): void;
   /** Calls any operation of the service, with arguments by name or, as a list, by position. Rejects unless it is answered. */
   call(operation: string, args?: object): Promise<CallResult>;

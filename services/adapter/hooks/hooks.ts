@@ -18,6 +18,7 @@ import type { Mask } from '../masking.ts';
 import type { Memory } from '../memory/memory.ts';
 import type { Answer } from '../protocols/service.ts';
 import type * as Api from './api.d.ts';
+import { hookMemory, passingMemory } from './hook-memory.ts';
 import { asAnswer, checkDocument, checkIsData, failureIn } from './results.ts';
 import { StartedCalls } from './started-calls.ts';
 
@@ -48,6 +49,7 @@ export class Hooks {
   readonly drops: Drops = new Drops();
   readonly #hooks: Api.Hooks;
   readonly #around: Surroundings;
+  readonly #memory: Memory;
   readonly #filter: Filter;
   /** What lies behind each result of `call`. */
   readonly #calls = new WeakMap<object, { answer: Answer; sent: Json }>();
@@ -55,6 +57,7 @@ export class Hooks {
   constructor(hooks: Api.Hooks, around: Surroundings) {
     this.#hooks = hooks;
     this.#around = around;
+    this.#memory = around.memory ?? passingMemory();
     this.#filter = new Filter(around.settings, (text) => around.log.warn(text));
   }
 
@@ -217,6 +220,7 @@ export class Hooks {
       user: settings.AES_SERVICE_USER,
       password: settings.AES_SERVICE_PASSWORD,
       signal,
+      memory: hookMemory(this.#memory, signal, calls),
       log: (text) => log.info(mask.apply(String(text))),
       table: (name, key, ...fallback) => (this.#around.tables as Tables).lookUp(name, key, ...fallback),
       refuse(reason): never {
