@@ -1,9 +1,11 @@
 import { hash } from 'node:crypto';
-import { endpointOf } from '../../common/contracts/conventions.ts';
+import { endpointOf, PUSHED } from '../../common/contracts/conventions.ts';
 import type { Database } from './sqlite.ts';
 
 /** A queue's ids are remembered for this long, and its newest ones for ever. */
 const ID_LIFETIME = 24 * 3_600_000;
+/** Some senders repeat a delivery for three days and more. */
+const PUSHED_ID_LIFETIME = 5 * ID_LIFETIME;
 const IDS_KEPT_FOR_EVER = 1000;
 
 const SWEEP_SLICE = 2000;
@@ -87,9 +89,10 @@ export class IdMemory {
       from,
     );
     this.#database.run(
-      `DELETE FROM ids WHERE (queue, id) > (?, ?) AND (queue, id) <= (?, ?) AND stored_at < ?
+      `DELETE FROM ids WHERE (queue, id) > (?, ?) AND (queue, id) <= (?, ?)
+         AND stored_at < iif(instr(id, '${PUSHED}'), ?, ?)
          AND ordinal <= (SELECT id_count FROM queues WHERE number = ids.queue) - ${IDS_KEPT_FOR_EVER}`,
-      [...from, ...(to ?? [Number.MAX_SAFE_INTEGER, '']), now - ID_LIFETIME],
+      [...from, ...(to ?? [Number.MAX_SAFE_INTEGER, '']), now - PUSHED_ID_LIFETIME, now - ID_LIFETIME],
     );
     return to;
   }

@@ -2,18 +2,30 @@ import { once } from 'node:events';
 import { backoff } from '../../../common/backoff.ts';
 import { deferred, firstOf, sleep, within } from '../../../common/lifecycle.ts';
 import type { Connection } from '../../../common/stomp/connection.ts';
+import type { EndpointSettings } from '../../../common/settings/endpoint.ts';
+import type { BrokerLink } from '../../../common/stomp/broker-link.ts';
+import type { Activity } from './activity.ts';
+import type { Controls } from './controls.ts';
 import { BrokerObstacle } from '../../../common/stomp/errors.ts';
 import { formatDuration } from '../../../common/units.ts';
 import { Obstacle, Outage } from '../failures.ts';
 import type { Inlet, Reception } from '../sources/listener.ts';
 import type { Outgoing } from '../sources/source.ts';
-import type { FlowParts } from './flow-parts.ts';
 import { type Group, Groups, PATIENCE } from './groups.ts';
-import { type Parcel, parcelOf, report } from './parcel.ts';
+import { type Parcel, parcelOf, type Reporting, report } from './parcel.ts';
 
 /** Every moment without a broker refuses senders, so the pauses between attempts stay short. */
 const RECONNECT = { first: 50, max: 1000 };
 const BETWEEN_COMPLAINTS = 10_000;
+
+export interface ReceiverParts extends Reporting {
+  settings: EndpointSettings;
+  broker: BrokerLink;
+  controls: Controls;
+  activity: Activity;
+  cutoff: AbortSignal;
+  describe(error: unknown): string;
+}
 
 /** A piece of work that can be in trouble. */
 interface Concern {
@@ -23,7 +35,7 @@ interface Concern {
 
 /** Takes a listener's deliveries into the queues, or refuses them promptly. Those that wait together share a commit. */
 export class Receiver implements Inlet {
-  readonly #parts: FlowParts;
+  readonly #parts: ReceiverParts;
   readonly #groups = new Groups();
   readonly #started = deferred();
   readonly #link: Concern = { prefix: '', nextComplaint: 0 };
@@ -32,7 +44,7 @@ export class Receiver implements Inlet {
   #connecting: Promise<Connection> | undefined;
   #isCommitting = false;
 
-  constructor(parts: FlowParts) {
+  constructor(parts: ReceiverParts) {
     this.#parts = parts;
   }
 
