@@ -32,8 +32,8 @@ export class Commands {
     this.#transactions = new Transactions(core.settings);
   }
 
-  /** Returns the message if the frame put one into the next commit by itself. */
-  run(frame: Frame): Message | undefined {
+  /** Returns what the frame put into the next commit: a message, or those of a transaction. */
+  run(frame: Frame): Message | Message[] | undefined {
     if (this.#core.memories.run(frame, this.#client)) return undefined;
     switch (frame.command) {
       case 'SEND':
@@ -52,8 +52,7 @@ export class Commands {
         this.#transactions.begin(requireHeader(frame, 'transaction'));
         break;
       case 'COMMIT':
-        this.#commit(frame);
-        break;
+        return this.#commit(frame);
       case 'ABORT':
         this.#transactions.take(requireHeader(frame, 'transaction'));
         break;
@@ -107,12 +106,13 @@ export class Commands {
     if (queue?.stored.idCount) this.#core.journal.marked(this.#client, queue, endpoint);
   }
 
-  #commit(frame: Frame): void {
+  #commit(frame: Frame): Message[] {
     const { messages, settlements } = this.#transactions.take(requireHeader(frame, 'transaction'));
     const stale = settlements.find(({ subscription, messageId }) => !subscription.holds(messageId));
     if (stale) throw new StompError(`message ${quoted(stale.messageId)} no longer awaits an acknowledgement`);
     this.#core.destinations.publish(this.#client, messages);
     for (const { subscription, messageId, consumed } of settlements) subscription.settle(messageId, consumed);
+    return messages;
   }
 
   #settle(frame: Frame): void {

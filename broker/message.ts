@@ -1,4 +1,4 @@
-import { Header, isDeadQueue, isRepeat } from '../common/contracts/conventions.ts';
+import { endpointOf, Header, isDeadQueue, isRepeat, PUSHED } from '../common/contracts/conventions.ts';
 import { type Frame, quoted, requireHeader, StompError } from '../common/stomp/frame.ts';
 import { headerLine } from '../common/stomp/headers.ts';
 import type { Provenance } from './storage/repeats.ts';
@@ -50,8 +50,13 @@ export function readProvenance({ headers }: Frame, before: Provenance['run'] | u
   return { source, listed: Number(listed), run };
 }
 
-/** What the RECEIPT of a committed message says about it. */
-export function receiptLines({ notStored, provenance }: Message): string {
+/** What the RECEIPT of a committed message says about it, or that of a transaction about its messages. */
+export function receiptLines(sent: Message | Message[]): string {
+  if (Array.isArray(sent)) {
+    const flags = sent.map(({ notStored }) => (notStored ? '1' : '0'));
+    return flags.includes('1') ? `${Header.repeats}:${flags.join('')}\n` : '';
+  }
+  const { notStored, provenance } = sent;
   if (!notStored) return '';
   const duplicate = isRepeat(notStored) ? `${Header.duplicate}:true\n` : '';
   return provenance ? `${duplicate}${Header.notStored}:${notStored}\n` : duplicate;
@@ -67,5 +72,8 @@ export function readMessage(frame: Frame): Message {
   // A park, and a parked message that is sent again, are meant to be second copies.
   const mayRepeat =
     isDeadQueue(destination) || frame.headers.has(Header.parkedAt) || frame.headers.has(Header.replayedAt);
-  return { destination, headers, body: frame.body, id: mayRepeat ? undefined : id, key: undefined };
+  // A delivery that its own endpoint parks is not: only its sender brings it again.
+  const isParkedPush =
+    id?.includes(PUSHED) && frame.headers.get(Header.parkedBy) === endpointOf(id) && isDeadQueue(destination);
+  return { destination, headers, body: frame.body, id: mayRepeat && !isParkedPush ? undefined : id, key: undefined };
 }

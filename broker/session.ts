@@ -124,7 +124,7 @@ export class Session implements LinkEvents, Subscriber {
     this.link.send(answer);
   }
 
-  #confirm(frame: Frame, message?: Message): void {
+  #confirm(frame: Frame, message?: Message | Message[]): void {
     const receipt = frame.headers.get('receipt');
     if (receipt === undefined) return;
     const answer: Waiter = (failure) => {

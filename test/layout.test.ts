@@ -55,7 +55,12 @@ test('the flow knows of sources and targets only their interfaces, and no protoc
   const used = importsWithin('services/adapter')
     .filter(([from, to]) => from.startsWith('flow/') && !/^(flow|data)\//.test(to))
     .map(([, to]) => to);
-  expect([...new Set(used)].sort()).toEqual(['failures.ts', 'sources/source.ts', 'targets/target.ts']);
+  expect([...new Set(used)].sort()).toEqual([
+    'failures.ts',
+    'sources/listener.ts',
+    'sources/source.ts',
+    'targets/target.ts',
+  ]);
 });
 
 test('the command line enters the adapter through two files', () => {

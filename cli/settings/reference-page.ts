@@ -7,6 +7,7 @@ import type { Declarations, Setting } from '../../common/settings/declaration.ts
 import { demoSchema } from '../../common/settings/demo.ts';
 import { brokerClientSettings, endpointSchema, flowSettings } from '../../common/settings/endpoint.ts';
 import { loginSettings, partSettings, siteSettings } from '../../common/settings/part.ts';
+import { pushSettings } from '../../common/settings/push.ts';
 import { authenticationSettings, networkSettings, serviceSettings } from '../../common/settings/service.ts';
 import { snmpSettings } from '../../common/settings/snmp.ts';
 import { supervisorSchema, upSchema } from '../../common/settings/supervisor.ts';
@@ -21,6 +22,7 @@ export const GROUPS: Group[] = [
   ['Endpoint: service', serviceSettings],
   ['Endpoint: calls and mappings', callSettings],
   ['Endpoint: changes', changesSettings],
+  ['Endpoint: push', pushSettings],
   ['Endpoint: authentication', authenticationSettings],
   ['Endpoint: network', networkSettings],
   ['Endpoint: broker', brokerClientSettings],

@@ -19,6 +19,8 @@ export const Header = {
   id: 'aes-id',
   /** On RECEIPT: the message was a repeat, and was not stored again. */
   duplicate: 'aes-duplicate',
+  /** On the RECEIPT of a COMMIT with repeats: for each SEND in its order, `1` if it was one and else `0`. */
+  repeats: 'aes-repeats',
   /** On SEND: a digest of where the record came from. With it, the broker tells a reused id from a repeat. */
   source: 'aes-source',
   /** On SEND: a crash may have left the record unmarked, and the source lists this many from it on. */
@@ -72,6 +74,9 @@ export const isRepeat = (why: NotStored): boolean => ['repeat', 'repeat-of-marke
 
 /** An empty SEND here, with an endpoint's name as its `aes-id`, says that all its records in a queue are marked. */
 export const MARKED = '/marked';
+
+/** Follows the endpoint's name in the `aes-id` of a delivery that its sender may repeat. */
+export const PUSHED = ':push:';
 
 /** The endpoint that made an `aes-id`. */
 export const endpointOf = (id: string): string => id.split(':', 1)[0] as string;

@@ -8,14 +8,20 @@ import { FatalError } from '../lifecycle.ts';
 export const PART_HEADER = 'aes-part';
 
 /** Resolves to the `host:port` at which this machine reaches the server. `setting` names the port in errors. */
-export async function listen(server: Server, host: string, port: number, setting: string): Promise<string> {
+export async function listen(
+  server: Server,
+  host: string,
+  port: number,
+  setting: string,
+  hostSetting = 'AES_HOST',
+): Promise<string> {
   try {
     await once(server.listen(port, host), 'listening');
   } catch (error) {
     const remedies: Record<string, string> = {
       EADDRINUSE: `the port is in use. Stop what uses it, or set ${setting} to another.`,
       EACCES: `permission is denied. Set ${setting} to a port above 1023.`,
-      EADDRNOTAVAIL: 'this machine has no such address. Correct AES_HOST.',
+      EADDRNOTAVAIL: `this machine has no such address. Correct ${hostSetting}.`,
     };
     const cause = remedies[codeOf(error) ?? ''] ?? messageOf(error);
     throw new FatalError(`cannot listen on ${authority(host, port)}: ${cause}`);

@@ -18,6 +18,7 @@ export function classicOperation(call: CallName, name: string): string {
 export const SOURCE_CALLS = {
   outbox: ['POP', 'MARK'],
   changes: ['POP'],
+  push: [],
 } satisfies Record<string, CallName[]>;
 
 export type SourceKind = keyof typeof SOURCE_CALLS;

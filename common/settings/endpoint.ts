@@ -7,6 +7,7 @@ import { file, mapping, optional, required, schema, secret, setting, type Values
 import { expression } from './expression.ts';
 import { hasOptionalFile } from './optional-files.ts';
 import { httpPort, loginSettings, partSettings } from './part.ts';
+import { checkPush, pushSettings } from './push.ts';
 import {
   authenticationSettings,
   checkService,
@@ -115,6 +116,7 @@ export const endpointSchema = schema(
     ...serviceSettings,
     ...callSettings,
     ...changesSettings,
+    ...pushSettings,
     ...authenticationSettings,
     ...networkSettings,
   },
@@ -125,6 +127,7 @@ export const endpointSchema = schema(
     if (calls.length > 0) checkServiceAddress(context);
     checkService(context);
     checkChanges(context, hasHooks);
+    checkPush(context, values);
     checkBatches(context);
     checkReplyQueue(context);
     // Only the endpoint knows which calls its hooks replace.

@@ -13,7 +13,7 @@ import { FrameParser } from './frame-parser.ts';
 import { frameHead, type Headers } from './headers.ts';
 import { HeartBeats } from './heart-beats.ts';
 import { withoutQueueHeaders } from './rabbitmq.ts';
-import { Senders } from './senders.ts';
+import { type Send, Senders } from './senders.ts';
 import { openWire, type Write } from './socket.ts';
 
 export interface ConnectOptions {
@@ -32,7 +32,7 @@ export interface ConnectOptions {
   connectTimeout: number;
 }
 
-/** A message that is sent in place of a received one. */
+/** A message to send, such as one in place of a received one. */
 export interface Copy {
   destination: string;
   headers: Headers;
@@ -117,6 +117,20 @@ export class Connection {
     return this.#sendApart({ destination, headers, body }, this.#receivers.length > 0, signal);
   }
 
+  /** Sends the messages in one transaction. Resolves once they are stored, to whether each was a repeat. */
+  sendAll(messages: Copy[], signal: AbortSignal): Promise<boolean[]> {
+    if (this.can.makesQueueOnEverySend) return this.#sendAllHere(messages, signal);
+    const destination = [...new Set(messages.map((message) => message.destination))].join(', ');
+    const size = messages.reduce((largest, { body }) => Math.max(largest, body.length), 0);
+    return this.#onSender({
+      destination,
+      size,
+      fresh: false,
+      signal,
+      on: (sender) => sender.#sendAllHere(messages, signal),
+    });
+  }
+
   /**
    * At most `prefetch` messages are unacknowledged. An exclusive subscription is the queue's only active one.
    * With `cumulative`, an acknowledgement also covers every message received before.
@@ -156,13 +170,33 @@ export class Connection {
     return this.#request('SEND', this.#sendHeaders(destination, headers, body), signal, body);
   }
 
+  async #sendAllHere(messages: Copy[], signal: AbortSignal): Promise<boolean[]> {
+    this.lost.throwIfAborted();
+    const transaction = `all-${++this.#receipts}`;
+    const receipts: Promise<Headers>[] = [];
+    this.#write(`${frameHead('BEGIN', { transaction }, '1.2')}\0`);
+    for (const { destination, headers, body } of messages) {
+      const all = this.#sendHeaders(destination, headers, body);
+      all.transaction = transaction;
+      if (this.can.commitsAtomically) this.#write(frameHead('SEND', all, '1.2'), body, '\0');
+      // RabbitMQ confirms a COMMIT before it has stored anything, and each SEND afterwards.
+      else receipts.push(this.#request('SEND', all, signal, body));
+    }
+    const [committed] = await Promise.all([this.#request('COMMIT', { transaction }, signal), ...receipts]);
+    return messages.map((_, index) => committed[Header.repeats]?.[index] === '1');
+  }
+
+  #sendApart({ destination, headers, body }: Copy, fresh: boolean, signal: AbortSignal): Promise<Headers> {
+    const on = (sender: Connection): Promise<Headers> => sender.sendHere(destination, headers, body, signal);
+    return this.#onSender({ destination, size: body.length, fresh, signal, on });
+  }
+
   /** A failure ends this connection only if another address may do better, and no received message would go back. */
-  async #sendApart({ destination, headers, body }: Copy, fresh: boolean, signal: AbortSignal): Promise<Headers> {
+  async #onSender<T>(send: Send<Connection, T>): Promise<T> {
     this.lost.throwIfAborted();
     const isConsumer = this.#receivers.length > 0;
-    const on = (sender: Connection): Promise<Headers> => sender.sendHere(destination, headers, body, signal);
     try {
-      return await this.#senders.send({ destination, size: body.length, fresh, signal, on });
+      return await this.#senders.send(send);
     } catch (error) {
       const aboutMessage = error instanceof BrokerObstacle || error instanceof HungUp;
       if (error instanceof ConnectionLost && !aboutMessage && !isConsumer) this.#end(error);

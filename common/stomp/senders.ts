@@ -20,7 +20,7 @@ interface Sender<Connection> {
   expiry?: NodeJS.Timeout;
 }
 
-interface Send<Connection, T> {
+export interface Send<Connection, T> {
   destination: string;
   size: number;
   /** Whether the queue must be made sure of now, not a moment ago. */

@@ -96,6 +96,7 @@ export function startEndpoint(
       describe,
     });
     teardown.add(() => shell.close());
+    await flow.start?.(registry);
     announce(settings, shell.url, log);
 
     const failed = deferred<Error>();

@@ -10,7 +10,7 @@ import type { ConfigVersions } from './config-versions.ts';
 import type { Monitor } from './monitor.ts';
 import type { Pause } from './pause.ts';
 import type { Restarts } from './restarts.ts';
-import { trySettings } from './settings-trial.ts';
+import { beside, trySettings } from './settings-trial.ts';
 import { type Ending, type RunFailure, whatHappened } from './trouble.ts';
 import { Watchdog } from './watchdog.ts';
 
@@ -144,7 +144,7 @@ export class Keeper {
     const edit = this.#run && versions.editOf(this.#run.config);
     if (!edit || !this.shouldRun || !runtime.controls) return;
     const woken = this.#wakeUp.signal;
-    const problems = await trySettings(edit, runtime, woken);
+    const problems = await trySettings(beside(this.#run?.config, edit), runtime, woken);
     if (woken.aborted) {
       this.#wakeUp = new AbortController();
       return this.#tryEdit();

@@ -9,6 +9,14 @@ import { Watchdog } from './watchdog.ts';
 const MAX_PROBLEMS = 20;
 const MAX_PROBLEM_LENGTH = 4000;
 
+/** The edit as it can run beside the endpoint, which holds its push port. Another port is tried, since it may be taken. */
+export function beside(running: EndpointConfig | undefined, edit: EndpointConfig): EndpointConfig {
+  const port = edit.settings?.AES_PUSH_PORT;
+  // The settings of an adopted endpoint may be unknown.
+  const isHeld = port !== undefined && (!running?.settings || running.settings.AES_PUSH_PORT === port);
+  return isHeld ? { ...edit, environment: { ...edit.environment, AES_PUSH_PORT: '0' } } : edit;
+}
+
 /**
  * Starts a config paused, beside the endpoint, since only an endpoint can judge hooks, WSDLs and keys.
  * Resolves to the reasons why it does not start. Once the signal has aborted, the result means nothing.

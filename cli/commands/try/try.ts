@@ -8,6 +8,7 @@ import {
   endpointVariables,
 } from '../../../common/settings/endpoint-folder.ts';
 import { isAbsent } from '../../../common/settings/optional-files.ts';
+import { isPush } from '../../../common/settings/push.ts';
 import { overlay } from '../../../common/settings/variables.ts';
 import { DryRun, type DryRunView } from '../../../services/adapter/tools.ts';
 import { namesDemo, withDemo } from '../../demo-stand-in.ts';
@@ -16,18 +17,22 @@ import { readMessage } from '../../message-file.ts';
 import { divertConsole, note, printableLines, terminal, usageError, write } from '../../output.ts';
 import { plannedParts } from '../../settings/site-parts.ts';
 import { chosenSite, siteAround, writtenVariables } from '../../settings/site-variables.ts';
+import { readDelivery } from './delivery.ts';
 
 export default async function tryEndpoint(
   name: string,
   files: string[],
-  { site, send = false, raw = false }: { site?: string; send?: boolean; raw?: boolean },
+  { site, send = false, raw = false, header = [] }: { site?: string; send?: boolean; raw?: boolean; header?: string[] },
 ): Promise<void> {
   const folder = findEndpoint(name, chosenSite(site));
   const written = writtenVariables(siteAround(folder));
   const variables = endpointVariables(folder, written);
-  const { AES_DIRECTION: direction, AES_BATCH_SIZE: batchSize = 1 } = endpointSettings(folder, variables);
+  const planned = endpointSettings(folder, variables);
+  const { AES_DIRECTION: direction, AES_BATCH_SIZE: batchSize = 1 } = planned;
+  const delivery = isPush(planned) ? await readDelivery(name, files, { send, header }) : undefined;
+  if (!delivery && header.length > 0) throw usageError('only a push endpoint takes --header. Leave it out.');
   const inbound = direction === 'inbound';
-  if (!inbound && (files.length > 0 || send || raw)) {
+  if (!inbound && !delivery && (files.length > 0 || send || raw)) {
     throw usageError(
       `${name} is outbound, and takes its message from the source. Leave out the file, --send and --raw.`,
     );
@@ -52,7 +57,7 @@ export default async function tryEndpoint(
       throw usageError(`${name} has a put hook, which may reach the target in its own way. Add --send to run it.`);
     }
     const run = new DryRun(settings, home, terminalView(settings));
-    await (bodies ? run.inbound(bodies, send) : run.outbound());
+    await (bodies ? run.inbound(bodies, send) : run.outbound(delivery?.body, delivery?.headers));
   });
 }
 

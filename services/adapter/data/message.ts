@@ -20,7 +20,9 @@ export interface SourceRecord {
   /** Its `params` as JSON, also where they came as text. */
   readonly params: Json | undefined;
   /** The text that is its message if no get is made. */
-  readonly document: string;
+  readonly document: string | Buffer;
+  /** Those of the request that brought it, if it was pushed. */
+  readonly headers?: Record<string, string>;
 }
 
 /** Works out a message's business key. It never rejects. */

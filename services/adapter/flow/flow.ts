@@ -1,9 +1,12 @@
+import { once } from 'node:events';
+import type { Registry } from 'prom-client';
 import type { Signals } from '../../../common/lifecycle.ts';
 import type { Log } from '../../../common/logging/log.ts';
 import type { EndpointSettings } from '../../../common/settings/endpoint.ts';
 import type { BrokerLink } from '../../../common/stomp/broker-link.ts';
 import type { Drops } from '../data/drops.ts';
 import type { KeyReader } from '../data/message.ts';
+import type { Listener, Listening } from '../sources/listener.ts';
 import type { Source } from '../sources/source.ts';
 import type { Target } from '../targets/target.ts';
 import type { Activity } from './activity.ts';
@@ -12,12 +15,15 @@ import { Courier } from './courier.ts';
 import { runInbound } from './inbound.ts';
 import { runOutbound } from './outbound.ts';
 import { Publisher } from './publisher.ts';
+import type { Receiver } from './receiver.ts';
 import type { Retrier } from './retrier.ts';
 import { Settler } from './settler.ts';
 import type { Tally } from './tally.ts';
 
 /** The work of an endpoint in either direction. */
 export interface Flow {
+  /** Takes what it must have from the start, such as a port. */
+  start?(registry: Registry): Promise<void>;
   /** Ends when the endpoint stops, and may then reject with the signal's reason. */
   run(): Promise<void>;
   /** The last words at a stop, about work that is not finished. */
@@ -37,11 +43,31 @@ export interface FlowParts extends Signals {
   describe(error: unknown): string;
 }
 
-export function outboundFlow(source: Source, parts: FlowParts): Flow {
+export function outboundFlow(source: Source | Listener, parts: FlowParts): Flow {
+  if ('listen' in source) return listeningFlow(source, parts);
   const publisher = new Publisher(parts);
   return {
     run: () => runOutbound({ ...parts, source, publisher, pollInterval: parts.settings.AES_POLL_INTERVAL }),
     finish: () => publisher.finish(),
+  };
+}
+
+/** The port is open from the start, so that a sender gets a 503 while the flow is paused or not ready. */
+function listeningFlow(listener: Listener, parts: FlowParts): Flow {
+  const { settings, retrier, stopping } = parts;
+  let started: { receiver: Receiver; port: Listening } | undefined;
+  return {
+    async start(registry): Promise<void> {
+      const receiver = new (await import('./receiver.ts')).Receiver(parts);
+      started = { receiver, port: await listener.listen(receiver, registry) };
+    },
+    async run(): Promise<void> {
+      await retrier.persist(stopping, () => listener.open(AbortSignal.timeout(settings.AES_CALL_TIMEOUT)));
+      void started?.receiver.stayConnected();
+      if (!stopping.aborted) await once(stopping, 'abort');
+      await started?.port.drain();
+    },
+    finish: async () => started?.port.close(),
   };
 }
 

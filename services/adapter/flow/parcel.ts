@@ -1,9 +1,13 @@
 import { hash } from 'node:crypto';
-import { keyHeader } from '../../../common/contracts/business-key.ts';
-import { deadOf, Header } from '../../../common/contracts/conventions.ts';
+import { keyHeader, keyIn } from '../../../common/contracts/business-key.ts';
+import { deadOf, Header, queueName } from '../../../common/contracts/conventions.ts';
 import { parkHeaders } from '../../../common/contracts/parking.ts';
+import type { Log } from '../../../common/logging/log.ts';
 import { contentTypeOf } from '../data/document.ts';
+import type { Drops } from '../data/drops.ts';
+import type { KeyReader } from '../data/message.ts';
 import { checkSize, type Outgoing, type Park } from '../sources/source.ts';
+import type { Tally } from './tally.ts';
 
 const DIGEST_LENGTH = 16;
 
@@ -26,6 +30,13 @@ export interface Addressing {
   AES_QUEUE: [string, ...string[]];
 }
 
+export async function addKeys(messages: Outgoing[], keyOf: KeyReader): Promise<void> {
+  for (const message of messages) {
+    const { id, headers = {}, body } = message;
+    if (body) message.key ??= await keyOf({ id, headers, body });
+  }
+}
+
 export function parcelOf(message: Outgoing, to: Addressing): Parcel {
   const { id, body, park } = message;
   if (park) return setAside(message, park, to);
@@ -43,6 +54,39 @@ export function setAside(message: Outgoing, park: Park, { AES_NAME: by, AES_QUEU
     { ...park, id, by },
   );
   return { message, id, headers, body, unsent: new Set([deadOf(queue)]), outcome: 'parked', park };
+}
+
+export interface Reporting {
+  settings: Addressing;
+  tally: Tally;
+  drops: Drops;
+  log: Log;
+}
+
+/** Counts and logs a parcel that every queue has. */
+export function report(parcel: Parcel, parts: Reporting): void {
+  const { id, outcome, message } = parcel;
+  parts.tally.count(outcome);
+  const level = outcome === 'parked' ? 'warn' : 'info';
+  parts.log[level](
+    { event: outcome, id, fifoId: message.recordId, key: keyIn(parcel.headers) },
+    wordsFor(parcel, parts),
+  );
+}
+
+function wordsFor({ id, outcome, park, message: { recordId } }: Parcel, { settings, drops }: Reporting): string {
+  switch (outcome) {
+    case 'published':
+      return `published record ${recordId} to ${settings.AES_QUEUE.map(queueName).join(', ')} as ${id}`;
+    case 'duplicate':
+      return `record ${recordId} is a duplicate: the broker has had ${id} already`;
+    case 'filtered':
+      return `${drops.filterOf(id)} filtered out record ${recordId}`;
+    case 'parked': {
+      const why = park?.done ? ', as an operator asked' : `: ${park?.reason}`;
+      return `set record ${recordId} aside in ${queueName(deadOf(settings.AES_QUEUE[0]))}${why}`;
+    }
+  }
 }
 
 /** The id to try when this one is taken. It is the same after a crash, so a repeat still finds its first copy. */

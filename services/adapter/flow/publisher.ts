@@ -1,5 +1,4 @@
-import { keyIn } from '../../../common/contracts/business-key.ts';
-import { deadOf, Header, queueName } from '../../../common/contracts/conventions.ts';
+import { Header } from '../../../common/contracts/conventions.ts';
 import type { Signals } from '../../../common/lifecycle.ts';
 import type { Log } from '../../../common/logging/log.ts';
 import type { EndpointSettings } from '../../../common/settings/endpoint.ts';
@@ -8,7 +7,7 @@ import type { Connection } from '../../../common/stomp/connection.ts';
 import type { Drops } from '../data/drops.ts';
 import type { KeyReader } from '../data/message.ts';
 import type { Outgoing } from '../sources/source.ts';
-import { nextId, type Parcel, parcelOf, setAside } from './parcel.ts';
+import { addKeys, nextId, type Parcel, parcelOf, report, setAside } from './parcel.ts';
 import type { Attempts, Retrier } from './retrier.ts';
 import { type Fate, ReusedIds } from './reused-ids.ts';
 import type { Tally } from './tally.ts';
@@ -21,13 +20,6 @@ export interface PublisherParts extends Signals {
   drops: Drops;
   keyOf?: KeyReader;
   log: Log;
-}
-
-async function addKeys(messages: Outgoing[], keyOf: KeyReader): Promise<void> {
-  for (const message of messages) {
-    const { id, headers = {}, body } = message;
-    if (body) message.key ??= await keyOf({ id, headers, body });
-  }
 }
 
 /** Gets messages into all of an endpoint's queues, in order. */
@@ -134,21 +126,8 @@ export class Publisher {
   }
 
   #report(parcel: Parcel): void {
-    const { settings, log, tally, drops } = this.#parts;
-    const { id, outcome, park } = parcel;
-    const { recordId } = parcel.message;
-    const words = {
-      published: `published record ${recordId} to ${settings.AES_QUEUE.map(queueName).join(', ')} as ${id}`,
-      duplicate: `record ${recordId} is a duplicate: the broker has had ${id} already`,
-      filtered: `${drops.filterOf(id)} filtered out record ${recordId}`,
-      parked: `set record ${recordId} aside in ${queueName(deadOf(settings.AES_QUEUE[0]))}, as an operator asked`,
-    };
-    tally.count(outcome);
-    log[outcome === 'parked' ? 'warn' : 'info'](
-      { event: outcome, id, fifoId: recordId, key: keyIn(parcel.headers) },
-      words[outcome],
-    );
+    report(parcel, this.#parts);
     this.#reusedIds.stored(parcel);
-    park?.done?.(recordId);
+    parcel.park?.done?.(parcel.message.recordId);
   }
 }

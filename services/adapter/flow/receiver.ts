@@ -1,18 +1,19 @@
 import { once } from 'node:events';
 import { backoff } from '../../../common/backoff.ts';
 import { deferred, firstOf, sleep, within } from '../../../common/lifecycle.ts';
-import type { Connection } from '../../../common/stomp/connection.ts';
 import type { EndpointSettings } from '../../../common/settings/endpoint.ts';
 import type { BrokerLink } from '../../../common/stomp/broker-link.ts';
-import type { Activity } from './activity.ts';
-import type { Controls } from './controls.ts';
+import type { Connection } from '../../../common/stomp/connection.ts';
 import { BrokerObstacle } from '../../../common/stomp/errors.ts';
 import { formatDuration } from '../../../common/units.ts';
+import type { KeyReader } from '../data/message.ts';
 import { Obstacle, Outage } from '../failures.ts';
 import type { Inlet, Reception } from '../sources/listener.ts';
 import type { Outgoing } from '../sources/source.ts';
+import type { Activity } from './activity.ts';
+import type { Controls } from './controls.ts';
 import { type Group, Groups, PATIENCE } from './groups.ts';
-import { type Parcel, parcelOf, type Reporting, report } from './parcel.ts';
+import { addKeys, type Parcel, parcelOf, type Reporting, report } from './parcel.ts';
 
 /** Every moment without a broker refuses senders, so the pauses between attempts stay short. */
 const RECONNECT = { first: 50, max: 1000 };
@@ -24,6 +25,7 @@ export interface ReceiverParts extends Reporting {
   controls: Controls;
   activity: Activity;
   cutoff: AbortSignal;
+  keyOf?: KeyReader;
   describe(error: unknown): string;
 }
 
@@ -49,11 +51,13 @@ export class Receiver implements Inlet {
   }
 
   async take(read: () => Promise<Outgoing[]>): Promise<Reception> {
-    const { settings, controls, activity } = this.#parts;
+    const { settings, controls, activity, keyOf } = this.#parts;
     if (activity.state === 'starting') await within(this.#started.promise, PATIENCE);
     if (controls.paused || this.#broker !== 'there') return 'unavailable';
     try {
-      const parcels = (await read()).map((message) => parcelOf(message, settings));
+      const messages = await read();
+      if (keyOf) await addKeys(messages, keyOf);
+      const parcels = messages.map((message) => parcelOf(message, settings));
       const isStored = this.#groups.join(parcels);
       if (!this.#isCommitting) void this.#commitAll();
       return (await isStored) ? receptionOf(parcels) : 'unavailable';

@@ -26,7 +26,7 @@ export class Fetcher {
     const { hooks, runner } = this.#parts;
     return runner.run('get', async (signal) => {
       const body = await hooks.get(record, id, signal, () => this.#document(record, id, signal));
-      return checkSize(await hooks.sift({ id, headers: {}, body }, signal, record));
+      return checkSize(await hooks.sift({ id, headers: record.headers ?? {}, body }, signal, record));
     });
   }
 

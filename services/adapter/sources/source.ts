@@ -60,7 +60,7 @@ export interface Outgoing {
   /** What the source and the operator call its record. */
   recordId: string;
   /** The record as the source wrote it, which is what an operator can set aside. */
-  recordText: string;
+  recordText: string | Buffer;
   /** Its business key. Where the source gives none, the flow reads `AES_KEY` from the body. */
   key?: string;
   /** Undefined if it is filtered out or set aside. */

@@ -4,6 +4,7 @@ import { Header } from '../../../common/contracts/conventions.ts';
 import { FatalError } from '../../../common/lifecycle.ts';
 import type { Log } from '../../../common/logging/log.ts';
 import type { EndpointSettings } from '../../../common/settings/endpoint.ts';
+import { isPush } from '../../../common/settings/push.ts';
 import { MASKED, maskedHref } from '../../../common/settings/shown.ts';
 import { printable } from '../../../common/text.ts';
 import type { RequestWatcher } from '../calls/caller.ts';
@@ -18,7 +19,7 @@ import { Obstacle, Outage, Refusal } from '../failures.ts';
 import type { HttpRequest } from '../http/transport.ts';
 import { Mask } from '../masking.ts';
 import { chooseSource } from '../sources/choose.ts';
-import type { SourceParts } from '../sources/source.ts';
+import type { Preview, SourceParts } from '../sources/source.ts';
 import { chooseTarget } from '../targets/choose.ts';
 import type { Verdict } from '../targets/target.ts';
 import { limited } from './time-limit.ts';
@@ -45,21 +46,26 @@ export class DryRun {
     this.#mask = new Mask(settings);
   }
 
-  /** Shows what the source has next, and leaves it there. */
-  outbound(): Promise<void> {
+  /** Shows what the source has next, and leaves it there. For a listener, shows what a delivery would become. */
+  outbound(delivery: Buffer = Buffer.alloc(0), headers: Record<string, string> = {}): Promise<void> {
     return this.#connected(undefined, async (parts) => {
       const source = await chooseSource(parts);
-      const { notes, body } = await source.preview();
-      for (const sentence of notes) this.#view.note(this.#mask.apply(sentence));
-      if (!body) return;
-      const shown = this.#masked(body);
-      if (typeof shown === 'string' && shown !== body.toString()) {
-        this.#view.note(
-          `warning: the message holds a secret of this endpoint, shown as ${MASKED}. The queue would get it unchanged.`,
-        );
-      }
-      this.#view.message(shown);
+      if (!('listen' in source)) return this.#showPreview(await source.preview());
+      await this.#step('the start', (signal) => source.open(signal));
+      for (const preview of await source.previewOf(delivery, headers)) this.#showPreview(preview);
     });
+  }
+
+  #showPreview({ notes, body }: Preview): void {
+    for (const sentence of notes) this.#view.note(this.#mask.apply(sentence));
+    if (!body) return;
+    const shown = this.#masked(body);
+    if (typeof shown === 'string' && shown !== body.toString()) {
+      this.#view.note(
+        `warning: the message holds a secret of this endpoint, shown as ${MASKED}. The queue would get it unchanged.`,
+      );
+    }
+    this.#view.message(shown);
   }
 
   /** Shows the requests for a message, or a batch. Without `send`, it stops before the first one leaves. */
@@ -102,6 +108,8 @@ export class DryRun {
     try {
       return await limited(this.#settings, work);
     } catch (error) {
+      // A listener shows that it would park the delivery.
+      if (error instanceof Refusal && isPush(this.#settings)) throw error;
       throw new FatalError(printable(`${name} failed${kindOf(error)}: ${this.#mask.describe(error)}`));
     }
   }

@@ -17,16 +17,25 @@ export const ENDPOINT_PORT = 9464;
 
 const FOLDER = '/endpoint';
 
+/** The host's address for the push port. The engine takes no names. */
+function publishedOn({ settings }: EndpointConfig): string {
+  const host = settings?.AES_PUSH_HOST ?? 'localhost';
+  return host === 'localhost' ? '127.0.0.1' : host;
+}
+
 /** An endpoint's container: read-only, with only its own folder, and with no more rights than it takes to read that. */
 export function containerSpec(
   config: EndpointConfig,
   own: OwnContainer,
   { paused, trial }: StartOptions,
 ): Docker.ContainerCreateOptions & { name: string; Labels: Record<string, string> } {
+  const pushPort = Number(config.environment.AES_PUSH_PORT ?? 0);
+  const published = `${pushPort}/tcp`;
   const environment = {
     ...config.environment,
     AES_HOST: '0.0.0.0',
     AES_HTTP_PORT: String(ENDPOINT_PORT),
+    ...(config.environment.AES_PUSH_PORT && { AES_PUSH_HOST: '0.0.0.0' }),
     ...(paused && { AES_START_PAUSED: 'true' }),
   };
   const { user, capabilities } = containerUser(config);
@@ -39,7 +48,11 @@ export function containerSpec(
     User: user,
     WorkingDir: FOLDER,
     Healthcheck: { Test: ['NONE'] },
+    ...(pushPort > 0 && { ExposedPorts: { [published]: {} } }),
     HostConfig: {
+      ...(pushPort > 0 && {
+        PortBindings: { [published]: [{ HostIp: publishedOn(config), HostPort: String(pushPort) }] },
+      }),
       Mounts: [{ Type: 'bind' as const, Source: own.hostPath(resolve(config.folder)), Target: FOLDER, ReadOnly: true }],
       NetworkMode: own.network,
       ExtraHosts: own.extraHosts,

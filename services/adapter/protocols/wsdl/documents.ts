@@ -11,10 +11,18 @@ import { charsetOf, shownUrl, statusFailure } from '../../http/reply.ts';
 
 const MAX_DOCUMENTS = 500;
 
+export interface WsdlFile {
+  root: XmlElement;
+  /** Where it was found, after any redirect. */
+  url: URL;
+}
+
 /** A WSDL with all that it imports. */
 export interface Documents extends SchemaDocuments {
   url: URL;
   definitions: XmlElement[];
+  /** By the address that was asked for, the WSDL first. */
+  files: Map<string, WsdlFile>;
 }
 
 /** Rejects with an Outage if the WSDL cannot be had now, and with an Obstacle if a file is at fault. */
@@ -25,7 +33,8 @@ export async function loadDocuments(location: URL | string, http: HttpClient, si
       throw new Outage(`${error.message} (does the address lack ?wsdl at its end?)`, error.details);
     throw error;
   });
-  const documents: Documents = { url: first.url, definitions: [], schemas: [], missing: new Map() };
+  const files = new Map([[first.url.href, first]]);
+  const documents: Documents = { url: first.url, files, definitions: [], schemas: [], missing: new Map() };
   const seen = new Set([first.url.href]);
 
   const follow = async (
@@ -43,6 +52,7 @@ export async function loadDocuments(location: URL | string, http: HttpClient, si
       if (seen.add(key).size > MAX_DOCUMENTS)
         throw new Obstacle(`the WSDL imports more than ${MAX_DOCUMENTS} documents`);
       const imported = await read(url, http, signal);
+      files.set(url.href, imported);
       await add(imported.root, imported.url, included ? namespace : '');
     } catch (error) {
       if (!(error instanceof Failure) || error === signal.reason) throw error;
@@ -89,7 +99,7 @@ function resolveImport(written: string, base: URL): URL {
   throw new Obstacle(`${shown(base)} imports what it may not`, { said: written });
 }
 
-async function read(url: URL, http: HttpClient, signal: AbortSignal): Promise<{ root: XmlElement; url: URL }> {
+async function read(url: URL, http: HttpClient, signal: AbortSignal): Promise<WsdlFile> {
   if (url.protocol === 'file:') {
     try {
       return { root: parseDescription(decodeFile(await readFile(url))), url };

@@ -1,4 +1,4 @@
-import { readMessage, writeDocument, contentTypeOf } from '../../data/document.ts';
+import { contentTypeOf, readMessage, writeDocument } from '../../data/document.ts';
 import type { Json } from '../../data/json.ts';
 import { inSlices } from '../../data/slices.ts';
 import { Refusal } from '../../failures.ts';

@@ -52,14 +52,22 @@ export class Push implements Listener {
     const messages = await this.#deliveries.messagesOf(delivery);
     const answer = await this.#deliveries.answerTo(delivery);
     const said = answer.body?.length ? `: ${answer.body}` : ' with no body.';
-    const closing = [`The sender would get ${answer.status}${said}`, 'Nothing was stored, and no signature was checked.'];
+    const closing = [
+      `The sender would get ${answer.status}${said}`,
+      'Nothing was stored, and no signature was checked.',
+    ];
     if (messages.length === 0) closing.unshift('The delivery holds no messages.');
     const shown = messages.map((message, index) => this.#shown(message, `Message ${index + 1} of ${messages.length}`));
     return [...shown, { notes: closing }];
   }
 
-#shown({ id, body, park }: Outgoing, name: string): Preview {
-  if (park) return { notes: [`warning: the delivery would be parked whole: ${park.reason}.`] };
-  return { notes: [body ? `${name} would be ${id}.` : `${name} would be dropped by ${this.#parts.hooks.drops.filterOf(id)}.`], body };
-}
+  #shown({ id, body, park }: Outgoing, name: string): Preview {
+    if (park) return { notes: [`warning: the delivery would be parked whole: ${park.reason}.`] };
+    return {
+      notes: [
+        body ? `${name} would be ${id}.` : `${name} would be dropped by ${this.#parts.hooks.drops.filterOf(id)}.`,
+      ],
+      body,
+    };
+  }
 }
