@@ -92,7 +92,7 @@ export function startEndpoint(
       registry,
       log,
       lines,
-      source,
+      source: source && 'next' in source ? source : undefined,
       describe,
     });
     teardown.add(() => shell.close());

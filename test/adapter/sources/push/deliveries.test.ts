@@ -55,7 +55,10 @@ test('a queue without room for all of a delivery gets none of it, and neither do
 
 test('senders that call at once share commits', async () => {
   const push = await pushed();
-  const calls = await Promise.all(Array.from({ length: 40 }, () => wire(push.port)));
+  const calls = await Promise.all(
+    Array.from({ length: 40 }, () => wire(push.port, 'GET / HTTP/1.1\r\nHost: a\r\n\r\n')),
+  );
+  await until(() => calls.every(({ heard }) => heard().includes(' 405 ')));
   for (const { socket } of calls) socket.write('POST / HTTP/1.1\r\nHost: a\r\nContent-Length: 1\r\n\r\nx');
   await until(() => calls.every(({ heard }) => heard().includes(' 200 ')));
   expect(await push.queue.depth('orders')).toBe(40);
@@ -126,7 +129,7 @@ test('a stop answers the request in hand', async () => {
 test("the broker remembers a delivery's id for four days, and other ids for one", async () => {
   const push = await pushed(SPLIT);
   await push.send('{"items":[1]}', { id: 'a' });
-  const pushedId = (await push.stored())[0].headers['aes-id'];
+  const pushedId = push.entries.find(({ event }) => event === 'published').id;
   const store = new Store(tempFolder());
   onTestFinished(() => store.close());
   const ids = [pushedId, ...Array.from({ length: 1100 }, (_, n) => `out:${n}:digest`)];
