@@ -10,10 +10,13 @@ export const newName = () => `m-${randomUUID().slice(0, 8)}`;
 
 export const numberedEntries = (count, value = 'v') => Array.from({ length: count }, (_, n) => [`key-${n}`, value]);
 
+const SERVICE = { AES_PROTOCOL: 'http', AES_SERVICE_URL: 'http://127.0.0.1:9', AES_PUT_OPERATION: 'POST /' };
+
+export const settingsOf = (env) => endpointSettings({ AES_DIRECTION: 'inbound', ...SERVICE, ...env });
+
 /** The memory as one process of an endpoint has it. */
 export function memoryOf(env) {
-  const given = { AES_DIRECTION: 'inbound', AES_PROTOCOL: 'http', AES_SERVICE_URL: 'http://127.0.0.1:9', ...env };
-  const memory = memoryOnDemand(endpointSettings({ AES_PUT_OPERATION: 'POST /', ...given }));
+  const memory = memoryOnDemand(settingsOf(env));
   onTestFinished(memory.close);
   const open = (section = 'test') => memory.open(section, never);
   const ifFree = (error) => (/another process holds/.test(error.message) ? undefined : Promise.reject(error));
