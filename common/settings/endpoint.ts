@@ -1,4 +1,5 @@
 import { basename, join } from 'node:path';
+import { MEMORY_QUEUE_PREFIX } from '../contracts/memory.ts';
 import { MiB } from '../units.ts';
 import { batchSettings, checkBatches, checkReplyQueue, readQueue } from './batches.ts';
 import { callSettings, callsOf, checkCalls, SOURCE_CALLS, type SourceKind } from './calls.ts';
@@ -136,6 +137,9 @@ export const endpointSchema = schema(
     }
     if (values.AES_PROTOCOL === 'hooks' && !hasHooks) {
       report('AES_PROTOCOL', `AES_PROTOCOL is hooks, but there is no ${join(folder, HOOKS_FILE)}.`);
+    }
+    if (values.AES_QUEUE?.some((queue) => queue.startsWith(`/queue/${MEMORY_QUEUE_PREFIX}`))) {
+      report('AES_QUEUE', `queues named ${MEMORY_QUEUE_PREFIX}* keep the memories of endpoints. Choose another name.`);
     }
     if (values.AES_DIRECTION === 'inbound' && (values.AES_QUEUE?.length ?? 0) > 1) {
       report('AES_QUEUE', 'an inbound endpoint reads one queue. Make an endpoint for each.');

@@ -91,6 +91,17 @@ const CASES = {
     at: 16,
     fires: { 'a has waited out an outage for 15 minutes': { endpoint: 'a', state: 'waiting' } },
   },
+  AesSourceBehind: {
+    series: {
+      'aes_endpoint_behind_seconds{endpoint="a"}': '1000x20',
+      'aes_endpoint_behind_seconds{endpoint="quiet"}': '5x20',
+      'aes_endpoint_behind_seconds{endpoint="loading"}': '1000x20',
+      'aes_endpoint_first_load_records{endpoint="loading"}': '0+100x20',
+    },
+    before: 14,
+    at: 16,
+    fires: { 'a is falling behind its source': { endpoint: 'a' } },
+  },
   AesOldBacklog: {
     series: {
       'aes_queue_oldest_message_age_seconds{queue="undead"}': '0+60x30',

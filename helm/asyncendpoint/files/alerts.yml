@@ -69,6 +69,15 @@ groups:
           summary: "{{ or $labels.exported_endpoint $labels.endpoint }} has waited out an outage for 15 minutes"
           advice: Run "aes status" to see what does not answer, and repair that. The endpoint resumes by itself.
 
+      - alert: AesSourceBehind
+        expr: aes_endpoint_behind_seconds > 900 unless aes_endpoint_first_load_records
+        for: 15m
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ or $labels.exported_endpoint $labels.endpoint }} is falling behind its source"
+          advice: Run "aes status" for its state and position. If it runs, check AES_POLL_INTERVAL and AES_RATE_LIMIT.
+
       - alert: AesOldBacklog
         expr: aes_queue_oldest_message_age_seconds{queue!~".+[.]dead"} > 900
         for: 5m

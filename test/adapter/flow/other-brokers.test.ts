@@ -5,6 +5,8 @@ import { aes, cleanups, envFile, until } from '../../support/programs.ts';
 import { business, numbered } from '../../support/services.ts';
 import { siteOf, siteUp } from '../../support/site.ts';
 import { Client, texts } from '../../support/stomp-client.ts';
+import { memorySuite } from '../memory/memory-suite.ts';
+import { memoryQueueSuite } from '../memory/queue-suite.ts';
 import { flowSuite } from './link-suite.ts';
 import { deletedQueueSuite, limitsSuite, rabbitMqSuite, restartInOutage } from './rabbitmq-suite.ts';
 
@@ -46,6 +48,8 @@ for (const [kind, missing, queueTypes] of [
       const settings = type ? { AES_QUEUE_TYPE: type } : {};
       const queueHeaders = { 'x-queue-type': type };
       flowSuite(() => broker, 'soap', { settings, queueHeaders });
+      memorySuite(() => broker, settings);
+      memoryQueueSuite(() => broker, settings);
       if (isRabbitMq) deletedQueueSuite(() => broker, type);
 
       test('aes dead replay works over STOMP, and the rest says that it needs the built-in broker', async () => {
