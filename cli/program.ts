@@ -1,5 +1,6 @@
 import { inspect } from 'node:util';
-import { Command, CommanderError, InvalidArgumentError } from 'commander';
+import type { Command } from 'commander';
+import { load } from '../common/commonjs.ts';
 import { codeOf } from '../common/errors.ts';
 import { EXIT_BAD_SETTINGS, FatalError } from '../common/lifecycle.ts';
 import { version } from '../common/package.ts';
@@ -7,6 +8,8 @@ import { SettingsError } from '../common/settings/variables.ts';
 import { printable } from '../common/text.ts';
 import type { CommandModule } from './command.ts';
 import { outputFailure, printableLines } from './output.ts';
+
+const commander: typeof import('commander') = load('commander');
 
 type Load = () => Promise<CommandModule>;
 
@@ -51,7 +54,7 @@ const COMMANDS: Record<string, Record<string, Load>> = {
 
 /** Loads only the command that was typed. The help, and the suggestion for a slip, need them all. */
 async function program(typed = ''): Promise<Command> {
-  const aes = new Command('aes')
+  const aes = new commander.Command('aes')
     .description('AsyncEndpoint links business systems that only offer web services, through a durable queue.')
     .version(version)
     .option(
@@ -67,9 +70,9 @@ async function program(typed = ''): Promise<Command> {
 
   const isKnown = Object.values(COMMANDS).some((group) => Object.hasOwn(group, typed));
   for (const [heading, group] of Object.entries(COMMANDS)) {
-    for (const [name, load] of Object.entries(group)) {
+    for (const [name, loadCommand] of Object.entries(group)) {
       if (isKnown && name !== typed) continue;
-      const { define } = await load();
+      const { define } = await loadCommand();
       define(aes.command(name).helpGroup(heading));
     }
   }
@@ -79,7 +82,7 @@ async function program(typed = ''): Promise<Command> {
 /** The flag stands for the variable, which is where the commands look. */
 function chooseProfile(name: string): string {
   // An unset variable in a script must not choose production.
-  if (!/^[\w-]+$/.test(name)) throw new InvalidArgumentError('A profile is a name such as test.');
+  if (!/^[\w-]+$/.test(name)) throw new commander.InvalidArgumentError('A profile is a name such as test.');
   process.env.AES_PROFILE = name;
   return name;
 }
@@ -110,7 +113,7 @@ export async function run(args: string[]): Promise<never> {
     const aes = await program(args[0]);
     await aes.parseAsync(args, { from: 'user' });
   } catch (error) {
-    if (error instanceof CommanderError) process.exitCode = error.exitCode && EXIT_BAD_SETTINGS;
+    if (error instanceof commander.CommanderError) process.exitCode = error.exitCode && EXIT_BAD_SETTINGS;
     else {
       process.exitCode = error instanceof SettingsError ? EXIT_BAD_SETTINGS : 1;
       console.error(describe(error));

@@ -1,7 +1,5 @@
-import { isIPv6 } from 'node:net';
-
 export function authority(host: string, port: number): string {
-  return `${isIPv6(host) ? `[${host}]` : host}:${port}`;
+  return `${host.includes(':') ? `[${host}]` : host}:${port}`;
 }
 
 /** A URL's host as sockets take it: an IPv6 address has no brackets. */

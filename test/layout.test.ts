@@ -91,11 +91,11 @@ test('every file that the architecture page names is there', () => {
 
 test('an endpoint loads neither Docker, SQLite nor Fastify', () => {
   const loaded = new Set(['dist/cli/aes.js', 'dist/cli/commands/run/command.js', 'dist/cli/commands/run/endpoint.js']);
-  const atOnce = /^(?:(?:import|export) (?:[^;=]* from )?|const .* = createRequire\(.*\)\()['"]([^'"]+)['"]\)?;$/gm;
+  const atOnce = /^(?:(?:import|export) (?:[^;=]* from )?|const .* = load\()['"]([^'"]+)['"]\)?;$/gm;
   for (const name of loaded) {
     if (name.startsWith('dist/')) for (const next of importsOf(join(root, name), atOnce)) loaded.add(next);
   }
-  expect(loaded).toContain('saxes');
+  expect(loaded).toContain('pino');
   expect([...loaded].filter((name) => /^(dockerode|libsql|fastify|soap)$/.test(name))).toEqual([]);
 });
 

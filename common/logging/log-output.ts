@@ -1,4 +1,7 @@
-import { type DestinationStream, destination } from 'pino';
+import type { DestinationStream } from 'pino';
+import { load } from '../commonjs.ts';
+
+const { destination }: typeof import('pino') = load('pino');
 
 /** Each write wakes whoever reads the log, which under load costs more than the lines themselves. */
 const WRITE_SPACING = 25;

@@ -1,8 +1,11 @@
-import { type DestinationStream, type Logger, pino, symbols } from 'pino';
+import type { DestinationStream, Logger } from 'pino';
 import { isoNow } from '../clock.ts';
+import { load } from '../commonjs.ts';
 import type { PartSettings } from '../settings/part.ts';
 import { printable } from '../text.ts';
 import { standardOutput } from './log-output.ts';
+
+const { pino, symbols }: typeof import('pino') = load('pino');
 
 export type Log = Logger;
 

@@ -13,9 +13,7 @@ import { loadHooks } from './hooks/load.ts';
 import { HttpClient } from './http/client.ts';
 import type { Mask } from './masking.ts';
 import type { Memory } from './memory/memory.ts';
-import { restService } from './protocols/rest.ts';
 import type { Service } from './protocols/service.ts';
-import { soapService } from './protocols/soap/soap-service.ts';
 
 /** An endpoint's way to its service, from which its source or target is made. */
 export interface Connector {
@@ -55,8 +53,8 @@ export async function createConnector(
   const tables = await openTables(settings, folder, Object.keys(exported).length > 0);
   const http = new HttpClient(settings, mask, memory);
   const protocols = {
-    soap: () => soapService(settings, http),
-    http: () => restService(settings),
+    soap: async () => (await import('./protocols/soap/soap-service.ts')).soapService(settings, http),
+    http: async () => (await import('./protocols/rest.ts')).restService(settings),
     hooks: () => NO_SERVICE,
   };
   const hasAddress = settings.AES_SERVICE_URL ?? settings.AES_SERVICE_WSDL;

@@ -80,8 +80,8 @@ export function startEndpoint(
         ? await chooseSource({ settings, caller, hooks, runner, log, memory, stopping: stop.signal })
         : undefined;
     const flow = source
-      ? outboundFlow(source, parts)
-      : inboundFlow(await chooseTarget({ settings, caller, hooks, runner }), parts);
+      ? await outboundFlow(source, parts)
+      : await inboundFlow(await chooseTarget({ settings, caller, hooks, runner }), parts);
 
     const shell = await serveEndpoint({
       settings,

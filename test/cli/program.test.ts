@@ -10,9 +10,11 @@ test.each(['init', 'new', 'check', 'try', 'operations', 'import'])('the help of 
 });
 
 test('the help has an example, and loads no library but commander', async () => {
-  const { stdout, stderr } = await run(process.execPath, [AES, '--help'], { env: { NODE_DEBUG: 'esm' } });
+  const { stdout, stderr } = await run(process.execPath, [AES, '--help'], { env: { NODE_DEBUG: 'esm,module' } });
   expect(stdout).toMatch(/Examples?:\n {2}aes /);
-  expect(new Set(stderr.match(/(?<=Storing file:\S*node_modules\/)[^/]+/g))).toEqual(new Set(['commander']));
+  expect(new Set(stderr.match(/(?<=(?:Storing file:|: load ")\S*node_modules\/)[^/]+/g))).toEqual(
+    new Set(['commander']),
+  );
 });
 
 test.each([

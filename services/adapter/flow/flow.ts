@@ -11,13 +11,8 @@ import type { Source } from '../sources/source.ts';
 import type { Target } from '../targets/target.ts';
 import type { Activity } from './activity.ts';
 import type { Controls } from './controls.ts';
-import { Courier } from './courier.ts';
-import { runInbound } from './inbound.ts';
-import { runOutbound } from './outbound.ts';
-import { Publisher } from './publisher.ts';
 import type { Receiver } from './receiver.ts';
 import type { Retrier } from './retrier.ts';
-import { Settler } from './settler.ts';
 import type { Tally } from './tally.ts';
 
 /** The work of an endpoint in either direction. */
@@ -43,8 +38,10 @@ export interface FlowParts extends Signals {
   describe(error: unknown): string;
 }
 
-export function outboundFlow(source: Source | Listener, parts: FlowParts): Flow {
+/** Each flow loads its own files, so that an endpoint does not wait for those of the other direction. */
+export async function outboundFlow(source: Source | Listener, parts: FlowParts): Promise<Flow> {
   if ('listen' in source) return listeningFlow(source, parts);
+  const [{ Publisher }, { runOutbound }] = await Promise.all([import('./publisher.ts'), import('./outbound.ts')]);
   const publisher = new Publisher(parts);
   return {
     run: () => runOutbound({ ...parts, source, publisher, pollInterval: parts.settings.AES_POLL_INTERVAL }),
@@ -71,7 +68,12 @@ function listeningFlow(listener: Listener, parts: FlowParts): Flow {
   };
 }
 
-export function inboundFlow(target: Target, parts: FlowParts): Flow {
+export async function inboundFlow(target: Target, parts: FlowParts): Promise<Flow> {
+  const [{ Settler }, { Courier }, { runInbound }] = await Promise.all([
+    import('./settler.ts'),
+    import('./courier.ts'),
+    import('./inbound.ts'),
+  ]);
   const settler = new Settler(parts);
   const courier = new Courier({ ...parts, target, settler });
   return {

@@ -1,7 +1,6 @@
-import type { Registry } from 'prom-client';
-import Histogram from 'prom-client/lib/histogram.js';
+import type { Histogram as Durations, Registry } from 'prom-client';
 import { ENDPOINT_STATES, type EndpointStatus, OUTCOMES } from '../../../common/contracts/endpoint-status.ts';
-import { sampledCounter, sampledGauge } from '../../../common/http/metrics.ts';
+import { Histogram, sampledCounter, sampledGauge } from '../../../common/http/metrics.ts';
 import { Refusal } from '../failures.ts';
 import type { Activity } from './activity.ts';
 
@@ -10,8 +9,8 @@ export class Tally {
   readonly counts: EndpointStatus['counts'] = { published: 0, duplicate: 0, delivered: 0, parked: 0, filtered: 0 };
   readonly #failures = { outage: 0, refusal: 0 };
   readonly #endpoint: string;
-  readonly #calls: Histogram;
-  readonly #delays: Histogram;
+  readonly #calls: Durations;
+  readonly #delays: Durations;
   /** The last time that was parsed, which the messages of a batch mostly share. */
   #published: { text?: string; at: number } = { at: Number.NaN };
   /** When a message last went through, or a poll found the FIFO empty. */

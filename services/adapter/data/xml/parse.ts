@@ -1,13 +1,12 @@
 import { isUtf8 } from 'node:buffer';
-import { createRequire } from 'node:module';
 import type { SaxesTagNS } from 'saxes';
+import { load } from '../../../../common/commonjs.ts';
 import { decode, markedEncoding } from '../../../../common/text.ts';
 import { MAX_DEPTH } from '../json.ts';
 import { atOnce, type Sliced } from '../slices.ts';
 import { type QName, XMLNS } from './namespaces.ts';
 
-// An import would first scan the whole file for its exports, which slows the start.
-const { SaxesParser }: typeof import('saxes') = createRequire(import.meta.url)('saxes');
+const { SaxesParser }: typeof import('saxes') = load('saxes');
 
 export const MAX_ELEMENTS = 1_000_000;
 /** How many characters of a document are read without a pause. */
