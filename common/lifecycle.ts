@@ -106,3 +106,13 @@ export async function within(promise: Promise<unknown>, ms: number): Promise<boo
     timer.abort();
   }
 }
+
+/** Waits for the work, or rejects with the signal's reason. The work itself goes on. */
+export function unlessAborted<T>(work: Promise<T>, signal: AbortSignal): Promise<T> {
+  return new Promise((resolve, reject) => {
+    const giveUp = (): void => reject(signal.reason);
+    if (signal.aborted) giveUp();
+    signal.addEventListener('abort', giveUp);
+    work.then(resolve, reject).finally(() => signal.removeEventListener('abort', giveUp));
+  });
+}

@@ -2,6 +2,7 @@ import { KiB } from '../units.ts';
 import { file, mapping, optional, type RuleContext, secret, setting } from './declaration.ts';
 import { expression } from './expression.ts';
 import { ntlmSettings } from './ntlm.ts';
+import { checkOauth, OAUTH_NEEDS, oauthSettings } from './oauth.ts';
 import { commaList, duration, flag, line, listenHost, matching, oneOf, parsed, readUrl, size, text } from './types.ts';
 
 const HTTP = ['http', 'https'];
@@ -111,11 +112,12 @@ export const authenticationSettings = {
   AES_BASIC_PASSWORD: secret(optional(text, "That user's password.")),
   ...ntlmSettings,
   AES_BEARER_TOKEN: secret(optional(matching(/^[!-~]+$/, 'one word of ASCII'), 'A fixed bearer token.')),
-  AES_OAUTH_URL: optional(httpUrl, 'The token URL for OAuth 2 client credentials.'),
+  AES_OAUTH_URL: optional(httpUrl, 'The token URL for OAuth 2.'),
   AES_OAUTH_CLIENT_ID: optional(line, "The OAuth client's id."),
   AES_OAUTH_CLIENT_SECRET: secret(optional(line, "The OAuth client's secret.")),
   AES_OAUTH_SCOPE: optional(line, 'The scopes to ask for, with spaces between them.'),
   AES_OAUTH_AUDIENCE: optional(line, 'The `audience` to ask for, which some providers need.'),
+  ...oauthSettings,
   AES_WSS_USER: optional(line, 'The user of a WS-Security UsernameToken.'),
   AES_WSS_PASSWORD: secret(optional(line, "That user's password.")),
   AES_WSS_PASSWORD_TYPE: setting(oneOf(['text', 'digest']), 'text', 'Sends that password as `text` or as a `digest`.'),
@@ -175,7 +177,7 @@ const NEEDS: [Name, Name][] = [
   ['AES_NTLM_USER', 'AES_NTLM_PASSWORD'],
   ['AES_NTLM_PASSWORD', 'AES_NTLM_USER'],
   ['AES_OAUTH_URL', 'AES_OAUTH_CLIENT_ID'],
-  ['AES_OAUTH_URL', 'AES_OAUTH_CLIENT_SECRET'],
+  ...OAUTH_NEEDS,
   ['AES_OAUTH_CLIENT_ID', 'AES_OAUTH_URL'],
   ['AES_WSS_USER', 'AES_WSS_PASSWORD'],
   ['AES_WSS_PASSWORD', 'AES_WSS_USER'],
@@ -188,7 +190,6 @@ const NEEDS: [Name, Name][] = [
 const EXCLUDES: [Name, Name][] = [
   ['AES_BEARER_TOKEN', 'AES_BASIC_USER'],
   ['AES_OAUTH_URL', 'AES_BASIC_USER'],
-  ['AES_OAUTH_URL', 'AES_BEARER_TOKEN'],
   ['AES_NTLM_USER', 'AES_BASIC_USER'],
   ['AES_NTLM_USER', 'AES_BEARER_TOKEN'],
   ['AES_NTLM_USER', 'AES_OAUTH_URL'],
@@ -215,6 +216,7 @@ export function checkService({ values, given, report }: RuleContext<Declared>): 
   if (values.AES_WSS_SIGN?.includes('token') && !given('AES_WSS_USER')) {
     report('AES_WSS_SIGN', 'AES_WSS_SIGN names the token, but there is none. Set AES_WSS_USER.');
   }
+  checkOauth({ given, report });
   for (const [name, other] of NEEDS)
     if (given(name) && !given(other)) report(name, `${name} needs ${other}. Set it too.`);
   for (const [name, other] of EXCLUDES) {

@@ -89,7 +89,7 @@ export async function createConnector(
     async close(): Promise<void> {
       const signal = AbortSignal.timeout(settings.AES_DRAIN_TIMEOUT);
       if (started) await hooks.lifecycle('stop', signal).catch((error) => log.warn(mask.describe(error)));
-      await http.transport.close();
+      await http.close().catch((error) => log.error(mask.describe(error)));
     },
   };
 }

@@ -20,6 +20,7 @@ import { terminal, usageError } from '../../output.ts';
 import { plannedParts, type SiteParts } from '../../settings/site-parts.ts';
 import { chosenProfile, siteAround, writtenVariables } from '../../settings/site-variables.ts';
 import { sharedSourceWarnings } from './shared-sources.ts';
+import { sharedTokenWarnings } from './shared-tokens.ts';
 import {
   composeWarnings,
   fileWarnings,
@@ -57,6 +58,7 @@ export class Inspection {
     if (folders.length === 0) this.warnings.add('the site has no endpoints. "aes new" makes one.');
     this.#warn(queueWarnings(this.endpoints));
     this.#warn(await sharedSourceWarnings(this.endpoints));
+    this.#warn(sharedTokenWarnings(this.endpoints));
   }
 
   /**

@@ -3,7 +3,7 @@ import type { EndpointSettings } from '../../../common/settings/endpoint.ts';
 import { Outage } from '../failures.ts';
 import type { Mask } from '../masking.ts';
 import type { Memory } from '../memory/memory.ts';
-import { chooseLogin } from './logins/choose.ts';
+import { checkLogin, chooseLogin } from './logins/choose.ts';
 import type { Exchange, Login, LoginParts } from './logins/login.ts';
 import { type HttpReply, redirection } from './reply.ts';
 import { type HttpRequest, Transport, type Way } from './transport.ts';
@@ -24,6 +24,7 @@ export class HttpClient {
     this.#settings = settings;
     this.transport = new Transport(settings);
     this.#loginParts = { settings, mask, memory, transport: this.transport };
+    checkLogin(this.#loginParts);
   }
 
   /**
@@ -45,6 +46,16 @@ export class HttpClient {
       (given) => given instanceof URL,
     );
     return this.#fetch({ method: 'GET', url, headers: {} }, own, () => true, signal);
+  }
+
+  /** Rejects if the login has lost something by it. */
+  async close(): Promise<void> {
+    try {
+      const login = await this.#login;
+      await login?.close?.();
+    } finally {
+      await this.transport.close();
+    }
   }
 
   async #fetch(
@@ -70,6 +81,7 @@ export class HttpClient {
     const headers = { ...request.headers, ...this.#settings.AES_SERVICE_HEADERS, ...given };
     const exchange: Exchange = (next, way) => this.#withCookies(next, signal, way);
     if (given.authorization !== undefined) return exchange({ ...request, headers });
+    signal.throwIfAborted();
     this.#login ??= chooseLogin(this.#loginParts);
     return (await this.#login).send({ ...request, headers }, exchange, signal);
   }

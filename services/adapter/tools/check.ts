@@ -32,6 +32,6 @@ export async function portInWsdlFile(settings: EndpointSettings, operation: stri
     // A file that is at fault is among the problems of `checkEndpoint`.
     return undefined;
   } finally {
-    await http.transport.close();
+    await http.close();
   }
 }

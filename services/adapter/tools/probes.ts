@@ -11,6 +11,7 @@ import { LoginRefused } from '../../../common/stomp/errors.ts';
 import { loadHooks } from '../hooks/load.ts';
 import { HttpClient } from '../http/client.ts';
 import { firstHop } from '../http/dialling.ts';
+import { NEEDS_ACCESS_TOKEN } from '../http/logins/login.ts';
 import { shownUrl } from '../http/reply.ts';
 import { Mask } from '../masking.ts';
 import { soapService } from '../protocols/soap/soap-service.ts';
@@ -57,7 +58,7 @@ export class ServiceProbe {
       const detail = 'without a WSDL only a call can tell; see "aes try"';
       this.#probes.push({ step: 'operations', outcome: 'skipped', detail });
     }
-    await this.#http.transport.close();
+    await this.#http.close();
     return this.#probes;
   }
 
@@ -72,6 +73,10 @@ export class ServiceProbe {
     let wsdl: Wsdl | undefined;
     let address: URL | undefined;
     await this.#reach(base);
+    if (base && settings.AES_OAUTH_REFRESH_TOKEN && !settings.AES_BEARER_TOKEN) {
+      if (!this.#failed) this.#probes.push({ step: 'WSDL', outcome: 'skipped', detail: NEEDS_ACCESS_TOKEN });
+      return undefined;
+    }
     await this.#step('WSDL', async (signal) => {
       wsdl = new Wsdl(await loadDocuments(location, this.#http, signal));
       return base ? shownUrl(base) : String(location);

@@ -59,7 +59,7 @@ export async function viewWsdl(location: URL | string, settings: EndpointSetting
     const problem = printable(`${mask.describe(error)}.`);
     throw error instanceof Obstacle ? new SettingsError([problem]) : new FatalError(problem);
   } finally {
-    await http.transport.close();
+    await http.close();
   }
 }
 

@@ -7,7 +7,7 @@ import { httpServer } from '../../support/services.ts';
 function call(url, env, headers) {
   const settings = endpointSettings({ AES_DIRECTION: 'inbound', AES_PROTOCOL: 'http', AES_SERVICE_URL: url, ...env });
   const http = new HttpClient(settings, new Mask(settings));
-  onTestFinished(() => http.transport.close());
+  onTestFinished(() => http.close());
   return http.call(
     { method: 'POST', url: new URL(url), headers: { accept: 'usual' } },
     new AbortController().signal,

@@ -1,6 +1,12 @@
 import { basicCredentials, type Login, type LoginParts, withAuthorization } from './login.ts';
+import { signingKey } from './oauth/signing-key.ts';
 
 const NO_LOGIN: Login = { send: (request, exchange) => exchange(request) };
+
+/** Throws a SettingsError for a login that cannot work, as far as that shows without the network. */
+export function checkLogin({ settings }: LoginParts): void {
+  signingKey(settings);
+}
 
 /** The login that the settings ask for. Only its code is loaded. */
 export async function chooseLogin(parts: LoginParts): Promise<Login> {
@@ -14,9 +20,10 @@ export async function chooseLogin(parts: LoginParts): Promise<Login> {
     const { Ntlm } = await import('./ntlm/ntlm.ts');
     return new Ntlm(AES_NTLM_USER, parts);
   }
-  if (AES_OAUTH_URL) {
-    const { ClientCredentials } = await import('./oauth.ts');
-    return new ClientCredentials(AES_OAUTH_URL, parts);
+  // A bearer token stands in for a refresh token only in commands, which have no memory.
+  if (AES_OAUTH_URL && (parts.memory || !AES_BEARER_TOKEN)) {
+    const { oauthLogin } = await import('./oauth/oauth.ts');
+    return oauthLogin(AES_OAUTH_URL, parts);
   }
   if (AES_BEARER_TOKEN) return fixed('Bearer', AES_BEARER_TOKEN);
   if (AES_BASIC_USER) return fixed('Basic', basicCredentials(AES_BASIC_USER, settings.AES_BASIC_PASSWORD));

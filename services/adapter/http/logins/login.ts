@@ -11,7 +11,13 @@ export type Exchange = (request: HttpRequest, way?: Way) => Promise<HttpReply>;
 export interface Login {
   /** Sends the request with the login. It may take several exchanges, and resolves to the last reply. */
   send(request: HttpRequest, exchange: Exchange, signal: AbortSignal): Promise<HttpReply>;
+  /** Finishes what must not be cut short, while the transport and the memory are still open. */
+  close?(): Promise<void>;
 }
+
+/** What a command says that would need an endpoint's refresh token. */
+export const NEEDS_ACCESS_TOKEN =
+  'only the running endpoint may spend AES_OAUTH_REFRESH_TOKEN. Give this command an access token in AES_BEARER_TOKEN';
 
 export interface LoginParts {
   settings: EndpointSettings;
