@@ -39,7 +39,7 @@ const COMMANDS: Record<string, Record<string, Load>> = {
     wake: control,
     park: control,
     position: () => import('./commands/position.ts'),
-    memory: () => import('./commands/memory.ts'),
+    memory: () => import('./commands/memory/command.ts'),
     trace: () => import('./commands/trace.ts'),
     dead: () => import('./commands/dead.ts'),
     backup: () => import('./commands/backup.ts'),

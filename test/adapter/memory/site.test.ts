@@ -77,6 +77,8 @@ test('an operator sees a position, sets it, and forgets the memory', async () =>
   await site.supervisor.post('/endpoints/out/stop');
   expect((await cli('memory list')).stdout).toMatch(/\nout .* no/);
   expect((await cli('memory keep out')).code).toBe(0);
-  expect((await cli('memory forget out')).code).toBe(0);
+  expect((await cli('memory rename out new')).code).toBe(0);
+  expect(JSON.parse((await cli('memory list --json')).stdout).memories).toMatchObject([{ endpoint: 'new' }]);
+  expect((await cli('memory forget new')).code).toBe(0);
   expect(JSON.parse((await cli('memory list --json')).stdout)).toEqual({ memories: [] });
 });

@@ -1,5 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { onTestFinished } from 'vitest';
+import { Outage } from '../../../services/adapter/failures.ts';
 import { memoryOnDemand } from '../../../services/adapter/memory/on-demand.ts';
 import { endpointSettings } from '../../support/parts.ts';
 import { until } from '../../support/programs.ts';
@@ -19,7 +20,7 @@ export function memoryOf(env) {
   const memory = memoryOnDemand(settingsOf(env));
   onTestFinished(memory.close);
   const open = (section = 'test') => memory.open(section, never);
-  const ifFree = (error) => (/another process holds/.test(error.message) ? undefined : Promise.reject(error));
+  const ifFree = (error) => (error instanceof Outage ? undefined : Promise.reject(error));
   return { open, close: memory.close, openWhenFree: (section) => until(() => open(section).catch(ifFree), 40_000) };
 }
 
