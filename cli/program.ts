@@ -9,7 +9,7 @@ import { printable } from '../common/text.ts';
 import type { CommandModule } from './command.ts';
 import { outputFailure, printableLines } from './output.ts';
 
-const commander: typeof import('commander') = load('commander');
+const commander = (): typeof import('commander') => load('commander');
 
 type Load = () => Promise<CommandModule>;
 
@@ -54,7 +54,7 @@ const COMMANDS: Record<string, Record<string, Load>> = {
 
 /** Loads only the command that was typed. The help, and the suggestion for a slip, need them all. */
 async function program(typed = ''): Promise<Command> {
-  const aes = new commander.Command('aes')
+  const aes = new (commander().Command)('aes')
     .description('AsyncEndpoint links business systems that only offer web services, through a durable queue.')
     .version(version)
     .option(
@@ -82,7 +82,7 @@ async function program(typed = ''): Promise<Command> {
 /** The flag stands for the variable, which is where the commands look. */
 function chooseProfile(name: string): string {
   // An unset variable in a script must not choose production.
-  if (!/^[\w-]+$/.test(name)) throw new commander.InvalidArgumentError('A profile is a name such as test.');
+  if (!/^[\w-]+$/.test(name)) throw new (commander().InvalidArgumentError)('A profile is a name such as test.');
   process.env.AES_PROFILE = name;
   return name;
 }
@@ -101,6 +101,13 @@ function describe(error: unknown): string {
   return error instanceof FatalError ? printable(error.message) : printableLines(inspect(error));
 }
 
+async function execute(args: string[]): Promise<void> {
+  // This is how a supervisor starts an endpoint, and there is nothing to parse.
+  if (args.join() === 'endpoint') return (await import('./commands/run/endpoint.ts')).default();
+  const aes = await program(args[0]);
+  await aes.parseAsync(args, { from: 'user' });
+}
+
 /** Runs a command, and ends the process with 0, with 2 for bad settings or usage, or with 1. */
 export async function run(args: string[]): Promise<never> {
   process.stdout.on('error', (error) => {
@@ -110,10 +117,9 @@ export async function run(args: string[]): Promise<never> {
     process.exit(1);
   });
   try {
-    const aes = await program(args[0]);
-    await aes.parseAsync(args, { from: 'user' });
+    await execute(args);
   } catch (error) {
-    if (error instanceof commander.CommanderError) process.exitCode = error.exitCode && EXIT_BAD_SETTINGS;
+    if (error instanceof commander().CommanderError) process.exitCode = error.exitCode && EXIT_BAD_SETTINGS;
     else {
       process.exitCode = error instanceof SettingsError ? EXIT_BAD_SETTINGS : 1;
       console.error(describe(error));

@@ -1,8 +1,9 @@
 import { once } from 'node:events';
 import { request } from 'node:http';
 import { connect, isIP, type Socket } from 'node:net';
-import { type ConnectionOptions, connect as connectTls } from 'node:tls';
+import type { ConnectionOptions } from 'node:tls';
 import { authority, hostOf } from '../addresses.ts';
+import { loadTls } from '../commonjs.ts';
 import { messageOf, networkFailure } from '../errors.ts';
 import { formatDuration } from '../units.ts';
 
@@ -54,7 +55,9 @@ export async function dial(
   const timer = setTimeout(giveUp(`did not accept the connection in ${formatDuration(timeout)}`), timeout);
   const cancel = giveUp('was no longer wanted');
   const secure = async (options: ConnectionOptions, host: string): Promise<void> => {
-    socket = connectTls({ ...options, socket, host, servername: isIP(host) ? undefined : host }).on('error', () => {});
+    socket = loadTls()
+      .connect({ ...options, socket, host, servername: isIP(host) ? undefined : host })
+      .on('error', () => {});
     await once(socket, 'secureConnect');
   };
   signal?.addEventListener('abort', cancel);

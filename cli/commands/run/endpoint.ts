@@ -5,11 +5,12 @@ import { readSettings } from '../../../common/settings/read.ts';
 import { fromEnvironment } from '../../../common/settings/variables.ts';
 import { startEndpoint } from '../../../services/adapter/endpoint.ts';
 import { terminal } from '../../output.ts';
-import { withoutProfile } from '../../settings/site-variables.ts';
 import { foreground } from './foreground.ts';
 
-export default function endpoint(): Promise<void> {
-  const settings = readSettings(endpointSchema, withoutProfile(fromEnvironment(process.env)));
+export default async function endpoint(): Promise<void> {
+  const variables = fromEnvironment(process.env);
+  if (variables.has('AES_PROFILE')) (await import('../../settings/site-variables.ts')).withoutProfile(variables);
+  const settings = readSettings(endpointSchema, variables);
   const lines = new RecentLines();
   const log = createLog(settings, terminal, undefined, (line) => lines.add(line));
   return foreground(async (add) => {

@@ -1,4 +1,4 @@
-import { setFlagsFromString } from 'node:v8';
+import { load } from '../../../common/commonjs.ts';
 
 /** Node 20's. Other engines have other flags, and complain of unknown ones. */
 const TUNED_VERSION = '11.3.';
@@ -14,5 +14,6 @@ const FLAGS = [
 /** Suits V8 to a part that carries messages. Call it once the part has started, since Node loads its modules more slowly afterwards. */
 export function tuneEngine(): void {
   if (!process.versions.v8.startsWith(TUNED_VERSION)) return;
+  const { setFlagsFromString }: typeof import('node:v8') = load('node:v8');
   for (const flag of FLAGS) setFlagsFromString(flag);
 }

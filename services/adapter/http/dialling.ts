@@ -1,6 +1,7 @@
 import { readFileSync } from 'node:fs';
-import { createSecureContext, type SecureContext } from 'node:tls';
+import type { SecureContext } from 'node:tls';
 import { authority, hostOf } from '../../../common/addresses.ts';
+import { loadTls } from '../../../common/commonjs.ts';
 import { codeOf, messageOf } from '../../../common/errors.ts';
 import { type DialError, portOf, proxyLogin, type Route } from '../../../common/net/dial.ts';
 import { trusted } from '../../../common/net/trust.ts';
@@ -61,7 +62,7 @@ function tlsContext(settings: EndpointSettings): SecureContext | undefined {
   if (!ca && !cert && !pfx) return undefined;
   const read = (path: string | undefined): Buffer | undefined => (path ? readFileSync(path) : undefined);
   try {
-    return createSecureContext({
+    return loadTls().createSecureContext({
       ca,
       cert: read(cert),
       key: read(key),

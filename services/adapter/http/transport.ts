@@ -1,9 +1,9 @@
 import { setMaxListeners } from 'node:events';
 import { promisify } from 'node:util';
 import { brotliDecompress, gunzip, inflate, inflateRaw } from 'node:zlib';
-import type { Dispatcher } from 'undici';
-import Pool from 'undici/lib/dispatcher/pool.js';
+import type { Dispatcher, Pool } from 'undici';
 import { authority, hostOf } from '../../../common/addresses.ts';
+import { load } from '../../../common/commonjs.ts';
 import { codeOf, networkFailure } from '../../../common/errors.ts';
 import { DialError, dial, portOf, type Route } from '../../../common/net/dial.ts';
 import { version } from '../../../common/package.ts';
@@ -13,6 +13,9 @@ import { Outage } from '../failures.ts';
 import { firstHop, routes, unreachable } from './dialling.ts';
 import { skipContinue } from './interim-replies.ts';
 import type { HttpReply } from './reply.ts';
+
+// The whole library would make up much of an endpoint's start.
+const ConnectionPool: typeof Pool = load('undici/lib/dispatcher/pool.js');
 
 const MAX_POOLS = 16;
 const NO_BODY = Buffer.alloc(0);
@@ -96,7 +99,7 @@ export class Transport {
     }
     const { route, peer, proxyHeaders } = firstHop(url, this.routeTo);
     const { AES_CONCURRENCY: connections, AES_IDLE_TIMEOUT: idle } = this.#settings;
-    const pool = new Pool(url.origin, {
+    const pool = new ConnectionPool(url.origin, {
       // No more than are needed: some servers serve one connection at a time.
       connections,
       keepAliveTimeout: idle,
