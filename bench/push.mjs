@@ -56,7 +56,7 @@ export async function push() {
   const site = await siteUp({ hook: { AES_DIRECTION: 'outbound', AES_QUEUE: 'q', ...source } });
   const entrants = [
     { name: 'bare Fastify', port, pids: [bare.pid], turns: [] },
-    { name: 'push, synced', port: port + 1, pids: [endpointPids(site.pid).hook, site.pid], turns: [] },
+    { name: 'push, synced', port: port + 1, pids: [endpointPids(site.pid).get('hook'), site.pid], turns: [] },
   ];
   for (let turn = 0; turn <= TURNS; turn++) {
     for (const { port, pids, turns } of entrants) {

@@ -124,9 +124,10 @@ export class Receiver implements Inlet {
       activity.report(this.#lastDelivery);
       group.settle(true);
     } catch (error) {
-      // A connection that fails has its own report, which ends by itself.
-      if (this.#broker === 'there') this.#complain(this.#lastDelivery, error);
       group.settle(false);
+      if (this.#broker === 'there') this.#complain(this.#lastDelivery, error);
+      // An overdue commit may fail and leave the connection open, and then nothing else would end the refusals.
+      else this.#connection().catch(() => {});
     } finally {
       clearTimeout(overdue);
     }
@@ -144,6 +145,7 @@ export class Receiver implements Inlet {
   #brokerIsAway(error: unknown): void {
     this.#broker = 'away';
     this.#groups.refuseAll();
+    this.#parts.activity.report(this.#lastDelivery);
     this.#complain(this.#link, error);
   }
 

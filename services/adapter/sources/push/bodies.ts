@@ -27,6 +27,8 @@ export interface Share {
 /** Reads requests' bodies within one budget. Only bytes that have arrived count, since announcing them costs nothing. */
 export class Bodies {
   #held = 0;
+  /** One body is decompressed at a time, since none counts against the budget until it is whole. */
+  #decompressing: Promise<unknown> = Promise.resolve();
 
   read(request: IncomingMessage, limit: number, share: Share): Promise<Buffer | Unread> {
     if (Number(request.headers['content-length']) > limit) return Promise.resolve('too_large');
@@ -54,8 +56,13 @@ export class Bodies {
   async decompress(raw: Buffer, encoding: string, limit: number, share: Share): Promise<Buffer | Unread | undefined> {
     const name = encoding.trim().toLowerCase();
     if (name === 'identity' || name === '') return raw;
+    const decompressed = this.#decompressing.then(() => DECOMPRESSORS.get(name)?.(raw, { maxOutputLength: limit }));
+    this.#decompressing = decompressed.then(
+      () => {},
+      () => {},
+    );
     try {
-      const body = await DECOMPRESSORS.get(name)?.(raw, { maxOutputLength: limit });
+      const body = await decompressed;
       return body && !this.#hold(share, body.length) ? 'busy' : body;
     } catch (error) {
       return codeOf(error) === 'ERR_BUFFER_TOO_LARGE' ? 'too_large' : undefined;

@@ -108,7 +108,9 @@ export class Deliveries {
   }
 
   async #split(delivery: Delivery, result: Expression): Promise<Piece[]> {
-    const items = itemsOf(await this.#evaluate(result, await this.#valueOf(delivery), delivery));
+    const evaluation = await this.#evaluate(result, await this.#valueOf(delivery), delivery);
+    const items = itemsOf(evaluation);
+    this.#parts.caller.watchMapping(evaluation);
     if (items.length === 0) return [];
     const contents = items.map(writeDocument);
     const senderId = await this.#senderId(delivery);
@@ -165,7 +167,7 @@ export class Deliveries {
 function itemsOf(evaluation: Evaluation): Json[] {
   const { value } = evaluation;
   checkSpelling(evaluation);
-  if (value === undefined || value === null || typeof value === 'boolean')
+  if (value === undefined || value === null || value === '' || typeof value === 'boolean')
     throw new Refusal(`AES_PUSH_RESULT gives no messages here${unmatched(evaluation)}`);
   checkContent(evaluation);
   const items = Array.isArray(value) ? value : [value];

@@ -35,12 +35,13 @@ export class PushDesk implements Desk {
 
   async answer(visit: Visit): Promise<Answer> {
     const { method } = visit.request;
-    const token = tokenToEcho(this.#parts.settings, visit.query);
-    if (token !== undefined) return this.#handshake(visit, token);
-    if (method !== 'POST' && method !== 'PUT') return this.#otherMethod(visit);
     const share = { bytes: 0 };
     try {
-      return await this.#receive(visit, share);
+      const token = tokenToEcho(this.#parts.settings, visit.query);
+      if (token !== undefined) return this.#handshake(visit, token);
+      return method === 'POST' || method === 'PUT' ? await this.#receive(visit, share) : this.#otherMethod(visit);
+    } catch (error) {
+      return this.#unavailable(visit, `answering it failed with ${error instanceof Error ? error.name : 'an error'}`);
     } finally {
       this.#bodies.release(share);
     }

@@ -4,7 +4,7 @@ import { createServer, type IncomingMessage, type RequestListener, type Server }
 import { createServer as createSecureServer, type ServerOptions } from 'node:https';
 import type { Socket } from 'node:net';
 import { createSecureContext } from 'node:tls';
-import { type FastifyReply, fastify } from 'fastify';
+import { type FastifyReply, type FastifyRequest, fastify } from 'fastify';
 import { messageOf } from '../../../../common/errors.ts';
 import { within } from '../../../../common/lifecycle.ts';
 import { listen } from '../../../../common/net/listen.ts';
@@ -32,6 +32,7 @@ export interface Visit {
 }
 
 export interface Desk {
+  /** It never rejects. */
   answer(visit: Visit): Promise<Answer>;
   /** What came was no request, or came too slowly. */
   garbled(socket: Socket): void;
@@ -73,9 +74,9 @@ export async function openPort(
   const connections = new Connections();
   let isDraining = false;
 
-  const serve = async (request: IncomingMessage, target: string, reply: FastifyReply): Promise<void> => {
+  const serve = async ({ raw: request, originalUrl }: FastifyRequest, reply: FastifyReply): Promise<void> => {
     const { socket } = request;
-    const [path = '', query = ''] = target.split(/\?(.*)/s);
+    const [path = '', query = ''] = originalUrl.split(/\?(.*)/s);
     const answer = await desk.answer({ request, path, query, trust: () => connections.keep(socket) });
     if (isDraining) reply.header('connection', 'close');
     reply
@@ -86,7 +87,7 @@ export async function openPort(
   };
 
   const app = fastify({
-    serverFactory: (handler) => boundedServer(settings, tls, handler),
+    serverFactory: (listener) => boundedServer(settings, tls, listener),
     // Any path will do, also one that a router could not decode.
     rewriteUrl: () => '/',
     clientErrorHandler(error, socket): void {
@@ -97,7 +98,8 @@ export async function openPort(
   });
   // Fastify reads no body: the desk first looks at the headers, and then needs the bytes as they came.
   for (const method of app.supportedMethods) app.addHttpMethod(method, { hasBody: false, overrideExisting: true });
-  app.all('/', (request, reply) => void serve(request.raw, request.originalUrl, reply));
+  const handler = (request: FastifyRequest, reply: FastifyReply): void => void serve(request, reply);
+  app.all('/', handler).setNotFoundHandler(handler);
   await app.ready();
 
   const { server } = app;
