@@ -2,6 +2,7 @@
 import { join } from 'node:path';
 import { text } from 'node:stream/consumers';
 import { setTimeout } from 'node:timers/promises';
+import { push } from './push.mjs';
 import { siteUp, systems } from './support/link.mjs';
 import {
   cpuOf,
@@ -210,5 +211,5 @@ async function soak() {
   await site.stop();
 }
 
-const usual = { rates, batches, first, slow, trace, footprint, scale, large, fifty };
+const usual = { rates, push, batches, first, slow, trace, footprint, scale, large, fifty };
 await runParts({ ...usual, soak }, Object.keys(usual));

@@ -64,10 +64,13 @@ export class Actions {
     return handled;
   }
 
-  async #setPaused({ name, monitor }: SupervisedEndpoint, paused: boolean): Promise<string> {
+  async #setPaused({ name, monitor, versions }: SupervisedEndpoint, paused: boolean): Promise<string> {
     this.#parts.overrides.change(name, { paused });
     await monitor.refresh();
-    return paused ? `paused ${name}` : `resumed ${name}`;
+    if (!paused) return `resumed ${name}`;
+    const takesPushes = (versions.latest?.settings?.AES_SOURCE ?? monitor.status?.service) === 'push';
+    if (!takesPushes) return `paused ${name}`;
+    return `paused ${name}. Warning: its senders get 503 until it is resumed, and some never send again`;
   }
 
   async #start(endpoint: SupervisedEndpoint, restart: boolean): Promise<string> {

@@ -19,6 +19,7 @@ import { loadHooksIn } from '../../load-hooks.ts';
 import { terminal, usageError } from '../../output.ts';
 import { plannedParts, type SiteParts } from '../../settings/site-parts.ts';
 import { chosenProfile, siteAround, writtenVariables } from '../../settings/site-variables.ts';
+import { sharedPortProblems } from './shared-ports.ts';
 import { sharedSourceWarnings } from './shared-sources.ts';
 import { sharedTokenWarnings } from './shared-tokens.ts';
 import {
@@ -56,6 +57,7 @@ export class Inspection {
     for (const folder of folders) if (!isLeftOut(folder, inherited)) await this.#endpointFolder(folder, inherited);
     this.#warn(composeWarnings(site));
     if (folders.length === 0) this.warnings.add('the site has no endpoints. "aes new" makes one.');
+    for (const problem of sharedPortProblems(this.endpoints)) this.problems.add(problem);
     this.#warn(queueWarnings(this.endpoints));
     this.#warn(await sharedSourceWarnings(this.endpoints));
     this.#warn(sharedTokenWarnings(this.endpoints));

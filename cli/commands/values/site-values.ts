@@ -8,6 +8,7 @@ import {
   endpointVariables,
   isLeftOut,
 } from '../../../common/settings/endpoint-folder.ts';
+import { isPush } from '../../../common/settings/push.ts';
 import { supervisorSchema } from '../../../common/settings/supervisor.ts';
 import { tableFiles } from '../../../common/settings/tables.ts';
 import {
@@ -19,6 +20,7 @@ import {
   variablesOf,
 } from '../../../common/settings/variables.ts';
 import { checkTables } from '../../../services/adapter/tools.ts';
+import { note } from '../../output.ts';
 import { namedFile } from '../../settings/named-files.ts';
 import { plannedParts } from '../../settings/site-parts.ts';
 import { filedVariables, withoutBlanks } from '../../settings/site-variables.ts';
@@ -30,7 +32,7 @@ const LOGIN = ['AES_BROKER_USER', 'AES_BROKER_PASSWORD'];
 
 /** These describe the machine that the site ran on, and the chart has its own. */
 const LEFT_TO_CHART =
-  /^AES_(NAME|((TLS|SNMP)_)?HOST|LOCAL_ADDRESS|HTTP_PORT|STOMP_(PORT|SOCKET)|SITE|PROFILE|(DATA|SECRETS|ENDPOINT_TOKENS)_DIR|RUNTIME|IMAGE|DOCKER_SOCKET|ENDPOINTS|BROKER_API|ADMIN_TOKEN)$/;
+  /^AES_(NAME|((TLS|SNMP|PUSH)_)?HOST|LOCAL_ADDRESS|HTTP_PORT|STOMP_(PORT|SOCKET)|SITE|PROFILE|(DATA|SECRETS|ENDPOINT_TOKENS)_DIR|RUNTIME|IMAGE|DOCKER_SOCKET|ENDPOINTS|BROKER_API|ADMIN_TOKEN)$/;
 
 /** The chart's values for a site, which is only read. Throws a SettingsError with the problems of all its parts. */
 export function siteValues(site: string, store: SecretStore): object {
@@ -89,7 +91,12 @@ function endpointValues(
   for (const folder of folders) {
     try {
       const all = endpointVariables(folder, given);
-      checkTables(endpointSettings(folder, all), folder);
+      const settings = endpointSettings(folder, all);
+      checkTables(settings, folder);
+      if (isPush(settings))
+        note(
+          `warning: ${basename(folder)} takes pushes, and the chart has no Service or Ingress for its port ${settings.AES_PUSH_PORT}. Add your own.`,
+        );
       const own: Variables = new Map();
       for (const [name, variable] of only(all, (name) => !LEFT_TO_CHART.test(name))) {
         const isInherited = given.get(name) === variable;

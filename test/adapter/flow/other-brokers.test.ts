@@ -7,6 +7,7 @@ import { siteOf, siteUp } from '../../support/site.ts';
 import { Client, texts } from '../../support/stomp-client.ts';
 import { memorySuite } from '../memory/memory-suite.ts';
 import { memoryQueueSuite } from '../memory/queue-suite.ts';
+import { pushSuite } from '../sources/push/broker-suite.ts';
 import { flowSuite } from './link-suite.ts';
 import { deletedQueueSuite, limitsSuite, rabbitMqSuite, restartInOutage } from './rabbitmq-suite.ts';
 
@@ -50,6 +51,7 @@ for (const [kind, missing, queueTypes] of [
       flowSuite(() => broker, 'soap', { settings, queueHeaders });
       memorySuite(() => broker, settings);
       memoryQueueSuite(() => broker, settings);
+      pushSuite(() => broker, { settings, queueHeaders });
       if (isRabbitMq) deletedQueueSuite(() => broker, type);
 
       test('aes dead replay works over STOMP, and the rest says that it needs the built-in broker', async () => {
