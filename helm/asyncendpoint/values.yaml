@@ -116,7 +116,7 @@ supervisor:
 # A shop and a warehouse, which endpoints reach as demo:8081.
 demo:
   enabled: false
-  # Adds orders-out and orders-in, which join the two.
+  # Adds the endpoints that carry orders and customers between the two.
   endpoints: true
   env: {}
   resources:

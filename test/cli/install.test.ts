@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { describe, expect, test } from 'vitest';
 import { lacks, output, root, run, start, tempFolder, writeFiles } from '../support/programs.ts';
-import { FREE_PORTS } from '../support/site.ts';
+import { FREE_PORTS, keepOrdersLink } from '../support/site.ts';
 
 /** Installing fetches from the registry that npm is set up for, so the machine's proxies apply. */
 const env = Object.fromEntries(Object.entries(process.env).filter(([name]) => /_proxy$/i.test(name)));
@@ -24,7 +24,7 @@ async function expectToRunASite(bin) {
   await output(join(bin, 'aescreate'), ['--demo', site]);
   expect(await output(join(bin, 'endpointcreate'), ['--help'])).toContain('--direction');
   const up = start(join(bin, 'aes'), ['up'], {
-    cwd: site,
+    cwd: keepOrdersLink(site),
     env: { ...FREE_PORTS, AES_DEMO_INTERVAL: '200ms' },
     signal: 'SIGTERM',
   });

@@ -40,7 +40,13 @@ describe.skipIf(lacksDocker() || lacksHelm())("the chart's pods under Docker", (
   const warehouse = async () => (await fetch(`${cluster.replicas('aes-demo')[0].url}/warehouse`)).json();
   const received = async () => (await warehouse()).received;
   const queued = async () => (await shell('aes-broker').status()).queues.find(({ name }) => name === 'orders').depth;
-  const RUNNING = { audit: 'running', 'orders-in': 'running', 'orders-out': 'running' };
+  const RUNNING = {
+    audit: 'running',
+    'customers-in': 'running',
+    'customers-out': 'running',
+    'orders-in': 'running',
+    'orders-out': 'running',
+  };
 
   beforeAll(async () => {
     await buildImage();
@@ -53,8 +59,9 @@ describe.skipIf(lacksDocker() || lacksHelm())("the chart's pods under Docker", (
   });
   afterAll(cleanup.run);
 
-  test('orders arrive, and the console and its API work', async () => {
+  test('orders and addresses arrive, and the console and its API work', async () => {
     await expect.poll(received).toBeGreaterThan(2);
+    await expect.poll(async () => (await warehouse()).addresses).toHaveProperty('C1');
     await expect.poll(states).toEqual(RUNNING);
     const page = await fetch(supervisor().url);
     expect([page.status, page.headers.get('content-type')]).toEqual([200, expect.stringContaining('text/html')]);

@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import { beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { shellAt } from '../support/parts.ts';
 import { AES, freePort, output, tempFolder, writeFiles } from '../support/programs.ts';
+import { keepOrdersLink } from '../support/site.ts';
 import { buildImage, composeEnv, containers, docker, IMAGE, inspect, lacksDocker } from './engine.ts';
 
 const HOOKS = 'export const filter = () => true;';
@@ -12,6 +13,7 @@ async function newSite(name) {
   const project = `aes-${name}-${process.pid}`;
   const cwd = join(tempFolder(), project);
   await output(process.execPath, [AES, 'init', '--demo', cwd]);
+  keepOrdersLink(cwd);
   const port = await freePort(4);
   const asRoot = (script) =>
     docker('run', '--rm', '--user=root', `--volume=${cwd}:/site`, '-w/site', '--entrypoint=sh', IMAGE, '-c', script);

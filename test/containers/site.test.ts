@@ -2,6 +2,7 @@ import { chmodSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
 import { AES, freePort, output, tempFolder, writeFiles } from '../support/programs.ts';
+import { keepOrdersLink } from '../support/site.ts';
 import { buildImage, composeEnv, containers, inspect, lacksDocker } from './engine.ts';
 
 const PASSWORD = `a #b$HOME \${X}=c`;
@@ -14,6 +15,7 @@ test.skipIf(lacksDocker())('a new site runs with docker compose up', { timeout: 
   const cwd = join(parent, project);
   const aes = (...args) => output(process.execPath, [AES, ...args], { cwd, env: { AES_DEMO_PORT: '0' } });
   await output(process.execPath, [AES, 'init', '--demo', cwd]);
+  keepOrdersLink(cwd);
   rmSync(join(cwd, 'endpoints/orders-out'), { recursive: true });
   await aes(
     ...['new', 'OB_Orders', '--direction', 'OB', '--queue', 'orders', '--wsdl', 'http://demo:8081/shop?wsdl'],

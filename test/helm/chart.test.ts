@@ -113,7 +113,7 @@ describe.skipIf(lacksHelm())('the manifests', () => {
   });
 
   test('every pod is confined, limited and scheduled as asked', () => {
-    expect(podsOf(all)).toHaveLength(9);
+    expect(podsOf(all)).toHaveLength(11);
     for (const { spec, container, labels } of podsOf(all)) {
       expect(spec).toMatchObject({
         automountServiceAccountToken: false,
@@ -178,7 +178,14 @@ describe.skipIf(lacksHelm())('the manifests', () => {
 
   test('the supervisor can find every replica, and does not look for a disabled endpoint', () => {
     const { AES_ENDPOINTS } = readSettings(supervisorSchema, fromEnvironment(envOf('aes-supervisor')));
-    expect([...AES_ENDPOINTS.keys()]).toEqual(['OB_Orders', 'orders-in', 'orders-out', 'shared']);
+    expect([...AES_ENDPOINTS.keys()]).toEqual([
+      'OB_Orders',
+      'customers-in',
+      'customers-out',
+      'orders-in',
+      'orders-out',
+      'shared',
+    ]);
     for (const { hostname } of AES_ENDPOINTS.values())
       expect(named(all, 'Service', hostname).spec).toMatchObject({ clusterIP: 'None', publishNotReadyAddresses: true });
     expect(['shared', 'disabled'].map((name) => podOf(all, `aes-ep-${name}`).owner.spec.replicas)).toEqual([3, 0]);
@@ -189,7 +196,7 @@ describe.skipIf(lacksHelm())('the manifests', () => {
     const endpoints = ofKind(all, 'Deployment').map(({ metadata }) => envOf(metadata.name));
     for (const env of endpoints) expect(env.AES_ADMIN_TOKEN).toBe(String(known[env.AES_NAME]));
     const admin = envOf('aes-supervisor').AES_ADMIN_TOKEN;
-    expect(new Set([admin, ...endpoints.map((env) => env.AES_ADMIN_TOKEN)]).size).toBe(6);
+    expect(new Set([admin, ...endpoints.map((env) => env.AES_ADMIN_TOKEN)]).size).toBe(8);
     expect(envOf('aes-broker').AES_ADMIN_TOKEN).toBe(admin);
   });
 
@@ -231,7 +238,7 @@ describe.skipIf(lacksHelm())('the manifests', () => {
   });
 
   test("the demo's endpoints are those of the demo site, and the versions are the package's", () => {
-    for (const name of ['orders-in', 'orders-out']) {
+    for (const name of ['customers-in', 'customers-out', 'orders-in', 'orders-out']) {
       const written = readEnvFile(join(root, 'services/demo/site/endpoints', name, 'endpoint.env'));
       expect(envOf(`aes-ep-${name}`)).toMatchObject(
         Object.fromEntries([...written].map(([key, { value }]) => [key, value])),

@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { parse } from 'yaml';
 import { aes, lacks, output, tempFolder, writeFiles } from '../../support/programs.ts';
-import { siteUp } from '../../support/site.ts';
+import { keepOrdersLink, siteUp } from '../../support/site.ts';
 import { snapshot } from '../fixtures.ts';
 
 test('a demo site can be tried at once, and runs with aes up', async () => {
@@ -12,7 +12,7 @@ test('a demo site can be tried at once, and runs with aes up', async () => {
   const before = snapshot(cwd);
   expect((await aes(['try', 'orders-out'], { cwd, env: { AES_DEMO_PORT: '0' } })).stdout).toMatch(/^{"order":4701,/);
   expect(snapshot(cwd)).toEqual(before);
-  const { program } = await siteUp(cwd, { env: { AES_DEMO_INTERVAL: '200ms' } });
+  const { program } = await siteUp(keepOrdersLink(cwd), { env: { AES_DEMO_INTERVAL: '200ms' } });
   await program.entry(({ msg }) => msg.startsWith('received order 4701'));
 });
 
