@@ -76,10 +76,10 @@ function layeredVariables(folder: string, site: Variables): Variables {
   const written = own.get('AES_NAME');
   if (!written?.value) own.set('AES_NAME', { value: name });
   else if (written.value !== name) written.flaw = `AES_NAME must be the folder's name, ${name}. Remove the line.`;
-  return overlay(
-    only(site, (setting) => setting in endpointSchema.settings && !NOT_INHERITED.includes(setting)),
-    own,
-  );
+  const inherited = only(site, (setting) => setting in endpointSchema.settings && !NOT_INHERITED.includes(setting));
+  // In the environment, AES_KEY may be another program's encryption key.
+  if (!inherited.get('AES_KEY')?.origin) inherited.delete('AES_KEY');
+  return overlay(inherited, own);
 }
 
 export function endpointSettings(folder: string, variables: Variables): EndpointSettings {

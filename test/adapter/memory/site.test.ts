@@ -82,3 +82,14 @@ test('an operator sees a position, sets it, and forgets the memory', async () =>
   expect((await cli('memory forget new')).code).toBe(0);
   expect(JSON.parse((await cli('memory list --json')).stdout)).toEqual({ memories: [] });
 });
+
+test("another program's AES_KEY in the environment is left alone, and the site's own is used", async () => {
+  const endpoints = { in: { AES_DIRECTION: 'inbound', AES_QUEUE: 'orders', ...(await business()).env } };
+  const [foreign, own] = await Promise.all([
+    aes(['check', '--json'], { cwd: siteOf(endpoints), env: { AES_KEY: 'c2VjcmV0==' } }),
+    aes(['check', '--json'], { cwd: siteOf(endpoints, 'AES_KEY=order.number\n') }),
+  ]);
+  expect(foreign.code).toBe(0);
+  expect(foreign.stdout).not.toContain('c2VjcmV0');
+  expect(own.stdout).toContain('order.number');
+});
