@@ -4,7 +4,14 @@ import { line, matching } from './types.ts';
 
 export type CallName = 'POP' | 'GET' | 'MARK' | 'PUT';
 
-export const HTTP_OPERATION = /^(GET|POST|PUT|PATCH|DELETE)(?:\s+([/?]\S*))?$/i;
+/** These are made only where their `_OPERATION` is set. No hook replaces them. */
+export const FURTHER_CALLS = ['LOGIN', 'FIND', 'UPDATE'] as const;
+
+export type AnyCall = CallName | (typeof FURTHER_CALLS)[number];
+
+export const isMainCall = (call: AnyCall): call is CallName => !FURTHER_CALLS.some((further) => further === call);
+
+export const HTTP_OPERATION = /^(GET|HEAD|POST|PUT|PATCH|DELETE)(?:\s+([/?]\S*))?$/i;
 
 /** Stands where the `_RESULT` of a put or a mark has yet to be written, and counts as none. */
 export const UNDECIDED_RESULT = '$undecided';
@@ -37,12 +44,12 @@ export function callsOf({ AES_DIRECTION, AES_SOURCE = 'outbox', AES_PHASES = 1 }
   return (['POP', 'GET', 'MARK'] as const).filter((call) => (call === 'GET' ? AES_PHASES > 1 : own.includes(call)));
 }
 
-type CallSettings<Call extends CallName> = Record<
-  `AES_${Call}_${'OPERATION' | 'REQUEST' | 'RESULT'}`,
+type CallSettings<Call extends AnyCall> = Record<
+  `AES_${Call}_${'OPERATION' | 'REQUEST' | 'RESULT' | 'HEADERS'}`,
   Setting<string | undefined>
 >;
 
-function call<Call extends CallName>(name: Call, input: string, result: string): CallSettings<Call> {
+function call<Call extends AnyCall>(name: Call, input: string, result: string): CallSettings<Call> {
   const word = name.toLowerCase();
   return {
     [`AES_${name}_OPERATION`]: optional(line, `The operation of ${word}; with \`http\`, a method and a path.`),
@@ -50,6 +57,7 @@ function call<Call extends CallName>(name: Call, input: string, result: string):
       optional(expression, `An expression that builds the arguments of ${word}${input}.`),
     ),
     [`AES_${name}_RESULT`]: mapping(optional(expression, `An expression that reads the answer of ${word}: ${result}.`)),
+    [`AES_${name}_HEADERS`]: mapping(optional(expression, `An expression that gives HTTP headers for ${word}.`)),
   } as CallSettings<Call>;
 }
 
@@ -62,6 +70,11 @@ export const callSettings = {
   ...call('GET', ' from the record', 'the document'),
   ...call('MARK', ' from the record', '`true` for success'),
   ...call('PUT', ' from the message', '`true` for success'),
+  ...call('FIND', ' from the message', "the target's records that match"),
+  ...call('UPDATE', " from the message and `$found`; by default, put's", "`true` for success; by default, put's"),
+  ...call('LOGIN', ' from `$user` and `$password`', '`$session`'),
+  AES_LOGIN_WHEN: mapping(optional(expression, 'An expression that is `true` for a reply that asks for a new login.')),
+  AES_HEADERS: mapping(optional(expression, 'An expression that gives HTTP headers for every call but the login.')),
   AES_FILTER: mapping(
     optional(expression, 'An expression that is `true` for a message to keep, and `false` to drop it.'),
   ),

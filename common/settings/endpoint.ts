@@ -2,6 +2,7 @@ import { basename, join } from 'node:path';
 import { MEMORY_QUEUE_PREFIX } from '../contracts/memory.ts';
 import { MiB } from '../units.ts';
 import { batchSettings, checkBatches, checkReplyQueue, readQueue } from './batches.ts';
+import { checkFurtherCalls } from './call-rules.ts';
 import { callSettings, callsOf, checkCalls, SOURCE_CALLS, type SourceKind } from './calls.ts';
 import { changesSettings, checkChanges } from './changes.ts';
 import { file, mapping, optional, required, schema, secret, setting, type Values } from './declaration.ts';
@@ -121,7 +122,7 @@ export const endpointSchema = schema(
     ...authenticationSettings,
     ...networkSettings,
   },
-  (context) => {
+  (context): void => {
     const { values, folder, report } = context;
     const hasHooks = hasOptionalFile(join(folder, HOOKS_FILE));
     const calls = callsOf(values);
@@ -129,6 +130,7 @@ export const endpointSchema = schema(
     checkService(context);
     checkChanges(context, hasHooks);
     checkPush(context, values);
+    checkFurtherCalls(context, endpointSchema.settings);
     checkBatches(context);
     checkReplyQueue(context);
     // Only the endpoint knows which calls its hooks replace.

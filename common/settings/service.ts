@@ -9,7 +9,8 @@ const HTTP = ['http', 'https'];
 const HTTP_URL = 'a URL that starts with http:// or https://';
 const NO_LOGIN = 'and no login in it (use AES_BASIC_USER and AES_BASIC_PASSWORD)';
 /** Headers that describe the connection or the body's length, which only the HTTP client can know. */
-const RESERVED_HEADER = /^(connection|content-length|transfer-encoding|keep-alive|upgrade|expect|idempotency-key)$/;
+export const RESERVED_HEADER =
+  /^(connection|content-length|transfer-encoding|keep-alive|upgrade|expect|idempotency-key)$/;
 
 const httpUrl = parsed(`${HTTP_URL}, ${NO_LOGIN}`, (written) => readUrl(written, HTTP));
 

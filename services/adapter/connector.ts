@@ -1,11 +1,14 @@
 import { join } from 'node:path';
 import type { Log } from '../../common/logging/log.ts';
-import { type CallName, callsOf } from '../../common/settings/calls.ts';
+import { type CallName, callsOf, FURTHER_CALLS } from '../../common/settings/calls.ts';
 import { type EndpointSettings, HOOKS_FILE } from '../../common/settings/endpoint.ts';
 import { SettingsError } from '../../common/settings/variables.ts';
 import { Caller, type MappingWatcher, type RequestWatcher } from './calls/caller.ts';
 import { functionsOf } from './calls/expressions/functions.ts';
+import { lookups } from './calls/lookups.ts';
 import { warnOfMisses } from './calls/mistakes.ts';
+import { logIn } from './calls/session/login.ts';
+import { Session } from './calls/session/session.ts';
 import type { Tables } from './data/tables/tables.ts';
 import { Obstacle } from './failures.ts';
 import { Hooks } from './hooks/hooks.ts';
@@ -59,9 +62,14 @@ export async function createConnector(
   };
   const hasAddress = settings.AES_SERVICE_URL ?? settings.AES_SERVICE_WSDL;
   const service = hasAddress ? await protocols[settings.AES_PROTOCOL]() : NO_SERVICE;
-  const caller = new Caller(settings, service, http, { watch, watchMapping });
+  const session = settings.AES_LOGIN_OPERATION ? new Session((signal) => logIn(caller, signal)) : undefined;
+  const caller: Caller = new Caller(settings, service, http, { log, mask, session, watch, watchMapping });
+  functionsOf(settings).set('call', lookups(caller));
   const hooks = new Hooks(exported, { settings, caller, log, mask, memory, tables });
-  const calls = callsOf(settings).filter((call) => !hooks.has(call.toLowerCase() as Lowercase<CallName>));
+  const calls = [
+    ...callsOf(settings).filter((call) => !hooks.has(call.toLowerCase() as Lowercase<CallName>)),
+    ...FURTHER_CALLS.filter((call) => settings[`AES_${call}_OPERATION`]),
+  ];
 
   const confirming = settings.AES_DIRECTION === 'inbound' ? 'put' : 'mark';
   if (settings.AES_BATCH_SIZE && hooks.has(confirming))

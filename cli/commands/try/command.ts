@@ -10,6 +10,7 @@ export function define(command: Command): void {
   )
     .arguments('<name> [files...]')
     .option('--send', 'inbound: really call the target')
+    .option('--lookups', 'also make the lookups that are no GET, and so might write')
     .option('--raw', "inbound: take the message's bytes as they are, not as text")
     .option('--header <header...>', 'push: headers of the delivery, each as "Name: value"')
     .option(...SITE_OPTION)

@@ -19,10 +19,18 @@ import { plannedParts } from '../../settings/site-parts.ts';
 import { chosenSite, siteAround, writtenVariables } from '../../settings/site-variables.ts';
 import { readDelivery } from './delivery.ts';
 
+interface Flags {
+  site?: string;
+  send?: boolean;
+  lookups?: boolean;
+  raw?: boolean;
+  header?: string[];
+}
+
 export default async function tryEndpoint(
   name: string,
   files: string[],
-  { site, send = false, raw = false, header = [] }: { site?: string; send?: boolean; raw?: boolean; header?: string[] },
+  { site, send = false, lookups = false, raw = false, header = [] }: Flags,
 ): Promise<void> {
   const folder = findEndpoint(name, chosenSite(site));
   const written = writtenVariables(siteAround(folder));
@@ -57,7 +65,7 @@ export default async function tryEndpoint(
       throw usageError(`${name} has a put hook, which may reach the target in its own way. Add --send to run it.`);
     }
     const run = new DryRun(settings, home, terminalView(settings));
-    await (bodies ? run.inbound(bodies, send) : run.outbound(delivery?.body, delivery?.headers));
+    await (bodies ? run.inbound(bodies, { send, lookups }) : run.outbound({ lookups }, delivery?.body, delivery?.headers));
   });
 }
 

@@ -1,6 +1,6 @@
 import { isObject, type Json, stringifyJson } from '../data/json.ts';
 import { Refusal } from '../failures.ts';
-import { type Answer, type Arguments, readResult } from '../protocols/service.ts';
+import { type Answer, readResult } from '../protocols/service.ts';
 import type { Call, Occasion } from './call.ts';
 import type { Evaluation, Expression } from './expressions/expression.ts';
 import { describeMisses } from './expressions/paths.ts';
@@ -30,7 +30,7 @@ interface Exchange {
 /** The scope's subject is a list of `count` members. Rejects if the service refuses them all at once, or its answer is unclear. */
 export async function confirmEach(call: Call<Confirming>, occasion: Occasion, count: number): Promise<BatchAnswer> {
   const vet = (evaluation: Evaluation): Promise<void> => checkEachIsCarried(call, occasion, evaluation);
-  const { answer, args } = await send(call, { ...occasion, vet }).catch((error) => {
+  const { answer, args } = await call.send({ ...occasion, vet }).catch((error) => {
     const isOurs = error instanceof Refusal && !error.details.reply;
     throw isOurs ? new Refusal(error.message, { ...error.details, unsent: true }) : error;
   });
@@ -46,11 +46,6 @@ export async function confirmEach(call: Call<Confirming>, occasion: Occasion, co
       said: items ? stringifyJson(items[place]) : wordsOf(answer),
     });
   return { answer, items, refusals: said.map((isYes, place) => (isYes ? undefined : refusalAt(place))) };
-}
-
-async function send(call: Call, occasion: Occasion): Promise<{ answer: Answer; args: Arguments }> {
-  const args = await call.arguments(occasion);
-  return { answer: await call.invoke(occasion, args), args };
 }
 
 /** A path that finds nothing in one member just leaves that member out. So each must then pass as a batch of its own. */

@@ -1,12 +1,14 @@
-import { type CallName, UNDECIDED_RESULT } from '../../../common/settings/calls.ts';
+import { type AnyCall, UNDECIDED_RESULT } from '../../../common/settings/calls.ts';
 import type { Json, JsonObject } from '../data/json.ts';
 import type { Message } from '../data/message.ts';
 import { Refusal } from '../failures.ts';
+import { placeholdersIn } from '../protocols/rest.ts';
 import type { Answer, Arguments, Scope, Value } from '../protocols/service.ts';
-import type { Caller } from './caller.ts';
+import type { Caller, Invocation } from './caller.ts';
 import { alsoText } from './expressions/comparisons.ts';
 import { type Evaluation, Expression } from './expressions/expression.ts';
 import { checkContent, checkSpelling, unmatched } from './mistakes.ts';
+import { withVariables } from './scope.ts';
 
 /** What a call is made for, this time. */
 export interface Occasion {
@@ -25,33 +27,91 @@ export interface Occasion {
 }
 
 /** One of an endpoint's calls, as its `_OPERATION`, `_REQUEST` and `_RESULT` describe it. */
-export class Call<Name extends CallName = CallName> {
+export class Call<Name extends AnyCall = AnyCall> {
   readonly name: Name;
   readonly caller: Caller;
   readonly request: Expression | undefined;
   readonly result: Expression | undefined;
-  /** Whether its operation has a `{name}` for a value. */
+  /** The `{names}` in its operation. */
+  readonly placeholders: string[];
   readonly hasPlaceholder: boolean;
+  /** Whether it is a put or an update. */
+  readonly writesMessage: boolean;
+  readonly #headers: Expression | undefined;
 
   constructor(name: Name, caller: Caller) {
     const { settings } = caller;
-    const call: CallName = name;
-    const isUndecided = (call === 'PUT' || call === 'MARK') && settings[`AES_${call}_RESULT`] === UNDECIDED_RESULT;
+    const call: AnyCall = name;
+    const mapping = (part: 'REQUEST' | 'RESULT'): Expression | undefined =>
+      Expression.from(settings, `AES_${call}_${part}`) ??
+      (call === 'UPDATE' ? Expression.from(settings, `AES_PUT_${part}`) : undefined);
     this.name = name;
     this.caller = caller;
-    this.request = Expression.from(settings, `AES_${call}_REQUEST`);
-    this.result = isUndecided ? undefined : Expression.from(settings, `AES_${call}_RESULT`);
-    this.hasPlaceholder = settings.AES_PROTOCOL === 'http' && /\{.+\}/.test(settings[`AES_${call}_OPERATION`] ?? '');
+    this.writesMessage = call === 'PUT' || call === 'UPDATE';
+    this.request = mapping('REQUEST');
+    const result = mapping('RESULT');
+    const isUndecided = (this.writesMessage || call === 'MARK') && result?.source === UNDECIDED_RESULT;
+    this.result = isUndecided ? undefined : result;
+    this.#headers = Expression.from(settings, `AES_${call}_HEADERS`);
+    this.placeholders = settings.AES_PROTOCOL === 'http' ? placeholdersIn(settings[`AES_${call}_OPERATION`] ?? '') : [];
+    this.hasPlaceholder = this.placeholders.length > 0;
   }
 
-  /** What `_REQUEST` builds, or else the classic arguments. Rejects with a Refusal if they would carry nothing. */
-  async arguments({ scope, signal, classic, url, vet, request = this.request }: Occasion): Promise<Arguments> {
+  /** What the call would send. Rejects with a Refusal if that would carry nothing. */
+  async arguments(occasion: Occasion): Promise<Arguments> {
+    const session = this.request?.uses('session') ? await this.caller.session(occasion.signal) : undefined;
+    return this.#arguments(occasion, withVariables(occasion.scope, { session: () => session }));
+  }
+
+  /** Makes the call. Rejects unless the service answers it. */
+  async invoke(occasion: Occasion): Promise<Answer> {
+    return (await this.send(occasion)).answer;
+  }
+
+  /** Like `invoke`, and also tells what was sent. */
+  async send(occasion: Occasion): Promise<{ answer: Answer; args: Arguments }> {
+    const { scope, signal, message, url } = occasion;
+    let args!: Arguments;
+    const invocation: Invocation = {
+      purpose: this.name,
+      operation: url ? 'GET' : (occasion.operation ?? this.caller.operationOf(this.name)),
+      args: async (inSession) => {
+        args = await this.#arguments(occasion, inSession);
+        return args;
+      },
+      headers: this.#headers,
+      url,
+      accepts: (answer) => this.#accepts(occasion, answer),
+      scope,
+      idempotencyKey: message?.id,
+      doubtful: message?.doubtful,
+    };
+    const answer = await this.caller.invoke(invocation, signal);
+    return { answer, args };
+  }
+
+  /** Evaluates an expression, such as `_RESULT`, on the answer. */
+  async read(expression: Expression, { scope, signal }: Occasion, answer: Answer): Promise<Evaluation> {
+    const { status, headers, body } = answer.reply;
+    const variables = {
+      ...scope.variables,
+      [this.writesMessage || this.name === 'FIND' ? 'message' : 'record']: scope.subject,
+      answer: () => onlyResult(answer),
+      status: () => status,
+      headers: () => headers as JsonObject,
+      soapHeaders: () => answer.soapHeaders?.(),
+    };
+    return expression.trace(answer.value(), variables, { signal, scope, size: body.length });
+  }
+
+  /** What `_REQUEST` builds, or else the classic arguments. */
+  async #arguments({ signal, classic, url, vet, request = this.request }: Occasion, scope: Scope): Promise<Arguments> {
     if (url) return { mapped: {} };
     if (!request) return this.#classicArguments(classic);
     const evaluation = await request.trace(scope.subject(), scope.variables, { signal, scope });
     checkSpelling(evaluation);
     // The operation's path, or the message's id, says well enough which record is meant.
-    const namesRecord = this.name !== 'PUT' && (this.hasPlaceholder || request.uses('id'));
+    const namesRecord = !this.writesMessage && (this.hasPlaceholder || request.uses('id'));
     const { value } = evaluation;
     // An empty request would pass for the message's delivery.
     if (value === undefined || value === null || value === '')
@@ -60,35 +120,6 @@ export class Call<Name extends CallName = CallName> {
     if (vet) await vet(evaluation);
     this.caller.watchMapping(evaluation);
     return { mapped: value };
-  }
-
-  /** Makes the call. Rejects unless the service answers it. */
-  async invoke(occasion: Occasion, args?: Arguments): Promise<Answer> {
-    const { scope, signal, message, url } = occasion;
-    const invocation = {
-      args: args ?? (await this.arguments(occasion)),
-      operation: url ? 'GET' : (occasion.operation ?? this.caller.operationOf(this.name)),
-      url,
-      accepts: (answer: Answer) => this.#accepts(occasion, answer),
-      scope,
-      idempotencyKey: message?.id,
-      doubtful: message?.doubtful,
-    };
-    return this.caller.invoke(invocation, signal);
-  }
-
-  /** Evaluates an expression, such as `_RESULT`, on the answer. */
-  async read(expression: Expression, { scope, signal }: Occasion, answer: Answer): Promise<Evaluation> {
-    const { status, headers, body } = answer.reply;
-    const variables = {
-      ...scope.variables,
-      [this.name === 'PUT' ? 'message' : 'record']: scope.subject,
-      answer: () => onlyResult(answer),
-      status: () => status,
-      headers: () => headers as JsonObject,
-      soapHeaders: () => answer.soapHeaders?.(),
-    };
-    return expression.trace(answer.value(), variables, { signal, scope, size: body.length });
   }
 
   #classicArguments(classic: Occasion['classic']): Arguments {
@@ -108,7 +139,7 @@ export class Call<Name extends CallName = CallName> {
     if (!result?.uses('status') || this.name === 'GET') return false;
     const { status } = answer.reply;
     const isSpeltOut = new RegExp(`\\b${status}\\b`).test(result.source);
-    if (this.name === 'POP') return isSpeltOut;
+    if (this.name === 'POP' || this.name === 'FIND' || this.name === 'LOGIN') return isSpeltOut;
     // "See other" is how a web form says that it has been taken.
     if (!isSpeltOut && status !== 303) return false;
     const evaluation = await this.read(result, occasion, answer).catch(() => undefined);

@@ -13,6 +13,10 @@ export function scopeOf(settings: EndpointSettings, subject: () => Json | undefi
   };
 }
 
+export function withVariables(scope: Scope, more: Variables): Scope {
+  return { ...scope, variables: { ...scope.variables, ...more } };
+}
+
 export function recordScope(settings: EndpointSettings, record: SourceRecord, id: string): Scope {
   return scopeOf(settings, () => record.value, { id: () => id, text: () => record.text, params: () => record.params });
 }
@@ -20,10 +24,11 @@ export function recordScope(settings: EndpointSettings, record: SourceRecord, id
 /** Without a `reading`, the message is parsed in one go when it is first needed. */
 export function messageScope(settings: EndpointSettings, { id, headers, body }: Message, reading?: Reading): Scope {
   // Bytes that are no text have no subject, and can still be passed on as $base64.
-  return scopeOf(settings, () => (reading ?? atOnce(readMessage(body)))?.value, {
+  const scope = scopeOf(settings, () => (reading ?? atOnce(readMessage(body)))?.value, {
     id: () => id,
     text: () => textOf(body),
     headers: () => headers,
     base64: () => body.toString('base64'),
   });
+  return { ...scope, attempt: {} };
 }

@@ -1,4 +1,4 @@
-import type { CallName } from '../../../common/settings/calls.ts';
+import type { AnyCall } from '../../../common/settings/calls.ts';
 import { readDocument } from '../data/document.ts';
 import { type Json, stringifyJson } from '../data/json.ts';
 import { type Failure, Obstacle, Refusal } from '../failures.ts';
@@ -8,10 +8,10 @@ import type { Evaluation, Expression } from './expressions/expression.ts';
 import { describeMisses } from './expressions/paths.ts';
 import { reportedFailure } from './reported-failure.ts';
 
-// Whether a put or a mark has succeeded. A refusal is tried three times, which is right only if the service said no.
+// Whether a put, an update or a mark has succeeded. A refusal is tried three times, which is right only if the service said no.
 // Where it is the settings that cannot read the answer, the service may have done the work, and is not asked again.
 
-export type Confirming = 'PUT' | 'MARK';
+export type Confirming = 'PUT' | 'UPDATE' | 'MARK';
 
 /** How a service of the classic kind begins a no, and words that make a no likely. */
 const DECLINES = /^\s*(err|fail|fault|invalid|denied|refused|rejected|not ok|(no|nok|ko|false)\s*$)/i;
@@ -19,8 +19,7 @@ const MAY_DECLINE = /err(or)?\b|fail|invalid|denied|refus|reject|unknown|missing
 
 /** Resolves, to its answer, if the service says that it has done what the call asks. */
 export async function confirm(call: Call<Confirming>, occasion: Occasion): Promise<Answer> {
-  const args = await call.arguments(occasion);
-  const answer = await call.invoke(occasion, args);
+  const { answer, args } = await call.send(occasion);
   await judge(call, occasion, args, answer);
   return answer;
 }
@@ -37,7 +36,7 @@ export async function judge(
   const { result } = call;
   let read: Json | undefined;
   const sent = (): Json | undefined => {
-    const request = call.name === 'PUT' && 'mapped' in args ? args.mapped : occasion.scope.subject();
+    const request = call.writesMessage && 'mapped' in args ? args.mapped : occasion.scope.subject();
     read ??= typeof request === 'string' ? readDocument(request) : request;
     return read;
   };
@@ -71,7 +70,7 @@ function refusal(answer: Answer, expected: string, untilRestart?: boolean): Refu
 
 /** For an answer that the settings cannot read. */
 export function unjudged(call: Confirming, answer: Answer, cause: string, said = wordsOf(answer)): Obstacle {
-  const done = call === 'PUT' ? 'stored the message' : 'marked the record';
+  const done = call === 'MARK' ? 'marked the record' : 'stored the message';
   return new Obstacle(
     `${cause}. ${answer.reply.url.host} may have ${done}, so the call is not repeated until a restart`,
     {
@@ -84,7 +83,7 @@ export function unjudged(call: Confirming, answer: Answer, cause: string, said =
 /** For an operation that the settings name, with no `_RESULT`, and whose answer is not `OK`. */
 function withoutResult(call: Confirming, answer: Answer): Failure {
   if (DECLINES.test(answer.text ?? '') || answer.typed?.() === false) return refusal(answer, 'OK');
-  if (MAY_DECLINE.test(answer.text ?? '')) return refusal(answer, 'OK', call === 'PUT');
+  if (MAY_DECLINE.test(answer.text ?? '')) return refusal(answer, 'OK', call !== 'MARK');
   const advice = `Set AES_${call}_RESULT to an expression that is true for a success`;
   return unjudged(call, answer, `the answer is not OK. ${advice}`, stringifyJson(answer.value()));
 }
@@ -113,7 +112,7 @@ function byResult(
   if (!isNo) {
     // Words may be a receipt, or the reason for a no.
     if (typeof value === 'string' && !/^\s*(true|false|\d+)\s*$/i.test(value))
-      return refusal(answer, expected, call === 'PUT');
+      return refusal(answer, expected, call !== 'MARK');
     return unjudged(
       call,
       answer,
@@ -124,11 +123,11 @@ function byResult(
 
   const unmatched = matches.misses.filter(({ proven, optional }) => !proven && (!optional || !matches.hasRead()));
   if (unmatched.length === 0) return refusal(answer, expected);
-  return refusal(answer, `${expected} (${describeMisses(unmatched)})`, call === 'PUT');
+  return refusal(answer, `${expected} (${describeMisses(unmatched)})`, call !== 'MARK');
 }
 
 /** For an answer that says in its body that the call has failed. */
-export function reported(call: CallName, answer: Answer): Refusal {
+export function reported(call: AnyCall, answer: Answer): Refusal {
   const advice = `if it is none, set AES_${call}_RESULT`;
   return new Refusal(`${answer.reply.url.host} reported a failure (${advice})`, { said: wordsOf(answer) });
 }

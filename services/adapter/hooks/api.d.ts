@@ -46,8 +46,15 @@ export interface Message {
   readonly record?: SourceRecord;
 }
 
+export interface CallOptions {
+  /** HTTP headers, laid over those of `AES_HEADERS`. */
+  headers?: Record<string, string | number | boolean | null | undefined>;
+}
+
 export interface CallResult {
   status: number;
+  /** The reply's HTTP headers, by their names in lower case. */
+  headers: Record<string, string | undefined>;
   /** The whole answer. */
   data: Data;
   /** The only result, if that is text. */
@@ -73,7 +80,9 @@ export interface Context {
   readonly memory: Memory;
   log(text: string): void;
   /** Calls any operation of the service, with arguments by name or, as a list, by position. Rejects unless it is answered. */
-  call(operation: string, args?: object): Promise<CallResult>;
+  call(operation: string, args?: object, options?: CallOptions): Promise<CallResult>;
+  /** `$session`, after a login if need be. Undefined without `AES_LOGIN_OPERATION`. */
+  session(): Promise<Data>;
   /** Looks a key up in `<name>.csv`, as `$table` does. An unknown key is a refusal, unless a default is given. */
   table<Default = never>(name: string, key: unknown, ...fallback: Default[]): string | Record<string, string> | Default;
   /** Makes the failure a refusal. Whatever else a hook throws is an outage. */

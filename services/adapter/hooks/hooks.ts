@@ -3,6 +3,7 @@ import type { Log } from '../../../common/logging/log.ts';
 import type { EndpointSettings } from '../../../common/settings/endpoint.ts';
 import type { Caller } from '../calls/caller.ts';
 import { Filter } from '../calls/filter.ts';
+import { checkedHeaders } from '../calls/headers.ts';
 import { reportedFailure } from '../calls/reported-failure.ts';
 import { scopeOf } from '../calls/scope.ts';
 import { wordsOf } from '../calls/verdict.ts';
@@ -205,13 +206,20 @@ export class Hooks {
 
   #context({ signal, idempotencyKey, doubtful }: Occasion<unknown>, calls: StartedCalls): Api.Context {
     const { settings, caller, log, mask } = this.#around;
-    const call = async (operation: string, given: object): Promise<Api.CallResult> => {
+    const call = async (operation: string, given: object, options?: Api.CallOptions): Promise<Api.CallResult> => {
       const args = { mapped: parseJson(stringifyJson(given)) };
       if (args.mapped === undefined)
         throw new Refusal(`the arguments of a call are nested deeper than ${MAX_DEPTH} levels`);
       const scope = scopeOf(settings, () => undefined);
-      const answer = await caller.invoke({ operation, args, scope, idempotencyKey, doubtful }, signal);
-      const result = { status: answer.reply.status, data: answer.value(), text: answer.text };
+      const headers = checkedHeaders("a hook's call", parseJson(stringifyJson(options?.headers ?? {})) ?? null);
+      const invocation = { operation, args: async () => args, scope, headers, idempotencyKey, doubtful };
+      const answer = await caller.invoke({ purpose: 'hook', ...invocation }, signal);
+      const result = {
+        status: answer.reply.status,
+        headers: { ...answer.reply.headers },
+        data: answer.value(),
+        text: answer.text,
+      };
       this.#calls.set(result, { answer, sent: args.mapped });
       return result;
     };
@@ -226,7 +234,8 @@ export class Hooks {
       refuse(reason): never {
         throw new Refusal('a hook refused', { said: String(reason) });
       },
-      call: (operation, given = {}) => calls.add(call(operation, given)),
+      call: (operation, given = {}, options = {}) => calls.add(call(operation, given, options)),
+      session: () => calls.add(caller.session(signal).then(copy)),
     };
   }
 }
@@ -239,10 +248,12 @@ function dataOf(body: Buffer): Json {
   return value;
 }
 
+/** A hook gets copies, so that an attempt cannot spoil the next. */
+function copy(value: Json | undefined): Json | undefined {
+  return value === undefined ? value : parseJson(stringifyJson(value));
+}
+
 function recordView(record: SourceRecord): Api.SourceRecord {
-  // Copies, so that an attempt cannot spoil the next.
-  const copy = (value: Json | undefined): Json | undefined =>
-    value === undefined ? value : parseJson(stringifyJson(value));
   return { id: record.id, text: record.text, data: copy(record.value), params: copy(record.params) };
 }
 

@@ -33,7 +33,13 @@ export class HttpClient {
    */
   call(request: HttpRequest, signal: AbortSignal, given: Headers = {}): Promise<HttpReply> {
     const { AES_SERVICE_USER, AES_SERVICE_PASSWORD, AES_WSS_USER, AES_WSS_CERT, AES_SOAP_HEADERS } = this.#settings;
-    const confidential = AES_SERVICE_USER ?? AES_SERVICE_PASSWORD ?? AES_WSS_USER ?? AES_WSS_CERT ?? AES_SOAP_HEADERS;
+    const confidential =
+      this.#settings.AES_LOGIN_OPERATION ??
+      AES_SERVICE_USER ??
+      AES_SERVICE_PASSWORD ??
+      AES_WSS_USER ??
+      AES_WSS_CERT ??
+      AES_SOAP_HEADERS;
     const mayLeave = (to: URL): boolean =>
       !confidential && (to.protocol === 'https:' || request.url.protocol === 'http:');
     const follows = (status: number, to: URL): boolean =>

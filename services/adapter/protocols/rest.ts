@@ -16,15 +16,20 @@ const USUAL: Partial<Record<CallName, string>> = { POP: 'GET', PUT: 'POST' };
 
 /** JSON over HTTP. An operation is a method, and a path below the service's URL with `{names}` for values. */
 export function restService(settings: EndpointSettings): Service {
-  const asForm = settings.AES_SERVICE_HEADERS?.['content-type']?.includes('x-www-form-urlencoded') ?? false;
   return {
     open: async () => {},
     usualOperation: (call) => USUAL[call],
     operation(name): Operation {
       const [, method, template = ''] = HTTP_OPERATION.exec(name) ?? [];
       if (!method) throw new Obstacle('an operation must be a method and a path, such as POST /orders', { said: name });
-      const plan = { method: method.toUpperCase(), template, base: settings.AES_SERVICE_URL as URL, asForm };
-      return { request: async (args, scope) => restRequest(plan, args, scope), read: readRestReply };
+      const plan = { method: method.toUpperCase(), template, base: settings.AES_SERVICE_URL as URL };
+      return {
+        async request(args, scope, _soapHeaders, headers): Promise<HttpRequest> {
+          const type = headers?.['content-type'] ?? settings.AES_SERVICE_HEADERS?.['content-type'] ?? '';
+          return restRequest(plan, args, scope, type.includes('x-www-form-urlencoded'));
+        },
+        read: readRestReply,
+      };
     },
   };
 }
@@ -33,20 +38,28 @@ interface Plan {
   method: string;
   template: string;
   base: URL;
-  asForm: boolean;
 }
 
-function restRequest({ method, template, base, asForm }: Plan, args: Arguments, scope: Scope): HttpRequest {
+function restRequest({ method, template, base }: Plan, args: Arguments, scope: Scope, asForm: boolean): HttpRequest {
   const given = 'mapped' in args ? args.mapped : args.named;
   const used = new Set<string>();
   const fill = (part: string): string =>
-    part.replace(PLACEHOLDER, (_, name: string) => {
-      const value = at(given, name) ?? at(scope.subject(), name) ?? at(scope.variables.params?.(), name);
+    part.replace(PLACEHOLDER, (whole, name: string, offset: number) => {
+      const [first = ''] = name.split('.');
+      // What the service itself has said cannot be overruled by a message's field of that name.
+      const variable = first === 'found' || first === 'session' ? scope.variables[first] : undefined;
+      const mapped = variable ? undefined : valueAt(given, name);
+      const value = variable
+        ? valueAt({ [first]: variable() }, name)
+        : (mapped ?? valueAt(scope.subject(), name) ?? valueAt(scope.variables.params?.(), name));
       if (value === undefined || value === null || isObject(value) || Array.isArray(value)) {
-        throw new Refusal(`there is no single value for {${name}} in the operation`, { said: `${method} ${template}` });
+        const kind = variable ? Obstacle : Refusal;
+        throw new kind(`there is no single value for {${name}} in the operation`, { said: `${method} ${template}` });
       }
       used.add(name);
-      return encodeURIComponent(String(value).toWellFormed());
+      const text = String(value).toWellFormed();
+      const isLiteral = part[offset - 1] === "'" && part[offset + whole.length] === "'";
+      return encodeURIComponent(isLiteral ? insideQuotes(text, mapped !== undefined) : text);
     });
   const [path = '', query = ''] = template.split(/\?(.*)/s);
   const segments = path.split('/').map((segment) => {
@@ -61,7 +74,7 @@ function restRequest({ method, template, base, asForm }: Plan, args: Arguments, 
   const queries = [base.search.slice(1), fill(query)];
 
   const unused = isObject(given) ? Object.fromEntries(Object.entries(given).filter(([key]) => !used.has(key))) : given;
-  const inQuery = method === 'GET' || method === 'DELETE';
+  const inQuery = method === 'GET' || method === 'HEAD' || method === 'DELETE';
   if (inQuery) queries.push(formOf(unused));
   url.search = queries.filter(Boolean).join('&');
 
@@ -72,8 +85,18 @@ function restRequest({ method, template, base, asForm }: Plan, args: Arguments, 
   return { method, url, headers: { ...headers, 'content-type': contentTypeOf(body) }, body };
 }
 
+/** In OData's `Customers('{number}')` a quote is written twice. A mapping may have done that already. */
+function insideQuotes(text: string, isMapped: boolean): string {
+  const isDone = isMapped && !text.replaceAll("''", '').includes("'");
+  return isDone ? text : text.replaceAll("'", "''");
+}
+
+export function placeholdersIn(operation: string): string[] {
+  return [...operation.matchAll(PLACEHOLDER)].map(([, name]) => name as string);
+}
+
 /** The value at a dotted path. */
-function at(value: unknown, path: string): Json | undefined {
+export function valueAt(value: unknown, path: string): Json | undefined {
   let found = value;
   for (const key of path.split('.')) found = isObject(found) && Object.hasOwn(found, key) ? found[key] : undefined;
   return found as Json | undefined;

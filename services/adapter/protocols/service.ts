@@ -20,6 +20,8 @@ export interface Scope {
   /** The message or the record, as JSON. */
   subject(): Json | undefined;
   variables: Variables;
+  /** Stands for one attempt at a message, within which a lookup is not made twice. */
+  attempt?: object;
 }
 
 /** A whole reply that is no fault. */
@@ -39,6 +41,8 @@ export interface Answer {
   soapHeaders?(): JsonObject;
   /** Whether the operation declares no output or an empty one, so that a mapping would have nothing to read. */
   isVoid?: boolean;
+  /** Whether its schema declares the field at this path, and lets it be absent. */
+  mayLack?(path: string[]): boolean;
   /** Whether it says yes in the protocol's usual way. */
   succeeded: boolean;
   /** What its HTTP status means, unless a mapping accepts that status. */
@@ -46,8 +50,13 @@ export interface Answer {
 }
 
 export interface Operation {
-  /** Rejects with a Refusal if the arguments cannot be encoded. */
-  request(args: Arguments, scope: Scope, soapHeaders: Json | undefined): Promise<HttpRequest>;
+  /** Rejects with a Refusal if the arguments cannot be encoded. `httpHeaders` are added later, and may choose the encoding. */
+  request(
+    args: Arguments,
+    scope: Scope,
+    soapHeaders: Json | undefined,
+    httpHeaders?: Record<string, string>,
+  ): Promise<HttpRequest>;
   /** Throws an Outage or a Refusal unless the reply is an answer. */
   read(reply: HttpReply): Answer | Promise<Answer>;
 }

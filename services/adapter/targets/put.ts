@@ -3,25 +3,27 @@ import { Expression } from '../calls/expressions/expression.ts';
 import { messageScope } from '../calls/scope.ts';
 import { confirm } from '../calls/verdict.ts';
 import { type Reading, readMessage } from '../data/document.ts';
-import { stringifyJson } from '../data/json.ts';
+import { type Json, stringifyJson } from '../data/json.ts';
 import type { Message } from '../data/message.ts';
 import { inSlices } from '../data/slices.ts';
 import { withTrueDeclaration } from '../data/xml/declared-encoding.ts';
 import { Refusal } from '../failures.ts';
-import type { Answer } from '../protocols/service.ts';
+import { Finder } from './find/find.ts';
 import type { Target, TargetParts, Verdict } from './target.ts';
 
-/** A target that gets each message in a put of its own. */
+/** A target that gets each message in a put of its own, or after a find in an update. */
 export class PutTarget implements Target {
   readonly orderKey: Target['orderKey'];
   readonly #parts: TargetParts;
   readonly #put: Call<'PUT'>;
+  readonly #finder: Finder | undefined;
 
   constructor(parts: TargetParts) {
     const { settings, caller } = parts;
     const order = settings.AES_CONCURRENCY > 1 ? Expression.from(settings, 'AES_ORDER_KEY') : undefined;
     this.#parts = parts;
     this.#put = new Call('PUT', caller);
+    if (settings.AES_FIND_OPERATION) this.#finder = new Finder(caller);
     this.orderKey = order && ((message) => this.#keyOf(message, order));
   }
 
@@ -37,21 +39,25 @@ export class PutTarget implements Target {
     const body = await hooks.sift(received, signal);
     if (!body) return { outcome: 'filtered' };
     const message = { ...received, body };
-    const answer = await hooks.put(message, signal, () => this.#callPut(message, signal));
+    const put = (known?: Occasion): Promise<() => Json | undefined> =>
+      hooks.put(message, signal, async () => confirm(this.#put, known ?? (await this.#occasion(message, signal))));
+    if (!this.#finder) return { outcome: 'delivered', answer: await put() };
+    const occasion = await this.#occasion(message, signal);
+    const answer = await this.#finder.deliver(occasion, () => put(occasion));
     return { outcome: 'delivered', answer };
   }
 
-  async #callPut(message: Message, signal: AbortSignal): Promise<Answer> {
+  async #occasion(message: Message, signal: AbortSignal): Promise<Occasion> {
     const { settings } = this.#parts;
     const { request, result, hasPlaceholder } = this.#put;
-    const isRead = request || result?.uses('message') || settings.AES_SOAP_HEADERS || hasPlaceholder;
+    const isRead = request || result?.uses('message') || settings.AES_SOAP_HEADERS || hasPlaceholder || this.#finder;
     const reading = isRead ? await inSlices(readMessage(message.body), signal) : undefined;
     if (request && reading) checkReadable(reading, request);
     const classic: Occasion['classic'] = () => {
       const body = withTrueDeclaration(message.body);
       return ['data', body, body];
     };
-    return confirm(this.#put, { scope: messageScope(settings, message, reading), signal, classic, message });
+    return { scope: messageScope(settings, message, reading), signal, classic, message };
   }
 
   async #keyOf(message: Message, order: Expression): Promise<string> {

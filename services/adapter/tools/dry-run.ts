@@ -7,7 +7,7 @@ import type { EndpointSettings } from '../../../common/settings/endpoint.ts';
 import { isPush } from '../../../common/settings/push.ts';
 import { MASKED, maskedHref } from '../../../common/settings/shown.ts';
 import { printable } from '../../../common/text.ts';
-import type { RequestWatcher } from '../calls/caller.ts';
+import type { Purpose, RequestWatcher } from '../calls/caller.ts';
 import type { Evaluation } from '../calls/expressions/expression.ts';
 import { describeMisses } from '../calls/expressions/paths.ts';
 import type { Runner } from '../calls/step-runner.ts';
@@ -32,6 +32,17 @@ export interface DryRunView {
   message(body: string | Buffer): void;
 }
 
+/** What a trial may do besides reading. */
+export interface Permissions {
+  /** Write to the target. */
+  send?: boolean;
+  /** Make lookups that are no GET. */
+  lookups?: boolean;
+}
+
+/** The calls that prepare another, by the words for them. */
+const PREPARING: Partial<Record<Purpose, string>> = { LOGIN: 'the login', FIND: 'the find', lookup: 'a lookup' };
+
 /** One pass of an endpoint's steps, with no broker. A failed step rejects with a FatalError. */
 export class DryRun {
   readonly #settings: EndpointSettings;
@@ -47,8 +58,9 @@ export class DryRun {
   }
 
   /** Shows what the source has next, and leaves it there. For a listener, shows what a delivery would become. */
-  outbound(delivery: Buffer = Buffer.alloc(0), headers: Record<string, string> = {}): Promise<void> {
-    return this.#connected(undefined, async (parts) => {
+  outbound(permissions: Permissions, delivery: Buffer = Buffer.alloc(0), headers: Record<string, string> = {}): Promise<void> {
+    const watch: RequestWatcher = (request, purpose) => void this.#letsPrepare(request, purpose, permissions);
+    return this.#connected(watch, async (parts) => {
       const source = await chooseSource(parts);
       if (!('listen' in source)) return this.#showPreview(await source.preview());
       await this.#step('the start', (signal) => source.open(signal));
@@ -68,12 +80,19 @@ export class DryRun {
     this.#view.message(shown);
   }
 
-  /** Shows the requests for a message, or a batch. Without `send`, it stops before the first one leaves. */
-  async inbound(bodies: Buffer[], send: boolean): Promise<void> {
+  /** Shows the requests for a message, or a batch. Without `send`, it stops before the first that may write. */
+  async inbound(bodies: Buffer[], permissions: Permissions): Promise<void> {
     let held = false;
-    const watch: RequestWatcher = (request) => {
+    let isPrepared = false;
+    let isWritten = false;
+    const watch: RequestWatcher = (request, purpose) => {
+      if (!held && this.#letsPrepare(request, purpose, permissions)) {
+        isPrepared = true;
+        return;
+      }
       if (!held) this.#showRequest(request);
-      held = !send;
+      isWritten = true;
+      held = !permissions.send;
       if (held) throw new Obstacle('the request was not sent');
     };
     try {
@@ -81,15 +100,30 @@ export class DryRun {
         const target = await chooseTarget(parts);
         const messages = bodies.map(trialMessage);
         const verdicts = await target.deliver(messages);
-        if (!held) this.#showVerdicts(verdicts, (place) => parts.hooks.drops.filterOf(messages[place]?.id ?? ''));
+        const isFound = parts.settings.AES_FIND_OPERATION && !isWritten && !parts.hooks.has('put');
+        if (isFound && verdicts[0]?.outcome === 'delivered')
+          this.#view.note('The target has the record and there is no update, so nothing is written.');
+        else if (!held) this.#showVerdicts(verdicts, (place) => parts.hooks.drops.filterOf(messages[place]?.id ?? ''));
       });
     } catch (error) {
       if (!held) throw error;
     }
-    if (held) this.#view.note('Nothing was sent. Add --send to call the target.');
+    if (held) this.#view.note(`Nothing ${isPrepared ? 'else ' : ''}was sent. Add --send to call the target.`);
   }
 
-  async #connected(watch: RequestWatcher | undefined, work: (parts: SourceParts) => Promise<void>): Promise<void> {
+  /** Whether the request is a login, a find or a lookup, which is then noted. Throws for a lookup that may write. */
+  #letsPrepare(request: HttpRequest, purpose: Purpose, { send, lookups }: Permissions): boolean {
+    const words = PREPARING[purpose];
+    if (!words) return false;
+    if (purpose === 'lookup' && request.method !== 'GET' && !send && !lookups) {
+      this.#showRequest(request);
+      throw new Obstacle('it is no GET and might write, so it was not sent. If it only reads, add --lookups');
+    }
+    this.#view.note(printable(this.#mask.apply(`Ran ${words}: ${request.method} ${maskedHref(request.url)}`)));
+    return true;
+  }
+
+  async #connected(watch: RequestWatcher, work: (parts: SourceParts) => Promise<void>): Promise<void> {
     const settings = this.#settings;
     const { log } = this.#view;
     const watchMapping = (evaluation: Evaluation): void => this.#showMisses(evaluation);

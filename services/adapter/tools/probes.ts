@@ -4,10 +4,11 @@ import { join } from 'node:path';
 import { authority, hostOf } from '../../../common/addresses.ts';
 import { networkFailure } from '../../../common/errors.ts';
 import { dial, type Route } from '../../../common/net/dial.ts';
-import { type CallName, callsOf } from '../../../common/settings/calls.ts';
+import { type CallName, callsOf, FURTHER_CALLS } from '../../../common/settings/calls.ts';
 import { type EndpointSettings, HOOKS_FILE } from '../../../common/settings/endpoint.ts';
 import { BrokerLink } from '../../../common/stomp/broker-link.ts';
 import { LoginRefused } from '../../../common/stomp/errors.ts';
+import { lookupsOf } from '../calls/expressions/lookup-names.ts';
 import { loadHooks } from '../hooks/load.ts';
 import { HttpClient } from '../http/client.ts';
 import { firstHop } from '../http/dialling.ts';
@@ -88,6 +89,7 @@ export class ServiceProbe {
       const names = callsOf(settings)
         .filter((call) => !hooks[call.toLowerCase() as Lowercase<CallName>])
         .flatMap((call) => settings[`AES_${call}_OPERATION`] ?? service.usualOperation(call) ?? []);
+      names.push(...FURTHER_CALLS.flatMap((call) => settings[`AES_${call}_OPERATION`] ?? []), ...lookupsOf(settings));
       for (const name of names) {
         service.operation(name);
         const port = wsdl?.portFor(name, { service: settings.AES_WSDL_SERVICE, port: settings.AES_WSDL_PORT });

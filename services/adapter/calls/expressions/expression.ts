@@ -22,6 +22,8 @@ const TIME_PER_MIB = 2000;
 /** A search cannot pause, so its limit is short enough that the watchdog does not take the endpoint for hung. */
 const LIMITS = { sequence: 5_000_000, RegexEngine: limitedRegExp(TIME_LIMIT) };
 
+const STEADY = { now: () => new Date(0).toISOString(), millis: () => 0, random: () => 0 };
+
 /** No expression can name this variable. */
 const RUN = ' run';
 
@@ -53,6 +55,8 @@ export interface EvaluationOptions {
   size?: number;
   /** What the evaluation is about, for the functions that it calls. */
   scope?: Scope;
+  /** The clock and `$random` stand still, so that the same input gives the same value, and `matches` keeps the values read. */
+  steady?: boolean;
 }
 
 /** The settings whose value is text. */
@@ -89,6 +93,11 @@ export class Expression {
     return this.#named.has(variable);
   }
 
+  /** The outermost fields whose value is made with this variable. */
+  fieldsUsing(variable: string): string[] {
+    return [...this.#paths.steps.values()].flatMap(({ name, field }) => (name === `$${variable}` && field) || []);
+  }
+
   /** Whether some path has this name in it. */
   mentions(name: string): boolean {
     return this.#paths.names.has(name);
@@ -103,13 +112,13 @@ export class Expression {
   async trace(
     input: Json | undefined,
     variables: Variables,
-    { signal, size, scope }: EvaluationOptions = {},
+    { signal, size, scope, steady }: EvaluationOptions = {},
   ): Promise<Evaluation> {
     this.#prepared ??= this.#prepare();
     await this.#prepared;
     const length = size ?? (typeof input === 'string' ? input : originalOf(input)?.text)?.length ?? 0;
     const pace = new Pace(TIME_LIMIT + TIME_PER_MIB * Math.floor(length / MiB), signal);
-    const matches = new Matches(this.#paths);
+    const matches = new Matches(this.#paths, steady);
     const evaluating: Evaluating = {
       setting: this.setting,
       signal,
@@ -118,8 +127,10 @@ export class Expression {
       waitFor: (work) => pace.waitFor(work),
     };
     const bindings = this.#bindings(variables, evaluating);
+    if (steady) Object.assign(bindings, STEADY);
     try {
       const result = await this.#compiled.evaluate(input, { ...bindings, [RUN]: { pace, matches } });
+      checkLookups(this.setting, matches);
       return { setting: this.setting, value: asData(result), matches };
     } catch (error) {
       signal?.throwIfAborted();
@@ -144,12 +155,19 @@ export class Expression {
       return typeof text === 'string' ? parsed(text) : text;
     };
     // A verdict such as `code != -1` would accept every XML answer, whose values are text.
-    const isVerdict = /^AES_(PUT|MARK)_RESULT$/.test(this.setting);
+    const isVerdict = /^AES_((PUT|UPDATE|MARK)_RESULT|LOGIN_WHEN)$/.test(this.setting);
     const functions = { ...(await exactFunctions()), ...comparisons(isVerdict), json, xml: xmlOf, odata: odataLiteral };
     for (const [name, value] of Object.entries(functions)) this.#compiled.assign(name, value);
     for (const [name, observer] of Object.entries(OBSERVERS))
       this.#compiled.assign(Symbol.for(name) as unknown as string, observer);
   }
+}
+
+/** To JSONata it is no error, and the request would go out without what was looked up. */
+function checkLookups(setting: string, { emptyLookup }: Matches): void {
+  if (!emptyLookup) return;
+  const where = emptyLookup.field === undefined ? '' : ` for ${emptyLookup.field}`;
+  throw new Refusal(`${setting}: the lookup${where} found nothing. If it need not, give it a default with ??`);
 }
 
 async function parsed(text: string): Promise<Json> {

@@ -1,4 +1,4 @@
-import { isEmpty, isObject } from '../../data/json.ts';
+import { isEmpty, isObject, type Json } from '../../data/json.ts';
 
 // To JSONata, a path that matches nothing is no error: its field is left out. This file watches an evaluation,
 // so that a misspelt path can be told from a field that is rightly absent.
@@ -11,6 +11,8 @@ interface Place {
   field?: string;
   /** The expression asks whether it is there, as in `note ?? ""` or `$exists(note)`. */
   optional: boolean;
+  /** It is among the arguments of a `$call`. */
+  inLookup?: boolean;
 }
 
 /** One name of a path, or a variable with its `$`. */
@@ -46,6 +48,9 @@ const VARIABLES = [
   'record',
   'message',
   'soapHeaders',
+  'session',
+  'found',
+  'fault',
   'since',
   'offset',
   'page',
@@ -61,9 +66,13 @@ export class Paths {
   readonly readers: Map<unknown, Place> = new Map();
   /** The nodes that give the outermost fields. */
   readonly fields: Map<unknown, string> = new Map();
+  /** The nodes that must get a value from a lookup's answer. */
+  readonly lookups: Map<unknown, Place> = new Map();
   readonly names: Set<string> = new Set();
   readonly proven: Set<string> = new Set();
   readonly #seen = new Set<unknown>();
+  /** Variables that the expression binds to what it has looked up. */
+  readonly #lookedUp = new Set<unknown>();
   /** Variables that may rightly have no value: the login, a first page's token, and those that the expression binds itself. */
   readonly #free = new Set<unknown>(['', '$', 'user', 'password', 'next']);
 
@@ -80,11 +89,26 @@ export class Paths {
     if (readsWholeInput(node)) this.readers.set(node, place);
     if (node.type === 'variable') this.steps.set(node, { ...place, name: `$${node.value}`, path: `$${node.value}` });
     for (const name of boundBy(node)) this.#free.add(name);
+    if (!place.optional && this.#startsAtLookup(node)) this.lookups.set(node, place);
     if (node.type === 'path') this.#visitPath(node.steps as Node[], place);
     if (node.type === 'unary' && node.value === '{') this.#visitFields(node.lhs as Node[][], place);
     if (node.group) this.#visitFields((node.group as Node).lhs as Node[][], place);
     for (const [key, inner] of Object.entries(node))
-      this.#visit(inner, { ...place, optional: isTested(node, key, place.optional) });
+      this.#visit(inner, {
+        ...place,
+        optional: isTested(node, key, place.optional),
+        inLookup: place.inLookup || isLookup(node),
+      });
+    if (node.type === 'bind' && this.#startsAtLookup(node.rhs as Node)) {
+      // What counts is how the variable is used.
+      this.lookups.delete(node.rhs);
+      this.#lookedUp.add((node.lhs as Node).value);
+    }
+  }
+
+  #startsAtLookup(node: Node): boolean {
+    if (node.type === 'path') return this.#startsAtLookup((node.steps as Node[])[0] as Node);
+    return isLookup(node) || (node.type === 'variable' && this.#lookedUp.has(node.value));
   }
 
   #visitPath(steps: Node[], place: Place): void {
@@ -105,10 +129,12 @@ export class Paths {
     for (const [key, value] of pairs) {
       const outermost = place.field === undefined && key?.type === 'string' ? (key.value as string) : undefined;
       if (outermost !== undefined) this.fields.set(value, outermost);
-      this.#visit(value, { field: outermost ?? place.field, optional: false });
+      this.#visit(value, { ...place, field: outermost ?? place.field, optional: false });
     }
   }
 }
+
+const isLookup = (node: Node): boolean => node.type === 'function' && (node.procedure as Node).value === 'call';
 
 function boundBy(node: Node): unknown[] {
   if (node.type === 'bind') return [(node.lhs as Node).value];
@@ -132,12 +158,17 @@ function isTested(node: Node, part: string, tested: boolean): boolean {
 
 /** What the paths of an expression met in one evaluation. */
 export class Matches {
+  /** What was taken from the input, if that is kept. */
+  readonly values: Json[] | undefined;
+  /** Where a lookup found nothing, although the expression needs it to. */
+  emptyLookup: Place | undefined;
   readonly #paths: Paths;
   readonly #holders = new Map<Step, unknown>();
   readonly #fieldsThatRead = new Set<string | undefined>();
   readonly #fieldsLeftOut = new Set<string>();
 
-  constructor(paths: Paths) {
+  constructor(paths: Paths, keepsValues = false) {
+    if (keepsValues) this.values = [];
     this.#paths = paths;
   }
 
@@ -146,13 +177,16 @@ export class Matches {
     const step = steps.get(node);
     if (isNothing(result)) {
       if (step && !this.#holders.has(step)) this.#holders.set(step, input);
+      this.emptyLookup ??= this.#paths.lookups.get(node);
       const field = fields.get(node);
       if (field !== undefined) this.#fieldsLeftOut.add(field);
       return;
     }
     if (step) proven.add(step.path);
     const reader = readers.get(node);
-    if (reader) this.#fieldsThatRead.add(reader.field);
+    if (!reader) return;
+    this.#fieldsThatRead.add(reader.field);
+    this.values?.push(result as Json);
   }
 
   /** Each name that found nothing at least once. */

@@ -81,8 +81,23 @@ export function* contentOf(opened: Opened, expected: Expected, decoder: Decoder)
     typed: () => (text?.trim() ? typedText(decoded()) : undefined),
     soapHeaders: () => headersOf(opened.header, expected, decoder),
     isVoid: isVoid(binding),
+    mayLack: (path) => mayLack(type, path),
     succeeded: !output || isOk || (isVoid(binding) && saysNothing),
   };
+}
+
+/** The path may start with `$`, or with `$answer` for the only result. */
+function mayLack(answer: Type, [first = '', ...rest]: string[]): boolean {
+  const start = { $: [], $answer: [...answer.fields.keys()].slice(0, 1) }[first] ?? [first];
+  let type = answer;
+  let isOptional = false;
+  for (const name of [...start, ...rest]) {
+    const field = (type.item?.() ?? type).fields.get(name);
+    if (!field) return false;
+    isOptional ||= field.optional || field.nillable;
+    type = typeIfKnown(field.type) ?? ANY;
+  }
+  return isOptional;
 }
 
 /** Whether an element shares only its local name with the answer: neither its namespace, nor any of its content. */
