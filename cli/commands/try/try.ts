@@ -65,7 +65,9 @@ export default async function tryEndpoint(
       throw usageError(`${name} has a put hook, which may reach the target in its own way. Add --send to run it.`);
     }
     const run = new DryRun(settings, home, terminalView(settings));
-    await (bodies ? run.inbound(bodies, { send, lookups }) : run.outbound({ lookups }, delivery?.body, delivery?.headers));
+    await (bodies
+      ? run.inbound(bodies, { send, lookups })
+      : run.outbound({ lookups }, delivery?.body, delivery?.headers));
   });
 }
 

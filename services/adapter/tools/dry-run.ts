@@ -58,7 +58,11 @@ export class DryRun {
   }
 
   /** Shows what the source has next, and leaves it there. For a listener, shows what a delivery would become. */
-  outbound(permissions: Permissions, delivery: Buffer = Buffer.alloc(0), headers: Record<string, string> = {}): Promise<void> {
+  outbound(
+    permissions: Permissions,
+    delivery: Buffer = Buffer.alloc(0),
+    headers: Record<string, string> = {},
+  ): Promise<void> {
     const watch: RequestWatcher = (request, purpose) => void this.#letsPrepare(request, purpose, permissions);
     return this.#connected(watch, async (parts) => {
       const source = await chooseSource(parts);

@@ -20,7 +20,9 @@ function clock() {
   let ahead = 0;
   const spy = vi.spyOn(performance, 'now').mockImplementation(() => now() + ahead);
   onTestFinished(() => spy.mockRestore());
-  return (minutes) => void (ahead += minutes * 60_000);
+  return (minutes) => {
+    ahead += minutes * 60_000;
+  };
 }
 
 test('one login serves calls at once, and one more when the session has ended', async () => {
