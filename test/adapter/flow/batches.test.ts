@@ -253,6 +253,7 @@ describe('settings', () => {
     [{ AES_PUT_OPERATION: 'PUT /orders/{id}' }, /does not fit into the address/],
     [{ AES_DIRECTION: 'outbound', AES_MARK_OPERATION: 'DELETE /outbox' }, /set AES_MARK_REQUEST/],
     [{ AES_DIRECTION: 'outbound', AES_SOURCE: 'changes', AES_KEY: 'id' }, /has no mark/],
+    [{ AES_FIND_OPERATION: 'GET /orders', AES_FIND_RESULT: 'value' }, /cannot be combined with a find/],
     [{ AES_BATCH_SIZE: '0' }, /from 1 to 1000/],
   ])('%o is a bad setting', ([given, words]) => {
     expect(() => endpointSettings({ ...INBOUND, ...given })).toThrow(words);
