@@ -175,9 +175,11 @@ function itemsOf(evaluation: Evaluation): Json[] {
   return items;
 }
 
+/** What expressions and hooks see of a request's headers. */
 function headersOf({ headers }: Sent): Record<string, string> {
-  const shown = Object.entries(headers).filter(([name]) => !CREDENTIALS.includes(name));
-  return Object.fromEntries(shown.map(([name, value]) => [name, String(value)]));
+  const shown: Record<string, string> = {};
+  for (const name in headers) if (!CREDENTIALS.includes(name)) shown[name] = String(headers[name]);
+  return shown;
 }
 
 /** Most deliveries pass as they are, so nothing is read until a hook or a get asks for it. */

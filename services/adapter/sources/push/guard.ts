@@ -22,10 +22,10 @@ export class Guard {
 
   /** The reason for a refusal, or else what is left to check once the body is there. */
   inspect(headers: Headers, socket: Socket): string | BodyCheck {
-    return this.certificateFlaw(socket) ?? this.#check(headers);
+    return this.#certificateFlaw(socket) ?? this.#check(headers);
   }
 
-  certificateFlaw(socket: Socket): string | undefined {
+  #certificateFlaw(socket: Socket): string | undefined {
     const { AES_PUSH_CLIENT_CA: authority, AES_PUSH_CLIENT_NAME: name } = this.#settings;
     if (!authority) return undefined;
     const secure = socket as TLSSocket;

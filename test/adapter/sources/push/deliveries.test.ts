@@ -1,3 +1,4 @@
+import { createServer } from 'node:net';
 import { gzipSync } from 'node:zlib';
 import { expect, onTestFinished, test } from 'vitest';
 import { Store } from '../../../../broker/storage/store.ts';
@@ -31,6 +32,13 @@ test.for(['items.id', 'id'])('with AES_PUSH_ID=%s, a message is a repeat in any 
   const push = await pushed({ ...SPLIT, AES_PUSH_ID: id });
   for (const ids of [[1], [1, 2], [3, 2], [3]]) await push.send(JSON.stringify({ items: ids.map((id) => ({ id })) }));
   expect(await push.bodies()).toEqual(['{"id":1}', '{"id":2}', '{"id":3}']);
+});
+
+test('AES_KEY travels with each message, and expressions do not see the login', async () => {
+  const push = await pushed({ ...SPLIT, AES_KEY: 'n', AES_PUSH_REPLY: '[$headers.id, $headers.authorization]' });
+  const answer = await push.send('{"items":[{"n":7},{"n":8}]}', { id: 'a', authorization: 'secret' });
+  expect(await answer.text()).toBe('["a"]');
+  expect((await push.stored()).map(({ headers }) => headers['aes-key'])).toEqual(['7', '8']);
 });
 
 test('a body that cannot be split is parked whole, once, and answered with success', async () => {
@@ -103,7 +111,6 @@ test('while it is paused or the broker is away, a sender is asked to come back',
 });
 
 test('a broker that gives no receipt gets the sender a 503, not a success', async () => {
-  const { createServer } = await import('node:net');
   const mute = createServer((socket) =>
     socket.on('error', () => {}).once('data', () => socket.write('CONNECTED\nversion:1.2\n\n\0')),
   );
