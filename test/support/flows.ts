@@ -2,17 +2,22 @@ import { onTestFinished, vi } from 'vitest';
 import { broker } from './parts.ts';
 import { business } from './services.ts';
 
-/** A source and a broker for an outbound endpoint. `stored` reads a queue and leaves it as it is. */
-export async function sourceAndBroker({ protocol = 'soap', ...options } = {}, brokerSettings = {}) {
-  const source = await business(protocol, options);
-  const queue = await broker(brokerSettings);
-  const stored = async (name = 'orders') => {
+/** Returns a function that reads one of the broker's queues, and leaves it as it is. */
+export function readerOf(queue) {
+  return async (name = 'orders') => {
     const client = await queue.connect();
     await client.subscribe(name);
     const messages = await client.rest();
     await client.request('DISCONNECT');
     return messages;
   };
+}
+
+/** A source and a broker for an outbound endpoint. `stored` reads a queue and leaves it as it is. */
+export async function sourceAndBroker({ protocol = 'soap', ...options } = {}, brokerSettings = {}) {
+  const source = await business(protocol, options);
+  const queue = await broker(brokerSettings);
+  const stored = readerOf(queue);
   return { source, queue, stored, env: { ...queue.env, ...source.env } };
 }
 

@@ -1,6 +1,7 @@
 import { once } from 'node:events';
 import { connect } from 'node:net';
 import { onTestFinished } from 'vitest';
+import { readerOf } from '../../../support/flows.ts';
 import { broker, outbound } from '../../../support/parts.ts';
 
 export const PUSH = { AES_SOURCE: 'push', AES_PUSH_PORT: '0', AES_PUSH_AUTH: 'none' };
@@ -19,13 +20,7 @@ export async function listener(env, files) {
 /** A push endpoint with a built-in broker. `stored` reads a queue and leaves it as it is. */
 export async function pushed(env = {}, files = {}, brokerSettings = {}) {
   const queue = await broker(brokerSettings);
-  const stored = async (name = 'orders') => {
-    const client = await queue.connect();
-    await client.subscribe(name);
-    const messages = await client.rest();
-    await client.request('DISCONNECT');
-    return messages;
-  };
+  const stored = readerOf(queue);
   const bodies = async (name) => (await stored(name)).map(({ body }) => body.toString());
   return { ...(await listener({ ...queue.env, ...env }, files)), queue, stored, bodies };
 }
