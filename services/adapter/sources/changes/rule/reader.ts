@@ -101,7 +101,8 @@ export class Reader {
       const page = yield* list(plan.since, walk.calls === 0);
       const { records } = page;
       walk.calls++;
-      if (previous && walk.endsWith(records))
+      walk.endedOnRepeat = walk.endsWith(records);
+      if (previous && walk.endedOnRepeat)
         return habits.isPaged ? { walk, isWhole: true } : yield* this.#endOnlyPage(plan, walk, previous);
 
       const unmet = walk.add(records);
@@ -123,7 +124,8 @@ export class Reader {
       const end = taken >= plan.endsAfter ? this.#onwardStamp(plan, walk) : undefined;
       if (end) return { walk, end, isWhole: true };
       stalePages = unmet.length === 0 && records.length > 0 ? stalePages + 1 : 0;
-      if (stalePages >= MAX_STALE_PAGES) return { walk, isWhole: true };
+      walk.endedOnRepeat = stalePages >= MAX_STALE_PAGES;
+      if (walk.endedOnRepeat) return { walk, isWhole: true };
       previous = page;
     }
   }

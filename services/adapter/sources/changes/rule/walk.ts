@@ -20,6 +20,8 @@ export class Walk {
   /** The calls that it took. What one call has read cannot have shifted. */
   calls = 0;
   isAscending = true;
+  /** It ended on a page that it had read before. Records that arrive can make a page in the middle look like that. */
+  endedOnRepeat = false;
   /** The first key that it met twice, and how often that happened. */
   repeatedKey: string | undefined;
   #repeats = 0;
@@ -78,6 +80,8 @@ export class Walk {
     const isDescending = this.#isDescending && next.#isDescending && !this.isAscending;
     let found = 0;
     let arrivals = 0;
+    let hasChanges = false;
+    let isShuffled = false;
     let hasMoved = false;
     let lastPlace = -1;
     let lastUnchangedPlace = -1;
@@ -87,16 +91,19 @@ export class Walk {
       if (!isUnchanged) arrivals++;
       if (!before || !counts(before)) continue;
       found++;
-      if (isUnchanged && before.place < lastUnchangedPlace) return 'shuffled';
+      hasChanges ||= !isUnchanged;
+      isShuffled ||= isUnchanged && before.place < lastUnchangedPlace;
       if (isUnchanged) lastUnchangedPlace = before.place;
       if (isDescending && now.at > before.at) continue;
       hasMoved ||= before.place < lastPlace || !counts(now);
       lastPlace = before.place;
     }
 
+    if (isShuffled) return hasChanges ? 'shifted' : 'shuffled';
     let expected = 0;
     for (const met of this.#met.values()) if (counts(met)) expected++;
-    if (found < expected || hasMoved) return 'shifted';
+    const mayHaveEndedEarly = this.endedOnRepeat && next.last?.key !== this.last?.key;
+    if (found < expected || hasMoved || mayHaveEndedEarly) return 'shifted';
     if (arrivals === 0 && this.#repeats > 0 && next.repeatedKey === this.repeatedKey) return 'repeating';
     // A record that arrives pushes another onto the next page, where it is met again.
     return this.#changedUnderway || this.#repeats > arrivals ? 'shifted' : 'whole';
