@@ -29,7 +29,7 @@ export function changesSuite(broker) {
 
     const moved = await start({ AES_SERVICE_URL: `${server.url}/v2` });
     await moved.reaches('blocked', /aes position \S+ --set keep/);
-    await moved.post('/position', { value: stampOf(4) });
+    await moved.post(`/position?value=${stampOf(4)}`);
     expect(await take(2)).toEqual(rows.slice(4));
     await until(async () => (await moved.status()).position?.value === stampOf(5));
   });

@@ -52,6 +52,7 @@ export class SimulatedSource {
       skew: pick([0, 5, -5, -24 * 400]) * HOUR,
       hasGet: chance(0.3),
       hasCursor: true,
+      stepTime: 400,
       isExclusive: false,
       ...traits,
     };
@@ -157,7 +158,7 @@ export class SimulatedEndpoint {
 
   /** One instant, in which the source goes on and the endpoint may be killed. */
   #instant() {
-    this.source.pass(this.source.random.below(400));
+    this.source.pass(this.source.random.below(this.source.traits.stepTime));
     if (this.source.random.chance(this.killOdds)) throw new Killed();
   }
 
