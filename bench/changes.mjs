@@ -55,7 +55,8 @@ async function listOf(count, settings) {
 }
 
 const secondsSince = (time) => ((performance.now() - time) / 1000).toFixed(1);
-const usage = ({ pid }) => `${cpuOf(pid).toFixed(1)} s of processor time, ${Math.round(memoryOf(pid, 'VmHWM'))} MB at most`;
+const usage = ({ pid }) =>
+  `${cpuOf(pid).toFixed(1)} s of processor time, ${Math.round(memoryOf(pid, 'VmHWM'))} MB at most`;
 
 async function firstLoad() {
   const count = Number(process.env.BENCH_RECORDS ?? 1_000_000);

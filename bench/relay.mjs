@@ -2,6 +2,7 @@
 import { join } from 'node:path';
 import { text } from 'node:stream/consumers';
 import { setTimeout } from 'node:timers/promises';
+import { changesParts } from './changes.mjs';
 import { push } from './push.mjs';
 import { siteUp, systems } from './support/link.mjs';
 import {
@@ -212,4 +213,4 @@ async function soak() {
 }
 
 const usual = { rates, push, batches, first, slow, trace, footprint, scale, large, fifty };
-await runParts({ ...usual, soak }, Object.keys(usual));
+await runParts({ ...usual, ...changesParts, soak }, Object.keys(usual));

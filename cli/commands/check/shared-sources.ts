@@ -31,9 +31,11 @@ export async function sharedSourceWarnings(endpoints: InspectedEndpoint[]): Prom
     const pop = settings.AES_PROTOCOL === 'http' ? httpPop(settings) : await soapPop(settings);
     if (!pop) continue;
     const source = JSON.stringify([pop, plainExpression(settings.AES_POP_REQUEST), hooks?.pop?.toString()]);
-    readers.set(source, [...(readers.get(source) ?? []), settings]);
+    // Reading a list of changes takes nothing from it, so its readers meet only in a queue.
+    const places = settings.AES_SOURCE === 'changes' ? settings.AES_QUEUE.map((queue) => source + queue) : [source];
+    for (const place of places) readers.set(place, [...(readers.get(place) ?? []), settings]);
   }
-  return [...readers.values()].filter((sharing) => sharing.length > 1).map(warningOf);
+  return [...new Set([...readers.values()].filter((sharing) => sharing.length > 1).map(warningOf))];
 }
 
 function warningOf(sharing: EndpointSettings[]): string {
@@ -45,7 +47,8 @@ function warningOf(sharing: EndpointSettings[]): string {
   const partial = queues.filter((queue) => fillersOf(queue) < sharing.length);
   const effects: string[] = [];
   if (doubled.length > 0) effects.push(`a record can reach ${listed(doubled)} twice`);
-  if (partial.length > 0) effects.push(`${listed(partial)} will get only some of its records`);
+  const takesRecords = sharing.some(({ AES_SOURCE }) => AES_SOURCE !== 'changes');
+  if (takesRecords && partial.length > 0) effects.push(`${listed(partial)} will get only some of its records`);
 
   const differing = MAY_SEPARATE.filter((name) => new Set(sharing.map((one) => JSON.stringify(one[name]))).size > 1);
   const exception = differing.length > 0 ? `, unless ${differing.join(' or ')} gives each its own records` : '';

@@ -7,6 +7,7 @@ import { siteOf, siteUp } from '../../support/site.ts';
 import { Client, texts } from '../../support/stomp-client.ts';
 import { memorySuite } from '../memory/memory-suite.ts';
 import { memoryQueueSuite } from '../memory/queue-suite.ts';
+import { changesSuite } from '../sources/changes/broker-suite.ts';
 import { pushSuite } from '../sources/push/broker-suite.ts';
 import { flowSuite } from './link-suite.ts';
 import { deletedQueueSuite, limitsSuite, rabbitMqSuite, restartInOutage } from './rabbitmq-suite.ts';
@@ -33,6 +34,7 @@ for (const [kind, missing, queueTypes] of [
       );
     });
 
+    changesSuite(() => broker);
     if (isRabbitMq) rabbitMqSuite(() => broker);
     if (kind === 'rabbitmq4') limitsSuite(() => broker);
 

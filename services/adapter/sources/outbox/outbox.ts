@@ -3,7 +3,7 @@ import { MAX_MESSAGE_SIZE, queueName } from '../../../../common/contracts/conven
 import { sleep } from '../../../../common/lifecycle.ts';
 import type { EndpointSettings } from '../../../../common/settings/endpoint.ts';
 import { Outage } from '../../failures.ts';
-import { isSecretParameter } from '../../masking.ts';
+import { addressOf } from '../address.ts';
 import { Fetcher } from '../fetcher.ts';
 import type { Attempt, Batch, Outgoing, Preview, Source, SourceParts } from '../source.ts';
 import { Marks } from './marks.ts';
@@ -161,16 +161,7 @@ function messageId({ AES_NAME, AES_DEDUPLICATE }: EndpointSettings, record: Fifo
   return `${AES_NAME}:${encodeURIComponent(record.id.toWellFormed())}:${last}`;
 }
 
-/** Differs between a test system and production, and stays when a key in the address is changed. */
 function addressDigest(settings: EndpointSettings): string {
-  const address = settings.AES_SERVICE_URL ?? settings.AES_SERVICE_WSDL;
-  const where = address instanceof URL ? withoutSecrets(address) : '';
-  const redirections = [...(settings.AES_CONNECT_TO?.values() ?? [])];
-  const parts = [where, ...redirections, settings.AES_INTERFACE, settings.AES_POP_OPERATION];
+  const parts = [...addressOf(settings), settings.AES_POP_OPERATION];
   return createHash('sha256').update(JSON.stringify(parts)).digest('hex').slice(0, 8);
-}
-
-function withoutSecrets({ origin, pathname, searchParams }: URL): string {
-  const query = [...searchParams].filter(([name]) => !isSecretParameter(name));
-  return `${origin}${pathname}?${new URLSearchParams(query)}`;
 }

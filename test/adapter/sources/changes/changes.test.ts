@@ -1,4 +1,5 @@
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import { sharedSourceWarnings } from '../../../../cli/commands/check/shared-sources.ts';
 import { DryRun } from '../../../../services/adapter/tools.ts';
 import { endpointSettings, memoryLog, broker as startBroker } from '../../../support/parts.ts';
 import { cleanups, until } from '../../../support/programs.ts';
@@ -23,11 +24,13 @@ const SINCE = '{"since": $since}';
 changesSuite(() => broker);
 
 describe('each kind of paging reads a tie that is longer than a page, once and with no alarm:', () => {
-  const linked = (wrap) => (rows, { since, skip = 0 }) => {
-    const all = changedSince(rows, since);
-    const end = Number(skip) + 4;
-    return wrap(all.slice(skip, end), end < all.length ? `items?since=${since}&skip=${end}` : undefined);
-  };
+  const linked =
+    (wrap) =>
+    (rows, { since, skip = 0 }) => {
+      const all = changedSince(rows, since);
+      const end = Number(skip) + 4;
+      return wrap(all.slice(skip, end), end < all.length ? `items?since=${since}&skip=${end}` : undefined);
+    };
   const lastPageRepeats = (rows, { since, page }) => {
     const all = changedSince(rows, since);
     return byOffset(all, { offset: (Math.min(page, Math.ceil(all.length / 4)) - 1) * 4 });
@@ -115,7 +118,11 @@ test('from now, only later changes are sent, though the clock of the source is y
 });
 
 describe('a mistake blocks, and says what to do:', () => {
-  const exclusive = (rows, { since, offset }) => byOffset(rows.filter(({ changed }) => changed > since), { offset });
+  const exclusive = (rows, { since, offset }) =>
+    byOffset(
+      rows.filter(({ changed }) => changed > since),
+      { offset },
+    );
   const counted = (rows, query) => ({ ...byOffset(rows, query), total_count: changedSince(rows, query.since).length });
   const elsewhere = (rows, query) => ({ ...byOffset(rows, query), '@odata.nextLink': 'http://127.0.0.1:1/items' });
   const misspeltFilter = { AES_POP_REQUEST: '{"from": $since, "offset": $offset}', AES_START_FROM: '2024-06-01' };
@@ -179,6 +186,15 @@ test('a pop hook is told which page to return, and a filter drops records', asyn
   const { start, take } = await listAndQueue(broker, rowsOf(7, 7));
   await start({ AES_POP_REQUEST: '', AES_FILTER: 'id > 4' }, { 'hooks.mjs': hooks });
   expect((await take(3)).map(({ id }) => id)).toEqual([5, 6, 7]);
+});
+
+test('aes check warns of two readers of one list only if they fill the same queue', async () => {
+  const { settingsWith } = await listAndQueue(broker, []);
+  const reader = (AES_QUEUE) => ({
+    settings: endpointSettings(settingsWith({ AES_DIRECTION: 'outbound', AES_QUEUE })),
+  });
+  expect(await sharedSourceWarnings([reader('a'), reader('b')])).toEqual([]);
+  expect(await sharedSourceWarnings([reader('a'), reader('a,b')])).toEqual([expect.stringContaining('reach a twice.')]);
 });
 
 test('a trial shows the keys and cursors of the first page, and the next request, in one call', async () => {

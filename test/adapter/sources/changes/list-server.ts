@@ -7,14 +7,20 @@ export const stampOf = (second) => new Date(Date.UTC(2024, 0, 1, 0, 0, second)).
 
 /** Records 1 to `count`, of which each `tie` share a stamp. */
 export const rowsOf = (count, tie = 1) =>
-  Array.from({ length: count }, (_, index) => ({ id: index + 1, changed: stampOf(Math.floor(index / tie)), name: 'a' }));
+  Array.from({ length: count }, (_, index) => ({
+    id: index + 1,
+    changed: stampOf(Math.floor(index / tie)),
+    name: 'a',
+  }));
 
 export const changedSince = (rows, since) =>
   rows
     .filter(({ changed }) => !since || changed >= since)
     .sort((a, b) => a.changed.localeCompare(b.changed) || a.id - b.id);
 
-export const byOffset = (rows, { since, offset = 0 }) => ({ items: changedSince(rows, since).slice(offset).slice(0, 4) });
+export const byOffset = (rows, { since, offset = 0 }) => ({
+  items: changedSince(rows, since).slice(offset).slice(0, 4),
+});
 
 export const WITHOUT_CURSOR = { AES_CURSOR: '', AES_START_FROM: '', AES_POP_REQUEST: '{"offset": $offset}' };
 

@@ -45,7 +45,10 @@ describe('against a source that does all that the promise allows, with kills at 
       const about = aboutRun(seed, endpoint);
       expect(endpoint.skipped(), about).toEqual([]);
       expect(endpoint.obstacles, about).toEqual([]);
-      expect(endpoint.queue.filter(({ body, hasRow }) => body === 'deleted' && hasRow), about).toEqual([]);
+      expect(
+        endpoint.queue.filter(({ body, hasRow }) => body === 'deleted' && hasRow),
+        about,
+      ).toEqual([]);
     }
   });
 });

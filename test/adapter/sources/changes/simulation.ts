@@ -219,7 +219,10 @@ export class SimulatedEndpoint {
     const last = new Map(this.queue.map(({ key, body }) => [key, body]));
     const stale = [...this.source.rows.values()].filter((row) => last.get(String(row.id)) !== bodyOf(row));
     const undeleted = [...last].filter(([key, body]) => !this.#has(key) && body !== NoBody.deleted);
-    return [...stale.map(({ id }) => String(id)), ...(this.source.traits.hasCursor ? [] : undeleted.map(([key]) => key))];
+    return [
+      ...stale.map(({ id }) => String(id)),
+      ...(this.source.traits.hasCursor ? [] : undeleted.map(([key]) => key)),
+    ];
   }
 }
 
