@@ -4,7 +4,7 @@ import { replyTo } from '../../../services/adapter/flow/reply.ts';
 import { targetAndBroker } from '../../support/flows.ts';
 import { broker, endpointSettings, inbound } from '../../support/parts.ts';
 import { until } from '../../support/programs.ts';
-import { business, numbered } from '../../support/services.ts';
+import { business, httpServer, numbered } from '../../support/services.ts';
 import { texts } from '../../support/stomp-client.ts';
 
 const REPLIES = { AES_REPLY_QUEUE: 'numbers' };
@@ -51,6 +51,20 @@ test.for([{}, { AES_CONCURRENCY: '3' }])(
     await expect.poll(() => queue.depth('orders')).toBe(0);
   },
 );
+
+test.for([
+  ['a find that shows the message is delivered', {}, '{"id":70,"n":1,"total":1.10}'],
+  ['an update', { AES_UPDATE_OPERATION: 'PATCH /orders/{found.id}' }, '{"updated":"/orders/70"}'],
+])('%s has a reply', async ([, update, answer]) => {
+  const target = await httpServer(({ method, url }) =>
+    method === 'GET' ? '{"value":[{"id":70,"n":1,"total":1.10}]}' : JSON.stringify({ updated: url }),
+  );
+  const { queue, client } = await targetAndBroker(numbered(1), 'http');
+  const find = { AES_FIND_OPERATION: 'GET /orders', AES_FIND_REQUEST: '{"n": n}', AES_FIND_RESULT: 'value' };
+  await inbound({ ...queue.env, AES_PROTOCOL: 'http', AES_SERVICE_URL: target.url, ...find, ...update, ...REPLIES });
+  await client.subscribe('numbers');
+  expect(texts(await client.take(1))).toEqual([`{"message":{"n":1},"answer":${answer}}`]);
+});
 
 test("a reply's id outlasts a crash and another answer, and differs for a replay", async () => {
   const idOf = async (headers, answer) => {
