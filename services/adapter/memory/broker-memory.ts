@@ -1,4 +1,5 @@
 import { queueName } from '../../../common/contracts/conventions.ts';
+import { unlessAborted } from '../../../common/lifecycle.ts';
 import type { EndpointSettings } from '../../../common/settings/endpoint.ts';
 import { Obstacle } from '../failures.ts';
 import { Hold } from './hold.ts';
@@ -6,15 +7,6 @@ import type { Memory, Section } from './memory.ts';
 
 /** The section that says whose the memory is. Its keys are the queues of that endpoint. */
 export const OWNER = 'owner';
-
-/** Stops waiting, and leaves the work to go on for others who wait. */
-function unlessAborted<T>(work: Promise<T>, signal: AbortSignal): Promise<T> {
-  return new Promise((resolve, reject) => {
-    const giveUp = (): void => reject(signal.reason);
-    signal.addEventListener('abort', giveUp);
-    work.then(resolve, reject).finally(() => signal.removeEventListener('abort', giveUp));
-  });
-}
 
 /** Gives all users in an endpoint one hold, and takes a new one when that is lost. */
 export class BrokerMemory implements Memory {

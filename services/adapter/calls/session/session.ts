@@ -1,8 +1,8 @@
+import { unlessAborted } from '../../../../common/lifecycle.ts';
 import { formatDuration } from '../../../../common/units.ts';
 import { isObject, type Json } from '../../data/json.ts';
 import { leavesOf } from '../../data/leaves.ts';
 import { Failure, Obstacle, Outage } from '../../failures.ts';
-import { unlessAborted } from '../waiting.ts';
 
 const MINUTE = 60_000;
 /** The waits after the first refused login, the second, and so on. Few accounts lock at three failures in 20 minutes. */

@@ -1,9 +1,8 @@
-import { deferred } from '../../../../common/lifecycle.ts';
+import { deferred, unlessAborted } from '../../../../common/lifecycle.ts';
 import { Call, type Occasion } from '../../calls/call.ts';
 import type { Caller } from '../../calls/caller.ts';
 import { withVariables } from '../../calls/scope.ts';
 import { confirm } from '../../calls/verdict.ts';
-import { unlessAborted } from '../../calls/waiting.ts';
 import type { Json } from '../../data/json.ts';
 import { Failure, Obstacle, Outage, Refusal } from '../../failures.ts';
 import type { Scope } from '../../protocols/service.ts';
