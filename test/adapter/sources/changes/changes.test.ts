@@ -117,6 +117,15 @@ test('from now, only later changes are sent, though the clock of the source is y
   expect(await take(1)).toEqual([rows[0]]);
 });
 
+test('from now, the first record of a source that was empty is sent', async () => {
+  const rows = [];
+  const { start, take, server } = await listAndQueue(broker, rows);
+  await start({ AES_START_FROM: 'now' });
+  await polled(server);
+  rows.push(...rowsOf(1));
+  expect(await take(1)).toEqual(rows);
+});
+
 describe('a mistake blocks, and says what to do:', () => {
   const exclusive = (rows, { since, offset }) =>
     byOffset(
@@ -201,7 +210,7 @@ test('a trial shows the keys and cursors of the first page, and the next request
   const { settingsWith, server } = await listAndQueue(broker, rowsOf(6));
   const shown = [];
   const view = { log: memoryLog().log, note: (text) => shown.push(text), message: (text) => shown.push(text) };
-  await new DryRun(endpointSettings(settingsWith({ AES_DIRECTION: 'outbound' })), '.', view).outbound();
+  await new DryRun(endpointSettings(settingsWith({ AES_DIRECTION: 'outbound' })), '.', view).outbound({ send: false });
   expect(shown).toContain(`  key 4, cursor ${stampOf(3)}`);
   expect(shown).toContain(`The next request would have $since = "${stampOf(0)}", $offset = 4.`);
   expect(shown.at(-1)).toBe(JSON.stringify(rowsOf(1)[0]));

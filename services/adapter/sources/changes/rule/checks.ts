@@ -39,7 +39,8 @@ export function* isAscendingThroughout(since: Stamp): Steps<boolean> {
  * known yet, so this asks ever further back, in each spelling. It is undefined while the list is empty.
  */
 export function* findRecentStamp(now: number): Steps<Stamp | undefined> {
-  const times = [now - 2 * DAY, now - 60 * DAY, DAY].map((time) => isoOf(BigInt(time) * 1_000_000n).slice(0, 19));
+  const starts = new Set([now - 2 * DAY, now - 60 * DAY, DAY].filter((time) => time > 0));
+  const times = [...starts].map((time) => isoOf(BigInt(time) * 1_000_000n).slice(0, 19));
   const spellings = [times.map((time) => `${time}Z`), times, ['0']];
   let isAnswered = false;
   for (const texts of spellings) {
