@@ -5,6 +5,7 @@ import { readSettings } from '../../../common/settings/read.ts';
 import { fromEnvironment } from '../../../common/settings/variables.ts';
 import { startEndpoint } from '../../../services/adapter/endpoint.ts';
 import { terminal } from '../../output.ts';
+import { collectSooner } from './engine.ts';
 import { foreground } from './foreground.ts';
 
 export default async function endpoint(): Promise<void> {
@@ -15,6 +16,7 @@ export default async function endpoint(): Promise<void> {
   const log = createLog(settings, terminal, undefined, (line) => lines.add(line));
   return foreground(async (add) => {
     const { url } = add(await startEndpoint(settings, log, { lines }));
+    if (settings.AES_SOURCE === 'changes') collectSooner();
     // A supervisor that started this process is waiting to learn the port.
     if (process.connected) process.send?.(url);
     else if (process.send) process.emit('disconnect');

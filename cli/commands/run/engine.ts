@@ -17,3 +17,10 @@ export function tuneEngine(): void {
   const { setFlagsFromString }: typeof import('node:v8') = load('node:v8');
   for (const flag of FLAGS) setFlagsFromString(flag);
 }
+
+/** For a part that holds many records. Left alone, V8 lets the heap grow to four times what is in use before it collects. */
+export function collectSooner(): void {
+  if (!process.versions.v8.startsWith(TUNED_VERSION)) return;
+  const { setFlagsFromString }: typeof import('node:v8') = load('node:v8');
+  setFlagsFromString('--heap-growing-percent=30');
+}
