@@ -56,9 +56,10 @@ test.for([
   ['a find that shows the message is delivered', {}, '{"id":70,"n":1,"total":1.10}'],
   ['an update', { AES_UPDATE_OPERATION: 'PATCH /orders/{found.id}' }, '{"updated":"/orders/70"}'],
 ])('%s has a reply', async ([, update, answer]) => {
-  const target = await httpServer(({ method, url }) =>
-    method === 'GET' ? '{"value":[{"id":70,"n":1,"total":1.10}]}' : JSON.stringify({ updated: url }),
-  );
+  const target = await httpServer(({ method, url }) => {
+    if (method !== 'GET') return JSON.stringify({ updated: url });
+    return url === '/orders?n=1' ? '{"value":[{"id":70,"n":1,"total":1.10}]}' : '{"value":[]}';
+  });
   const { queue, client } = await targetAndBroker(numbered(1), 'http');
   const find = { AES_FIND_OPERATION: 'GET /orders', AES_FIND_REQUEST: '{"n": n}', AES_FIND_RESULT: 'value' };
   await inbound({ ...queue.env, AES_PROTOCOL: 'http', AES_SERVICE_URL: target.url, ...find, ...update, ...REPLIES });
