@@ -68,11 +68,13 @@ test.skipIf(lacksSystem('redmine', 'odata'))(
     await expectEqualSides();
 
     await redmine.create('Größe <XL> & "more"');
-    await redmine.edit(120, { status_id: 5 });
+    // Enough of them that the endpoint believes how far Redmine's clock has come.
+    for (const id of ids.slice(110, 120)) await redmine.edit(id, { status_id: 5 });
     await redmine.edit(121, { subject: 'First thought' });
     await redmine.edit(121, { subject: 'Second thought' });
-    await site.settled();
-    redmine.backdate([{ id: 200, subject: 'Committed a minute late', at: new Date(Date.now() - 60_000) }]);
+    await expectEqualSides();
+
+    redmine.backdate([{ id: 200, subject: 'Committed late', at: new Date(Date.now() - 4 * 60_000) }]);
     await expectEqualSides();
   },
 );
