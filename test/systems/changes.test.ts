@@ -93,7 +93,7 @@ test.skipIf(lacksSystem('odata', 'soap')).for([4, 2])(
         credit: index + 0.25,
       }));
     // More share one stamp than fit two pages.
-    await erp.create('Customers', customers(45, 'A'));
+    const [oldest] = await erp.create('Customers', customers(45, 'A'));
     await erp.create('Customers', customers(10, 'B'));
 
     const site = await underFire(`odata${version}-to-soap`, {
@@ -104,7 +104,9 @@ test.skipIf(lacksSystem('odata', 'soap')).for([4, 2])(
         return first && erp.edit('Customers', first, { name: `Edit ${version}.${turn}` });
       },
     });
-    await erp.create('Customers', customers(3, 'C'));
+    await erp.create('Customers', customers(10, 'C'));
+    await site.settled();
+    await erp.edit('Customers', oldest, { credit: 99.75 });
     await site.settled();
 
     const saved = async () => (await crm.saved()).slice(earlier);
