@@ -1,7 +1,7 @@
 import { Call, type Occasion } from '../../calls/call.ts';
 import { type Evaluation, Expression } from '../../calls/expressions/expression.ts';
 import { describeMisses } from '../../calls/expressions/paths.ts';
-import { required } from '../../calls/mistakes.ts';
+import { complaint, misspelt, required } from '../../calls/mistakes.ts';
 import { reportedFailure } from '../../calls/reported-failure.ts';
 import { scopeOf } from '../../calls/scope.ts';
 import { wordsOf } from '../../calls/verdict.ts';
@@ -10,13 +10,17 @@ import { exactNumber, isEmpty, isObject, type Json, parseJson, stringifyJson } f
 import { Obstacle, Outage } from '../../failures.ts';
 import { type Answer, readResult } from '../../protocols/service.ts';
 import type { SourceParts } from '../source.ts';
-import { extentIn, isUsualPageSize, limitsIn, linkIn } from './paging.ts';
-import { type ChangedRecord, RecordReader } from './records.ts';
+import { extentIn, isUsualPageSize, limitsIn, linkIn, listsIn } from './paging.ts';
+import { type ChangedRecord, digestOf, RecordReader } from './records.ts';
 import { isoOf, type Stamp } from './rule/stamp.ts';
 import type { Page } from './rule/steps.ts';
 
 /** Parts of an answer that are about the call, and hold no records. */
 const ABOUT_THE_CALL = /(links?|warnings?|notices?|messages?|meta(data)?|paging|pagination|schemas|status)$/i;
+
+const IGNORED_OFFSET =
+  'the source gives the same page for another $offset. If it cuts its list, the rest may never be read. ' +
+  'Check the name under which AES_POP_REQUEST passes $offset';
 
 /** Which page to ask for. */
 export interface Place {
@@ -26,6 +30,8 @@ export interface Place {
   /** What `AES_NEXT` has read from the answer before. */
   next?: Json;
   link?: URL;
+  /** A digest of the page before, if that was the first. */
+  after?: string;
 }
 
 export interface ListedPage extends Page {
@@ -49,6 +55,8 @@ export class Pages {
   readonly #nextRequest: Expression | undefined;
   readonly #nextResult: Expression | undefined;
   readonly #limits: number[];
+  readonly #warned = new Set<string>();
+  #hasFoundNext = false;
 
   constructor(parts: SourceParts) {
     const { settings, caller } = parts;
@@ -78,6 +86,14 @@ export class Pages {
 
   uses(variable: string): boolean {
     return [this.#pop.request, this.#nextRequest].some((request) => request?.uses(variable));
+  }
+
+  /** The pages that would hold further records if the source counted its pages from 0, or took `$offset` for a page. */
+  nearFirst(since: Stamp | undefined): Place[] {
+    const { request } = this.#pop;
+    const first = firstPage(since);
+    if (request?.uses('page')) return [{ ...first, page: 0 }];
+    return request?.uses('offset') ? [1, 2].map((offset) => ({ ...first, offset })) : [];
   }
 
   read(place: Place): Promise<ListedPage> {
@@ -122,16 +138,20 @@ export class Pages {
     const further = isFurther && { operation: settings.AES_NEXT_OPERATION, request: this.#nextRequest };
     const occasion = { scope, signal, url: place.link, ...further };
     const answer = await this.#pop.invoke(occasion);
-    const values = await this.#values(occasion, answer, (isFurther && this.#nextResult) || this.#pop.result);
+    const result = (isFurther && this.#nextResult) || this.#pop.result;
+    const values = await this.#values(occasion, answer, result);
+    if (result && this.#counts && !this.#next) this.#checkNoneLeftOut(result, answer, values.length);
+    const digest = place.page <= 2 && values.length > 1 ? digestOf(stringifyJson(values)) : undefined;
+    if (digest && digest === place.after && this.uses('offset')) this.#warn(IGNORED_OFFSET);
 
     const onward = { since: place.since, offset: place.offset + values.length, page: place.page + 1 };
     const { more, ...way } = await this.#wayOn(occasion, answer, place, values.length);
-    const isUsual = isUsualPageSize(values.length, answer) && !this.#next;
+    const isUsual = isUsualPageSize(values.length, answer) && !this.#hasFoundNext;
     const usual = isUsual ? 'usual' : undefined;
     const extent: Extent = {
       ...extentIn(answer, onward.offset, values[0]),
       more,
-      following: more === 'no' ? undefined : { ...onward, ...way },
+      following: more === 'no' ? undefined : { ...onward, ...way, after: isFurther ? undefined : digest },
       fills: this.#limits.includes(values.length) ? 'limit' : usual,
       clock: Math.max(Date.now(), Date.parse(answer.reply.headers.date ?? '') || 0),
     };
@@ -145,7 +165,7 @@ export class Pages {
     length: number,
   ): Promise<Pick<Place, 'next' | 'link'> & Pick<Page, 'more'>> {
     if (!this.#next && this.#counts) return { more: 'maybe' };
-    const next = this.#next ? (await this.#pop.read(this.#next, occasion, answer)).value : linkIn(answer);
+    const next = this.#next ? await this.#readNext(this.#next, occasion, answer) : linkIn(answer);
     if (isEmpty(next) || next === false) return { more: 'no' };
 
     if (this.#counts || this.uses('next')) {
@@ -160,6 +180,34 @@ export class Pages {
     }
     const link = new URL(next, answer.reply.url);
     return { link, more: length === 0 && link.href === place.link?.href ? 'no' : 'yes' };
+  }
+
+  /** The last page has no way on, so a path that matches nothing is suspect only if it never has and is nearly right. */
+  async #readNext(next: Expression, occasion: Occasion, answer: Answer): Promise<Json | undefined> {
+    const { value, matches } = await this.#pop.read(next, occasion, answer);
+    this.#hasFoundNext ||= required(matches).length === 0;
+    const slips = this.#hasFoundNext ? [] : misspelt(required(matches));
+    if (slips.length > 0 && isEmpty(value))
+      this.#warn(`only the first page is read. ${complaint(next.setting, slips)}`);
+    return value;
+  }
+
+  #warn(text: string): void {
+    if (!this.#warned.has(text)) this.#parts.log.warn(text);
+    this.#warned.add(text);
+  }
+
+  /** Where pages are counted, a page of which the mapping leaves nothing would pass for the end of the list. */
+  #checkNoneLeftOut(result: Expression, answer: Answer, taken: number): void {
+    for (const [name, list] of listsIn(answer.value())) {
+      if (!result.mentions(name) || list.length <= Math.max(1, taken)) continue;
+      const listed = list.filter((value) => isObject(value) && this.reader.isLikeRecord(value)).length;
+      if (listed <= Math.max(1, taken)) continue;
+      throw new Obstacle(
+        `${result.setting} gives ${taken} of the ${listed} records of a page, so later pages would be missed. ` +
+          'Let it give them all, and choose among them with AES_FILTER',
+      );
+    }
   }
 
   async #values(occasion: Occasion, answer: Answer, result: Expression | undefined): Promise<Json[]> {

@@ -51,6 +51,15 @@ function* envelopeFields(value: Json | undefined, record: Json | undefined, leve
   }
 }
 
+/** The lists around which an answer is wrapped, by their names. */
+export function* listsIn(value: Json | undefined, levels = ENVELOPE_LEVELS): Generator<[string, Json[]]> {
+  if (!isObject(value) || levels === 0) return;
+  for (const [name, field] of Object.entries(value)) {
+    if (Array.isArray(field)) yield [name, field];
+    else yield* listsIn(field, levels - 1);
+  }
+}
+
 /** Whether a source may have cut its list at this length. One that speaks OData would have given a link. */
 export function isUsualPageSize(length: number, answer: Answer): boolean {
   const value = answer.value();

@@ -45,6 +45,7 @@ export class Poller {
       now: () => performance.now(),
       hasGet: settings.AES_PHASES > 1 || hooks.has('get') || hooks.has('phases'),
       hasPaging: pages.hasPaging,
+      countsPages: pages.nearFirst(undefined).length > 0,
     };
     const { AES_CURSOR: cursor, AES_OVERLAP: overlap } = settings;
     this.#rule = cursor
@@ -108,6 +109,7 @@ export class Poller {
   async #carryOut(step: Step): Promise<ListedPage | undefined> {
     if (step.do === 'list') return this.#list(step.since, step.isFirst);
     if (step.do === 'sound') return this.#list(step.since, true).catch(ignoreRefusedRequest);
+    if (step.do === 'peek') return this.#peek(step.since);
     if (step.do === 'store') await this.#store(step.changes);
     if (step.do === 'warn') this.#parts.log.warn(step.text);
     return undefined;
@@ -119,6 +121,19 @@ export class Poller {
     const { state } = this.ledger;
     if (state.loaded === 0) state.total = this.#page.total;
     return this.#page;
+  }
+
+  /** A source may refuse these pages in any way that it likes. */
+  async #peek(since: Stamp | undefined): Promise<ListedPage> {
+    const { pages } = this.#parts;
+    const records: ChangedRecord[] = [];
+    for (const place of pages.nearFirst(since)) {
+      const page = await pages.read(place).catch((error) => {
+        if (!(error instanceof Failure)) throw error;
+      });
+      for (const record of page?.records ?? []) records.push(record);
+    }
+    return { records, more: 'no', clock: Date.now() };
   }
 
   /** Takes the next records off the step, and ends it with the last. */

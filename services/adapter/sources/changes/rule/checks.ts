@@ -18,6 +18,16 @@ export function* includesSince(record: Listed, floor: Stamp, inspect: (records: 
   return false;
 }
 
+/**
+ * For a record that was not listed when the source was asked from its very stamp. Unless it has changed, the source
+ * shows its stamps rounded up and filters by the exact ones, so the rest of that tie is left out too.
+ */
+export function* checkRounding(record: Listed): Steps {
+  const stamp = record.stamp as Stamp;
+  const { records } = yield* list(stampAt(stamp.at - stamp.tick, stamp));
+  if (records.some(({ digest, key }) => key === record.key && digest === record.digest)) throw exclusiveFilter(stamp);
+}
+
 /** Pages through the whole list. One that is sorted by its key may well begin in the order of its stamps. */
 export function* isAscendingThroughout(since: Stamp): Steps<boolean> {
   let before = new Set<string>();

@@ -1,7 +1,15 @@
-import { findRecentStamp, includesSince, isAscendingThroughout } from './checks.ts';
+import { checkRounding, findRecentStamp, includesSince, isAscendingThroughout } from './checks.ts';
 import { ANY_ZONE, Horizon, isAhead, MAX_SLACK } from './horizon.ts';
 import { type Ledger, NoBody, type State } from './ledger.ts';
-import { ignoredFilter, looseFilter, notAscending, otherKind, stampedAhead, tooLong } from './mistakes.ts';
+import {
+  ignoredFilter,
+  looseFilter,
+  notAscending,
+  otherKind,
+  positionAhead,
+  stampedAhead,
+  tooLong,
+} from './mistakes.ts';
 import { type Plan, Reader, type RuleParts, type Stretch } from './reader.ts';
 import { Rechecks } from './rechecks.ts';
 import { isWrittenTime, type Stamp, spanOf } from './stamp.ts';
@@ -28,6 +36,8 @@ interface Leg {
   hasNews?: boolean;
   /** The record of its first page with the latest stamp. */
   sample?: Listed;
+  /** The first record with its latest stamp, with which the next stretch must begin. */
+  hinge?: Listed;
 }
 
 /**
@@ -117,6 +127,7 @@ export class CursorRule {
     let isUnbroken = true;
     let since = start;
     let stretch: Stretch;
+    let hinge: Listed | undefined;
     this.#isFull = false;
     do {
       const leg: Leg = { startedAt: now(), end: undefined };
@@ -127,12 +138,16 @@ export class CursorRule {
         endsAfter: isOnward ? 1 : limits.ascending,
         needsProof: (walk) => isThorough || isOnward || leg.hasNews === true || walk.repeatedKey !== undefined,
       });
+      if (hinge?.stamp?.pace && atOf(hinge) === since.at && !stretch.walk.has(hinge.key)) yield* checkRounding(hinge);
+      hinge = leg.hinge;
       leg.end = stretch.end;
       if (leg.end) this.#state.origin ??= start;
       if (leg.sample && !this.#filterIsChecked) yield* this.#checkFilter(leg.sample, since);
       isUnbroken &&= stretch.isWhole && this.#filterIsChecked;
-      if (isUnbroken) legs.push(leg);
+      // The floor passes a leg only once the next has been seen to join on to it.
+      if (isUnbroken && !leg.end) legs.push(leg);
       yield* this.#raiseFloor(legs, !leg.end);
+      if (isUnbroken && leg.end) legs.push(leg);
 
       if (leg.end && leg.hasNews && this.#ledger.size > limits.remembered) return yield* this.#waitForRoom();
       since = leg.end ?? since;
@@ -210,12 +225,14 @@ export class CursorRule {
     const state = this.#state;
     yield* this.#checkStamps(unmet, since);
     const ahead = unmet.filter(({ stamp }) => isAhead(stamp as Stamp, page.clock));
+    if (isAhead(this.#floor, page.clock)) yield* this.#reader.warn('position', positionAhead(this.#floor));
     if (ahead[0]) yield* this.#reader.warn('ahead', stampedAhead(ahead[0].stamp as Stamp));
     this.#horizon.see(ahead[0] ? unmet.filter((record) => !ahead.includes(record)) : unmet, now());
 
     const records = unmet.filter((record) => atOf(record) >= this.#floor.at);
     const asked = records.filter((record) => atOf(record) >= since.at);
     if (asked[0]) leg.sample ??= asked.reduce((latest, record) => (atOf(record) > atOf(latest) ? record : latest));
+    for (const record of asked) if (!leg.hinge || atOf(record) > atOf(leg.hinge)) leg.hinge = record;
     if (state.skipsBefore !== undefined) yield* this.#passOverOld(records, state.skipsBefore, page.clock);
 
     const news = new Set(records.filter((record) => this.#ledger.isNews(record)));
@@ -245,10 +262,16 @@ export class CursorRule {
     return due;
   }
 
-  /** For a start from `now`. Only a stamp between the start and this moment shows that its record is not old. */
+  /**
+   * For a start from `now`. Only a stamp between the start and this moment shows that its record is not old. If the
+   * reading comes late, as after an outage, a stamp in any zone does: an old record is better than a lost change.
+   */
   #passOverOld(records: Listed[], start: number, clock: number): Steps {
+    const margin = clock - start > this.#parts.overlap ? ANY_ZONE : 0;
     const isNew = (stamp: Stamp): boolean =>
-      stamp.pace !== undefined && stamp.at >= spanOf(start, stamp) && stamp.at <= spanOf(clock, stamp);
+      stamp.pace !== undefined &&
+      stamp.at >= spanOf(start - margin, stamp) &&
+      stamp.at <= spanOf(clock + margin, stamp);
     return this.#ledger.passOver(
       records.filter(({ key, stamp }) => !this.#ledger.entry(key) && !isNew(stamp as Stamp)),
     );

@@ -26,6 +26,13 @@ export const repeating = (key: string): Obstacle =>
     { said: key },
   );
 
+export const miscounted = (key: string): Obstacle =>
+  new Obstacle(
+    'the source has records on pages that are never asked for. $offset counts records from 0, and $page counts pages ' +
+      'from 1: for a source that counts pages from 0, write $page - 1. One such record has the key',
+    { said: key },
+  );
+
 export const tooLong = (limit: number, hasCursor: boolean): Obstacle =>
   new Obstacle(
     hasCursor
@@ -56,6 +63,9 @@ export const otherKind = (since: Stamp, stamp: Stamp): Obstacle =>
 
 export const stampedAhead = (stamp: Stamp): string =>
   `a record is stamped ${stamp.text}, which is ahead of the clock. It is sent, but does not move the position`;
+
+export const positionAhead = (floor: Stamp): string =>
+  `the position, ${floor.text}, is ahead of the clock, and no change before it is sent. Correct it with "aes position --set"`;
 
 export const notAscending = (origin: Stamp): string =>
   `the list began in ascending order and did not go on so. It is read again from ${origin.text}, and some records will be sent twice. ${ORDER}`;

@@ -1,5 +1,5 @@
 import type { Ledger, State } from './ledger.ts';
-import { cutList, mayBeCut, repeating, shortOfTotal, shuffled, tooLong } from './mistakes.ts';
+import { cutList, mayBeCut, miscounted, repeating, shortOfTotal, shuffled, tooLong } from './mistakes.ts';
 import { type Stamp, stampAt } from './stamp.ts';
 import { atOf, type Limits, type Listed, list, type Page, type Steps } from './steps.ts';
 import { type Verdict, Walk } from './walk.ts';
@@ -18,6 +18,8 @@ export interface RuleParts {
   hasGet: boolean;
   /** Whether the settings say how to ask for a further page. */
   hasPaging: boolean;
+  /** Whether the first page is asked for by a number, which the source may count in another way. */
+  countsPages?: boolean;
 }
 
 /** How to read a stretch of the list. */
@@ -52,6 +54,7 @@ export class Reader {
   readonly #habits: State['habits'];
   readonly #warned = new Set<string>();
   #shuffles = 0;
+  #countIsChecked = false;
 
   constructor(parts: RuleParts) {
     this.#parts = parts;
@@ -60,6 +63,7 @@ export class Reader {
 
   *read(plan: Plan): Steps<Stretch> {
     let stretch = yield* this.#walk(plan);
+    if (this.#parts.countsPages && !this.#countIsChecked && plan.isThorough) yield* this.#checkCount(plan, stretch);
     if (!stretch.isWhole || stretch.walk.calls === 1) return stretch;
     if (!plan.needsProof(stretch.walk)) return { ...stretch, isWhole: false };
 
@@ -80,6 +84,24 @@ export class Reader {
     if (this.#warned.has(topic)) return;
     this.#warned.add(topic);
     yield { do: 'warn', text };
+  }
+
+  /** Blocks if a page that no walk asks for has a record, before and after a second walk, that both have missed. */
+  *#checkCount(plan: Plan, stretch: Stretch): Steps {
+    const { since } = plan;
+    const isMissedBy = ({ walk, end }: Stretch, record: Listed): boolean =>
+      !walk.has(record.key) && (!since || atOf(record) >= since.at) && (!end || atOf(record) < end.at);
+    const nearby = (yield { do: 'peek', since })?.records ?? [];
+    const missed = nearby.filter((record) => isMissedBy(stretch, record));
+    if (missed.length === 0) {
+      this.#countIsChecked = stretch.walk.size > 0;
+      return;
+    }
+    const second = yield* this.#walk(plan);
+    const verdict = stretch.walk.judgeBy(second.walk, earlier(stretch.end, second.end)?.at);
+    const stillNearby = new Set((yield { do: 'peek', since })?.records.map(({ digest }) => digest));
+    const lost = missed.find((record) => isMissedBy(second, record) && stillNearby.has(record.digest));
+    if (lost && verdict === 'whole') throw miscounted(lost.key);
   }
 
   #checkOrder(verdict: Verdict, walk: Walk): void {

@@ -31,6 +31,8 @@ export type Step =
   | { do: 'list'; since: Stamp | undefined; isFirst: boolean }
   /** Like a first page, but a source that refuses the request is answered with nothing. */
   | { do: 'sound'; since: Stamp }
+  /** Is answered with the records of pages near the first, which a walk does not ask for. */
+  | { do: 'peek'; since: Stamp | undefined }
   /** Ends when the broker has what is new in these records of the last page, and the ledger says so. */
   | { do: 'deliver'; records: Listed[] }
   | { do: 'delete'; keys: string[] }
