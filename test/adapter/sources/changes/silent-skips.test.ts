@@ -89,3 +89,16 @@ test('from now, a change during an outage at the first start is sent, whatever i
   isDown = false;
   expect(await take(1)).toEqual([rows[0]]);
 });
+
+test('a record that is pushed off the only page that is read is not taken for deleted', async () => {
+  const rows = rowsOf(10);
+  const newestFirst = (_, { offset = 0 }) => ({ items: rows.toReversed().slice(offset).slice(0, 4) });
+  const { start, take, server } = await listAndQueue(broker, rows, newestFirst);
+  const endpoint = await start({ ...asking('{"skip": $offset}'), AES_DELETIONS: 'true' });
+  await take(4);
+  rows.push(rowsOf(11)[10]);
+  expect(await take(1)).toEqual([rows[10]]);
+  const enough = server.requests.length + 10;
+  await until(() => server.requests.length > enough);
+  expect((await endpoint.counts()).published).toBe(5);
+});
