@@ -55,6 +55,7 @@ export class Pages {
   readonly #nextRequest: Expression | undefined;
   readonly #nextResult: Expression | undefined;
   readonly #limits: number[];
+  /** What has been said against the paging. */
   readonly #warned = new Set<string>();
   #hasFoundNext = false;
 
@@ -147,7 +148,8 @@ export class Pages {
     const onward = { since: place.since, offset: place.offset + values.length, page: place.page + 1 };
     const { more, ...way } = await this.#wayOn(occasion, answer, place, values.length);
     const isUsual = isUsualPageSize(values.length, answer) && !this.#hasFoundNext;
-    const usual = isUsual ? 'usual' : undefined;
+    const isPagingInDoubt = this.#warned.size > 0 && !this.#hasFoundNext;
+    const usual = isUsual || isPagingInDoubt ? 'usual' : undefined;
     const extent: Extent = {
       ...extentIn(answer, onward.offset, values[0]),
       more,
