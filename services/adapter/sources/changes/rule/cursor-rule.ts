@@ -268,10 +268,10 @@ export class CursorRule {
    */
   #passOverOld(records: Listed[], start: number, clock: number): Steps {
     const margin = clock - start > this.#parts.overlap ? ANY_ZONE : 0;
+    const from = start - margin;
+    const to = clock + margin;
     const isNew = (stamp: Stamp): boolean =>
-      stamp.pace !== undefined &&
-      stamp.at >= spanOf(start - margin, stamp) &&
-      stamp.at <= spanOf(clock + margin, stamp);
+      stamp.pace !== undefined && stamp.at >= spanOf(from, stamp) && stamp.at <= spanOf(to, stamp);
     return this.#ledger.passOver(
       records.filter(({ key, stamp }) => !this.#ledger.entry(key) && !isNew(stamp as Stamp)),
     );

@@ -73,7 +73,9 @@ export class Reader {
       const end = earlier(stretch.end, next.end);
       const verdict = stretch.walk.judgeBy(next.walk, end?.at);
       this.#checkOrder(verdict, next.walk);
-      if (verdict === 'whole') return { ...stretch, proof: next.walk, end, isWhole: stretch.isWhole && next.isWhole };
+      const isWhole = stretch.isWhole && next.isWhole;
+      const isInDoubt = stretch.mayBeCut || next.mayBeCut;
+      if (verdict === 'whole') return { walk: stretch.walk, proof: next.walk, end, isWhole, mayBeCut: isInDoubt };
       stretch = next;
     }
     return { ...stretch, isWhole: false };
