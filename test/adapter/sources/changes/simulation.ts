@@ -149,7 +149,7 @@ export class SimulatedEndpoint {
     const floor = hasCursor ? source.start : undefined;
     const state = readState(this.memory) ?? { generation: 1, floor, loaded: 0, habits: { pageSize: 0 } };
     const ledger = new Ledger(this.memory, state);
-    const shared = { ledger, limits: LIMITS, now: () => source.now, hasGet, hasPaging: true };
+    const shared = { ledger, limits: LIMITS, now: () => source.now, hasGet, hasPaging: true, countsPages: true };
     const rule = hasCursor
       ? new CursorRule(this.tamper({ ...shared, overlap: OVERLAP, asksForOrder: false }))
       : new WholeListRule({ ...shared, sendsDeletions: true, maxDeletions: 1000 });
@@ -188,6 +188,7 @@ export class SimulatedEndpoint {
     const { source } = this;
     this.#instant();
     if (step.do === 'list') return source.list(step.since, step.isFirst);
+    if (step.do === 'peek') return source.list(step.since, true);
     if (step.do === 'store') this.#store(step.changes);
     if (step.do === 'warn') this.warnings.push(step.text);
     for (const key of step.keys ?? []) this.#publish({ key, digest: NoBody.deleted }, NoBody.deleted);
