@@ -12,6 +12,7 @@ import { WholeListRule } from './rule/whole-list-rule.ts';
 
 /** After so many failures of one step the poll begins anew: its token may have run out, or its record be gone. */
 const TRIES_PER_STEP = 3;
+const BUSY = [429, 502, 503, 504];
 
 export interface PollerParts extends SourceParts {
   pages: Pages;
@@ -123,13 +124,13 @@ export class Poller {
     return this.#page;
   }
 
-  /** A source may refuse these pages in any way that it likes. */
+  /** A source may refuse these pages in any way that it likes, but one that is only busy is asked again. */
   async #peek(since: Stamp | undefined): Promise<ListedPage> {
     const { pages } = this.#parts;
     const records: ChangedRecord[] = [];
     for (const place of pages.nearFirst(since)) {
       const page = await pages.read(place).catch((error) => {
-        if (!(error instanceof Failure)) throw error;
+        if (!(error instanceof Failure) || BUSY.includes(error.details.reply?.status ?? 0)) throw error;
       });
       for (const record of page?.records ?? []) records.push(record);
     }

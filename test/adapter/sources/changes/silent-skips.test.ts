@@ -102,3 +102,12 @@ test('a record that is pushed off the only page that is read is not taken for de
   await until(() => server.requests.length > enough);
   expect((await endpoint.counts()).published).toBe(5);
 });
+
+test('a source that is busy when asked for page 0 is asked again', async () => {
+  let refusals = 1;
+  const answer = (rows, query) =>
+    query.page === '0' && refusals-- > 0 ? { status: 503, body: 'busy' } : pagesFrom(0)(rows, query);
+  const { start } = await listAndQueue(broker, rowsOf(14), answer);
+  const endpoint = await start(asking('{"page": $page}'));
+  expect((await endpoint.reaches('blocked')).reason).toContain('$page - 1');
+});
