@@ -1,7 +1,9 @@
 import { cpSync, readFileSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import { broker, outbound } from '../support/parts.ts';
 import { cleanups, lacks, root, run, until, writeFiles } from '../support/programs.ts';
+import { httpServer } from '../support/services.ts';
 import { demoSite, siteUp } from '../support/site.ts';
 import { RULES, startPrometheus } from './prometheus.ts';
 
@@ -43,8 +45,15 @@ describe.skipIf(lacks('Prometheus', 'prometheus --version && promtool --version'
   });
 
   test('the manual lists every metric, and the rules use only those', async () => {
+    // The site has an outbox, and the other kinds of source have metrics of their own.
+    const { env } = await broker();
+    const listing = { AES_PROTOCOL: 'http', AES_SERVICE_URL: (await httpServer(() => '[]')).url, AES_KEY: 'id' };
+    const others = [
+      await outbound({ ...env, AES_SOURCE: 'push', AES_PUSH_PORT: '0', AES_PUSH_AUTH: 'none' }),
+      await outbound({ ...env, ...listing, AES_SOURCE: 'changes', AES_POP_RESULT: '$' }),
+    ];
     const served = metricNames(
-      (await Promise.all(PARTS.map(metricsOf)))
+      (await Promise.all([...PARTS.map(metricsOf), ...others.map((other) => other.metrics())]))
         .join()
         .match(/^# TYPE .*/gm)
         .join(),
