@@ -28,7 +28,8 @@ export class FilterCheck {
 
   async #tryMadeUp(key: Key, search: Search): Promise<void> {
     if (this.#hasTriedMadeUp) return;
-    if ((await search(madeUp(key)).catch(asNothing)).length > 0) throw ignored('a made-up key finds a record too');
+    const records = await probe(madeUp(key), key, search);
+    if (records.length > 0) throw ignored('a made-up key finds a record too');
     this.#hasTriedMadeUp = true;
   }
 
@@ -38,7 +39,7 @@ export class FilterCheck {
     if (!earlier || earlier.key.text === key.text || found === undefined) return;
     if (this.#hasTriedEarlier && earlier.found !== found) return;
     // It is asked again, since the record may have been given another key meanwhile.
-    if (identityOf(await search(earlier.key.scope).catch(asNothing)) === found)
+    if (identityOf(await probe(earlier.key.scope, key, search)) === found)
       throw ignored(`${key.values.join(', ')} and ${earlier.key.values.join(', ')}`);
     this.#hasTriedEarlier = true;
   }
@@ -47,6 +48,17 @@ export class FilterCheck {
 function ignored(said: string): Obstacle {
   const advice = 'The service may ignore the filter, so check the names in AES_FIND_REQUEST, and AES_FIND_RESULT';
   return new Obstacle(`different keys find the same record. ${advice}`, { said });
+}
+
+/** Searches by another key. A failure is put down to that key only if it recurs after the message's own key has worked. */
+async function probe(other: Scope, key: Key, search: Search): Promise<Json[]> {
+  try {
+    return await search(other);
+  } catch (error) {
+    if (!(error instanceof Outage)) return asNothing(error);
+    await search(key.scope);
+    return search(other).catch(asNothing);
+  }
 }
 
 /** A service that will not search by a key has at least looked at it. */
