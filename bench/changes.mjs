@@ -48,6 +48,7 @@ async function listOf(count, settings) {
   return {
     source,
     depth,
+    stop: () => broker.stop(),
     start: () => startAes(['endpoint'], env),
     queued: (least) => until(`${least} messages`, async () => (await depth()) >= least, PATIENCE, 200),
     loaded: () => until('the end of the load', isLoaded, PATIENCE, 200),
@@ -60,7 +61,7 @@ const usage = ({ pid }) =>
 
 async function firstLoad() {
   const count = Number(process.env.BENCH_RECORDS ?? 1_000_000);
-  const { source, depth, start, queued, loaded } = await listOf(count, {
+  const { source, depth, start, queued, loaded, stop } = await listOf(count, {
     AES_POP_REQUEST: '{"since": $since, "offset": $offset}',
     AES_CURSOR: 'changed',
     AES_START_FROM: stampOf(0),
@@ -77,13 +78,14 @@ async function firstLoad() {
   console.log(`second half, after a kill: ${secondsSince(began)} s, ${usage(resumed)}`);
   console.log(`${await depth()} messages are queued; the source listed ${source.served} records`);
   if ((await depth()) !== count) throw new Error('records are missing or doubled');
-  resumed.kill('SIGKILL');
+  await resumed.stop();
+  await stop();
 }
 
 async function wholeList() {
   const count = 100_000;
   const settings = { AES_POP_REQUEST: '{"offset": $offset}', AES_DELETIONS: 'true', AES_POLL_INTERVAL: '10ms' };
-  const { source, depth, start, queued, loaded } = await listOf(count, settings);
+  const { source, depth, start, queued, loaded, stop } = await listOf(count, settings);
   let began = performance.now();
   const endpoint = start();
   await loaded();
@@ -96,7 +98,8 @@ async function wholeList() {
   await until('three polls', () => source.served >= served + 3 * count, PATIENCE, 200);
   console.log(`three more readings, with one change: ${secondsSince(began)} s; in all ${usage(endpoint)}`);
   if ((await depth()) !== count + 1) throw new Error('records are missing or doubled');
-  endpoint.kill('SIGKILL');
+  await endpoint.stop();
+  await stop();
 }
 
 export const changesParts = { 'first-load': firstLoad, 'whole-list': wholeList };

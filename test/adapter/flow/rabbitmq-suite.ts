@@ -175,8 +175,11 @@ export function limitsSuite(broker) {
     await (await Client.login(broker().port)).send(queue, 'makes it a classic queue');
     await fill(['parked'], `${queue}.dead`);
     const queues = otherQueues(endpointSettings({ ...env, AES_DIRECTION: 'inbound' }));
-    for (let round = 0; round < 23; round++) {
-      await expect(queues.replay(`${queue}.dead`, {})).rejects.toThrow(/inequivalent arg/);
+    for (let refused = 0; refused < 23; ) {
+      const failure = await queues.replay(`${queue}.dead`, {}).catch((error) => error.message);
+      // RabbitMQ now and then gives no cause, and that round may have cost no delivery.
+      expect(failure).toMatch(/inequivalent arg|Processing error/);
+      if (failure.includes('inequivalent')) refused++;
     }
     expect(await read(`${queue}.dead`, 1)).toEqual(['parked']);
   });

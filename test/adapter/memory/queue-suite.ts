@@ -8,16 +8,14 @@ import { memoryOf, never, newName, settingsOf, stored } from './support.ts';
 export function memoryQueueSuite(broker, settings = {}) {
   const named = () => ({ ...broker().env, ...settings, AES_NAME: newName() });
 
-  test.runIf(settings.AES_QUEUE_TYPE === 'quorum')(
-    'a memory outlasts more starts than the delivery limit',
-    async () => {
+  if (settings.AES_QUEUE_TYPE === 'quorum')
+    test('a memory outlasts more starts than the delivery limit', async () => {
       const env = named();
       const memory = memoryOf(env);
       await (await memory.open()).write([['kept', 'yes']], never);
       await memory.close();
       for (let start = 0; start < 23; start++) expect(await stored(env)).toEqual({ kept: 'yes' });
-    },
-  );
+    });
 
   test('a memory whose queue has a foreign record in place of its log blocks until it is forgotten', async () => {
     const env = named();
