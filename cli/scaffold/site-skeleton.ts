@@ -10,6 +10,9 @@ export const IGNORED = ['/data/', '*.db', `*${SECRET_ENDING}`, '*.key', '*.p12',
 
 const SITE_SETTINGS = `# Settings of the site, and defaults for all its endpoints. "aes check" tests them.
 
+# How long the site keeps each message, with its requests and answers. Without this line it keeps no contents.
+AES_HISTORY=7d
+
 # The wait after an empty FIFO.
 #AES_POLL_INTERVAL=5s
 

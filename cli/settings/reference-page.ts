@@ -6,6 +6,7 @@ import { clientSchema } from '../../common/settings/client.ts';
 import type { Declarations, Setting } from '../../common/settings/declaration.ts';
 import { demoSchema } from '../../common/settings/demo.ts';
 import { brokerClientSettings, endpointSchema, flowSettings } from '../../common/settings/endpoint.ts';
+import { historySettings } from '../../common/settings/history.ts';
 import { loginSettings, partSettings, siteSettings } from '../../common/settings/part.ts';
 import { pushSettings } from '../../common/settings/push.ts';
 import { authenticationSettings, networkSettings, serviceSettings } from '../../common/settings/service.ts';
@@ -18,6 +19,7 @@ export type Group = [heading: string, settings: Declarations];
 /** A declaration stands in the first group that has it, so a part's whole schema adds only what is its own. */
 export const GROUPS: Group[] = [
   ['Every part', { ...partSettings, ...loginSettings }],
+  ['History', historySettings],
   ['Endpoint: flow', flowSettings],
   ['Endpoint: service', serviceSettings],
   ['Endpoint: calls and mappings', callSettings],
@@ -46,7 +48,7 @@ environment, which wins over \`aes.env\`. [The command line](cli.md#env-files) g
 
 | Kind of value | How to write it |
 | --- | --- |
-| Duration | \`250ms\`, \`20s\`, \`5m\` or \`1h\`. A bare number is seconds. |
+| Duration | \`250ms\`, \`20s\`, \`5m\`, \`1h\` or \`7d\`. A bare number is seconds. |
 | Size | \`64KiB\`, \`512MiB\` or \`2GiB\`. A bare number is bytes. |
 | Switch | \`true\`, \`yes\`, \`on\` or \`1\`; \`false\`, \`no\`, \`off\` or \`0\`. |
 | Secret | The value, or in \`<NAME>_FILE\` the path of a file that holds it. It is never shown. |

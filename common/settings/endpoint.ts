@@ -1,4 +1,6 @@
 import { basename, join } from 'node:path';
+import { queueName } from '../contracts/conventions.ts';
+import { HISTORY_QUEUE } from '../contracts/history.ts';
 import { MEMORY_QUEUE_PREFIX } from '../contracts/memory.ts';
 import { MiB } from '../units.ts';
 import { batchSettings, checkBatches, checkReplyQueue, readQueue } from './batches.ts';
@@ -7,6 +9,7 @@ import { callSettings, callsOf, checkCalls, SOURCE_CALLS, type SourceKind } from
 import { changesSettings, checkChanges } from './changes.ts';
 import { file, mapping, optional, required, schema, secret, setting, type Values } from './declaration.ts';
 import { expression } from './expression.ts';
+import { historySettings } from './history.ts';
 import { hasOptionalFile } from './optional-files.ts';
 import { httpPort, loginSettings, partSettings } from './part.ts';
 import { checkPush, pushSettings } from './push.ts';
@@ -121,6 +124,7 @@ export const endpointSchema = schema(
     ...pushSettings,
     ...authenticationSettings,
     ...networkSettings,
+    AES_HISTORY: historySettings.AES_HISTORY,
   },
   (context): void => {
     const { values, folder, report } = context;
@@ -142,6 +146,10 @@ export const endpointSchema = schema(
     }
     if (values.AES_QUEUE?.some((queue) => queue.startsWith(`/queue/${MEMORY_QUEUE_PREFIX}`))) {
       report('AES_QUEUE', `queues named ${MEMORY_QUEUE_PREFIX}* keep the memories of endpoints. Choose another name.`);
+    }
+    for (const name of ['AES_QUEUE', 'AES_REPLY_QUEUE'] as const) {
+      if ([values[name]].flat().includes(HISTORY_QUEUE))
+        report(name, `the queue ${queueName(HISTORY_QUEUE)} carries the site's history. Choose another name.`);
     }
     if (values.AES_DIRECTION === 'inbound' && (values.AES_QUEUE?.length ?? 0) > 1) {
       report('AES_QUEUE', 'an inbound endpoint reads one queue. Make an endpoint for each.');

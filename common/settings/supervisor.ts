@@ -1,5 +1,6 @@
 import { optional, schema, setting, type Values } from './declaration.ts';
 import { brokerClientSettings, brokerUrls, ENDPOINT_NAME } from './endpoint.ts';
+import { historySettings } from './history.ts';
 import { httpPort, partSettings, siteSettings } from './part.ts';
 import { checkSnmp, snmpSettings } from './snmp.ts';
 import { checkTls, tlsSettings } from './tls.ts';
@@ -30,6 +31,7 @@ export const supervisorSchema = schema(
     ...siteSettings,
     AES_HTTP_PORT: httpPort(8080),
     AES_HTTPS_PORT: setting(port, '8443', "The console's port for HTTPS."),
+    ...historySettings,
     AES_TRACE_SIZE: setting(
       size(0),
       '128MiB',

@@ -1,6 +1,6 @@
 import { isIP } from 'node:net';
 import { NEVER, string } from 'zod/v3';
-import { formatDuration, formatSize, GiB, KiB, MiB } from '../units.ts';
+import { DAY, formatDuration, formatSize, GiB, HOUR, KiB, MiB } from '../units.ts';
 import type { SettingType } from './declaration.ts';
 
 /** A type whose reader returns undefined for text that is not `expected`. */
@@ -46,9 +46,9 @@ function quantity(expected: string, units: Record<string, number>, min: number, 
 }
 
 /** Milliseconds. A bare number is seconds. */
-export function duration(min = 1, max = 86_400_000): SettingType<number> {
+export function duration(min = 1, max = DAY): SettingType<number> {
   const expected = `a duration such as 250ms, 20s or 5m, from ${formatDuration(min)} to ${formatDuration(max)}`;
-  return quantity(expected, { '': 1000, ms: 1, s: 1000, m: 60_000, min: 60_000, h: 3_600_000 }, min, max);
+  return quantity(expected, { '': 1000, ms: 1, s: 1000, m: 60_000, min: 60_000, h: HOUR, d: DAY }, min, max);
 }
 
 /** Bytes. */
