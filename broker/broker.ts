@@ -5,6 +5,7 @@ import { deferred, FatalError, type Part, Teardown } from '../common/lifecycle.t
 import type { Log } from '../common/logging/log.ts';
 import { listenTls } from '../common/net/tls-listener.ts';
 import type { BrokerSettings } from '../common/settings/broker.ts';
+import { isDamage } from '../common/sqlite.ts';
 import { Destinations } from './destinations.ts';
 import { sweepIds } from './id-sweeper.ts';
 import { Journal } from './journal.ts';
@@ -16,7 +17,6 @@ import { Sessions } from './sessions.ts';
 import { StoreDamaged } from './storage/data-folder.ts';
 import { DiskGuard } from './storage/disk-guard.ts';
 import { Rescue, rescuedIn } from './storage/rescue.ts';
-import { isDamage } from './storage/sqlite.ts';
 import { Store } from './storage/store.ts';
 import { watchStore } from './store-watch.ts';
 import { listenForStomp } from './transport/listeners.ts';

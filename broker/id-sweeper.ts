@@ -1,5 +1,5 @@
+import { isFull } from '../common/sqlite.ts';
 import type { IdMemory, SweepPosition } from './storage/id-memory.ts';
-import { isFull } from './storage/sqlite.ts';
 
 const BETWEEN_SWEEPS = 3_600_000;
 const BETWEEN_SLICES = 50;

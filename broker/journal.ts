@@ -1,6 +1,6 @@
+import { isFull } from '../common/sqlite.ts';
 import type { Queue } from './queue.ts';
 import type { MemoryWrite } from './storage/memory-table.ts';
-import { isFull } from './storage/sqlite.ts';
 import { type Append, type Change, type Held, type Store, sizeOf } from './storage/store.ts';
 
 /** How long a removal that nobody waits for may wait for a commit to share. */

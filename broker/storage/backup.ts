@@ -2,8 +2,8 @@ import { chmodSync, existsSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileFailure } from '../../common/errors.ts';
 import { FatalError } from '../../common/lifecycle.ts';
+import { Database } from '../../common/sqlite.ts';
 import { checkIntegrity, openForReading, publishFile, STORE_FILE } from './data-folder.ts';
-import { Database } from './sqlite.ts';
 import { endRun, openWithLog } from './write-ahead-log.ts';
 
 /** Copies the store as it is at one instant, also while a broker uses it. Returns the number of messages. */

@@ -12,9 +12,9 @@ import {
 import { dirname, join } from 'node:path';
 import { fileFailure, messageOf } from '../../common/errors.ts';
 import { FatalError } from '../../common/lifecycle.ts';
+import { Database, isBusy, isDamage } from '../../common/sqlite.ts';
 import { MiB } from '../../common/units.ts';
 import { FORMAT_VERSION, migrate } from './schema.ts';
-import { Database, isBusy, isDamage } from './sqlite.ts';
 import { beginRun, logOf, openWithLog } from './write-ahead-log.ts';
 
 export const STORE_FILE = 'queues.db';

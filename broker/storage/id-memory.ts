@@ -1,6 +1,6 @@
 import { hash } from 'node:crypto';
 import { endpointOf, PUSHED } from '../../common/contracts/conventions.ts';
-import type { Database } from './sqlite.ts';
+import type { Database } from '../../common/sqlite.ts';
 
 /** A queue's ids are remembered for this long, and its newest ones for ever. */
 const ID_LIFETIME = 24 * 3_600_000;

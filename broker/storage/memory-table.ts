@@ -1,6 +1,6 @@
 import type { MemoryEntry, MemorySummary } from '../../common/contracts/memory.ts';
+import type { Database } from '../../common/sqlite.ts';
 import { MiB } from '../../common/units.ts';
-import type { Database } from './sqlite.ts';
 
 const PAGE_ENTRIES = 1000;
 const PAGE_SIZE = MiB;

@@ -1,4 +1,4 @@
-import type { Database } from './sqlite.ts';
+import type { Database } from '../../common/sqlite.ts';
 
 const FORMAT_1 = `
   CREATE TABLE store (id TEXT NOT NULL);

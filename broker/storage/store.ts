@@ -1,13 +1,13 @@
 import { statSync } from 'node:fs';
 import { crc32 } from 'node:zlib';
 import { Header } from '../../common/contracts/conventions.ts';
+import { type Database, isFull, type Value } from '../../common/sqlite.ts';
 import { headerLine } from '../../common/stomp/headers.ts';
 import { KiB, MiB } from '../../common/units.ts';
 import { type DataFolder, openDataFolder, PAGE_SIZE, StoreDamaged } from './data-folder.ts';
 import { IdMemory } from './id-memory.ts';
 import { MemoryTable, type MemoryWrite } from './memory-table.ts';
 import { type Candidate, Repeats } from './repeats.ts';
-import { type Database, isFull, type Value } from './sqlite.ts';
 import { endRun, logOf } from './write-ahead-log.ts';
 
 /** Each queue owns this many consecutive keys, so one table without an index keeps them all in order. */

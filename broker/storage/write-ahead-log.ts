@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { closeSync, existsSync, openSync, readSync, rmSync, statSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { FatalError } from '../../common/lifecycle.ts';
-import { type Database, isFull } from './sqlite.ts';
+import { type Database, isFull } from '../../common/sqlite.ts';
 
 /** An operator makes this file to go on without a lost log. */
 const CONSENT_FILE = 'accept-lost-log';

@@ -1,6 +1,6 @@
 import { pathToFileURL } from 'node:url';
 import Driver from 'libsql';
-import { codeOf } from '../../common/errors.ts';
+import { codeOf } from './errors.ts';
 
 export type Value = number | string | Buffer | null;
 
