@@ -38,7 +38,9 @@ function printEndpoints({ endpoints }: SiteStatus): void {
 }
 
 function printPositions({ endpoints }: SiteStatus): void {
-  const rows = endpoints.flatMap(({ name, position }) => (position ? [[name, positionInWords(position)]] : []));
+  const rows = endpoints.flatMap(({ name, position }) =>
+    position ? [[name, positionInWords({ ...position, warnings: [] })]] : [],
+  );
   if (rows.length === 0) return;
   printLines('');
   printTable([['ENDPOINT', 'POSITION'], ...rows]);
@@ -64,10 +66,11 @@ function remarksOn({ problem, broker, endpoints }: SiteStatus): string[] {
   if (broker.problem) remarks.push(`Backlogs are unknown: ${broker.problem}.`);
   if (broker.diskFull) remarks.push("The broker's disk is full, so it refuses new messages.");
   if (!broker.builtIn) remarks.push('Backlogs are shown only for the built-in broker.');
-  for (const { name, state, problems } of endpoints) {
+  for (const { name, state, problems, position } of endpoints) {
     // A misconfigured endpoint's first problem is in the table already.
     const unshown = state === 'misconfigured' ? problems.slice(1) : problems;
     remarks.push(...unshown.map((text) => `${name} has bad settings: ${text}`));
+    remarks.push(...(position?.warnings ?? []).map((text) => `${name} may be leaving records out: ${text}.`));
   }
   return remarks;
 }

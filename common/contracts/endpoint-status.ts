@@ -15,6 +15,8 @@ export interface Position {
   behind?: number;
   /** Present during a first load: the records read so far, and of how many if the source says. */
   firstLoad?: { read: number; total?: number };
+  /** Signs that records are being left out, since the endpoint's start or the last setting of the position. */
+  warnings?: string[];
 }
 
 /** What an endpoint says of itself at `/api/v1/status`. */

@@ -12,12 +12,12 @@ function roughly(seconds: number): string {
 }
 
 /** A position as the command line and the console show it. */
-export function positionInWords({ value, behind, firstLoad }: Position): string {
+export function positionInWords({ value, behind, firstLoad, warnings = [] }: Position): string {
   const words = [value ?? 'the whole list'];
   if (behind !== undefined) words.push(`${roughly(behind)} behind`);
   if (firstLoad) {
     const total = firstLoad.total === undefined ? '' : ` of ${firstLoad.total}`;
     words.push(`first load: ${firstLoad.read}${total} records read`);
   }
-  return words.join(', ');
+  return [words.join(', '), ...warnings.map((text) => `Warning: ${text}`)].join('. ');
 }

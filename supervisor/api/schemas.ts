@@ -20,6 +20,7 @@ export const position = object({
   value: said(string, "In the source's own spelling. Absent without a cursor."),
   behind: said(number, 'Seconds for which a change may have been waiting unread.'),
   firstLoad: said(object({ read: number, total: number }), 'Present during a first load.'),
+  warnings: said(list(string), 'Signs that records are being left out.'),
 });
 
 const endpoint = {

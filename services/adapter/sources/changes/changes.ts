@@ -45,7 +45,9 @@ export class Changes implements Source {
     const { position, loaded } = this.#state;
     const unreadFor = performance.now() - this.#caughtUpAt;
     const firstLoad = loaded === undefined ? undefined : { read: loaded, total: this.#state.total };
-    return { value: position, behind: Math.round(unreadFor / 1000), firstLoad };
+    const doubts = this.#pages.doubts.all;
+    const warnings = doubts.length > 0 ? doubts : undefined;
+    return { value: position, behind: Math.round(unreadFor / 1000), firstLoad, warnings };
   }
 
   setPosition(value: string, signal: AbortSignal): Promise<void> {
@@ -54,6 +56,7 @@ export class Changes implements Source {
       const state = stateFrom(value.trim(), readState(section.entries), this.#parts.settings, this.#pages);
       this.#current?.replace.abort();
       this.#current = undefined;
+      this.#pages.doubts.clear();
       await section.write([stateChange(state)], signal);
       this.#state = state;
     });

@@ -10,6 +10,7 @@ import { exactNumber, isEmpty, isObject, type Json, parseJson, stringifyJson } f
 import { Obstacle, Outage } from '../../failures.ts';
 import { type Answer, readResult } from '../../protocols/service.ts';
 import type { SourceParts } from '../source.ts';
+import { Doubts } from './doubts.ts';
 import { extentIn, isUsualPageSize, limitsIn, linkIn, listsIn } from './paging.ts';
 import { type ChangedRecord, digestOf, RecordReader } from './records.ts';
 import { isoOf, type Stamp } from './rule/stamp.ts';
@@ -49,20 +50,21 @@ export const firstPage = (since: Stamp | undefined): Place => ({ since, offset: 
 /** Asks the source for the pages of its list, as the settings and the hooks describe that. */
 export class Pages {
   readonly reader: RecordReader;
+  readonly doubts: Doubts;
   readonly #parts: SourceParts;
   readonly #pop: Call;
   readonly #next: Expression | undefined;
   readonly #nextRequest: Expression | undefined;
   readonly #nextResult: Expression | undefined;
   readonly #limits: number[];
-  /** What has been said against the paging. */
-  readonly #warned = new Set<string>();
+  #isPagingInDoubt = false;
   #hasFoundNext = false;
 
   constructor(parts: SourceParts) {
     const { settings, caller } = parts;
     this.#parts = parts;
     this.reader = new RecordReader(settings);
+    this.doubts = new Doubts(parts.log);
     this.#pop = new Call('POP', caller);
     this.#next = Expression.from(settings, 'AES_NEXT');
     this.#nextRequest = Expression.from(settings, 'AES_NEXT_REQUEST');
@@ -143,12 +145,12 @@ export class Pages {
     const values = await this.#values(occasion, answer, result);
     if (result && this.#counts && !this.#next) this.#checkNoneLeftOut(result, answer, values.length);
     const digest = place.page <= 2 && values.length > 1 ? digestOf(stringifyJson(values)) : undefined;
-    if (digest && digest === place.after && this.uses('offset')) this.#warn(IGNORED_OFFSET);
+    if (digest && digest === place.after && this.uses('offset')) this.#doubtPaging(IGNORED_OFFSET);
 
     const onward = { since: place.since, offset: place.offset + values.length, page: place.page + 1 };
     const { more, ...way } = await this.#wayOn(occasion, answer, place, values.length);
     const isUsual = isUsualPageSize(values.length, answer) && !this.#hasFoundNext;
-    const isPagingInDoubt = this.#warned.size > 0 && !this.#hasFoundNext;
+    const isPagingInDoubt = this.#isPagingInDoubt && !this.#hasFoundNext;
     const usual = isUsual || isPagingInDoubt ? 'usual' : undefined;
     const extent: Extent = {
       ...extentIn(answer, onward.offset, values[0]),
@@ -190,13 +192,13 @@ export class Pages {
     this.#hasFoundNext ||= required(matches).length === 0;
     const slips = this.#hasFoundNext ? [] : misspelt(required(matches));
     if (slips.length > 0 && isEmpty(value))
-      this.#warn(`only the first page is read. ${complaint(next.setting, slips)}`);
+      this.#doubtPaging(`only the first page is read. ${complaint(next.setting, slips)}`);
     return value;
   }
 
-  #warn(text: string): void {
-    if (!this.#warned.has(text)) this.#parts.log.warn(text);
-    this.#warned.add(text);
+  #doubtPaging(text: string): void {
+    this.#isPagingInDoubt = true;
+    this.doubts.raise(text);
   }
 
   /** Where pages are counted, a page of which the mapping leaves nothing would pass for the end of the list. */

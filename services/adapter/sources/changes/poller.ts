@@ -113,6 +113,7 @@ export class Poller {
     if (step.do === 'peek') return this.#peek(step.since);
     if (step.do === 'store') await this.#store(step.changes);
     if (step.do === 'warn') this.#parts.log.warn(step.text);
+    if (step.do === 'doubt') this.#parts.pages.doubts.raise(step.text);
     return undefined;
   }
 

@@ -3,6 +3,7 @@ import { Obstacle, Refusal } from '../../failures.ts';
 import { addressOf } from '../address.ts';
 import type { Pages } from './pages.ts';
 import { digestOf } from './records.ts';
+import { isAhead } from './rule/horizon.ts';
 import type { State } from './rule/ledger.ts';
 import { isWrittenTime } from './rule/stamp.ts';
 
@@ -51,5 +52,9 @@ export function stateFrom(value: string, stored: State | undefined, settings: En
   const known = stored?.source === identity.source && stored.habits.pageSize > 0 ? stored.floor : undefined;
   const isOtherKind = floor && known && stored?.loaded === undefined && isWrittenTime(floor) !== isWrittenTime(known);
   if (!floor || isOtherKind) throw new Refusal(`a position is now, or a value of the cursor such as ${example}`);
+  // The settings may name the day of going live, and a source whose clock is far ahead may go back among its stamps.
+  const isIntended = value === settings.AES_START_FROM || (known !== undefined && floor.at <= known.at);
+  if (isAhead(floor, Date.now()) && !isIntended)
+    throw new Refusal(`${floor.text} is in the future, and every change until then would be skipped`);
   return { ...anew, floor, position: floor.text };
 }

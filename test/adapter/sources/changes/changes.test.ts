@@ -46,6 +46,15 @@ describe('each kind of paging reads a tie that is longer than a page, once and w
     if (text.includes('queryMore') === Boolean(since)) return { status: 500, body: 'wrong operation' };
     return envelope(`<r xmlns="urn:crm"><result>${next}${records.join('')}</result></r>`);
   };
+  const numbered = (rows, _query, { text }) => {
+    const { since, searchId = since, pageIndex = 1 } = Object.fromEntries(leaves(text));
+    const pages = Math.ceil(changedSince(rows, searchId).length / 4);
+    if (pageIndex > Math.max(1, pages)) return { status: 500, body: 'no such page' };
+    const { items } = byOffset(rows, { since: searchId, offset: (pageIndex - 1) * 4 });
+    const records = items.map(({ id, changed }) => `<record><id>${id}</id><changed>${changed}</changed></record>`);
+    const place = `<totalPages>${pages}</totalPages><pageIndex>${pageIndex}</pageIndex><searchId>${searchId}</searchId>`;
+    return envelope(`<r xmlns="urn:erp"><result>${place}<list>${records.join('')}</list></result></r>`);
+  };
 
   test.for([
     ['$offset', byOffset, {}],
@@ -76,6 +85,20 @@ describe('each kind of paging reads a tie that is longer than a page, once and w
         AES_NEXT_REQUEST: '{"locator": $next}',
       },
     ],
+    [
+      'another SOAP operation, with a search id and a page number',
+      numbered,
+      {
+        AES_PROTOCOL: 'soap',
+        AES_SERVICE_NAMESPACE: 'urn:erp',
+        AES_POP_OPERATION: 'search',
+        AES_POP_REQUEST: SINCE,
+        AES_POP_RESULT: 'result.list.record',
+        AES_NEXT: '$number(result.pageIndex) < $number(result.totalPages) ? result.searchId',
+        AES_NEXT_OPERATION: 'searchMoreWithId',
+        AES_NEXT_REQUEST: '{"searchId": $next, "pageIndex": $page}',
+      },
+    ],
   ])('%s', async ([, answer, settings]) => {
     const rows = rowsOf(13, 9);
     const { start, take, server } = await listAndQueue(broker, rows, answer);
@@ -103,6 +126,25 @@ test('a number past 2^53 goes back to the source digit for digit', async () => {
   await start({ AES_CURSOR: 'id', AES_START_FROM: '9007199254740993', AES_POP_REQUEST: SINCE });
   expect((await client.take(2)).map(({ text }) => text)).toEqual(versions.map((version) => `{"id":${version}}`));
   await until(() => server.requests.some(({ url }) => url.endsWith('since=9007199254740995')));
+});
+
+test.for([
+  ['seconds since 1970', (time) => time / 1000, (since) => since * 1000, '1704067200'],
+  ['milliseconds since 1970', (time) => time, Number, '1704067200000'],
+  ['/Date(…)/, filtered by ISO', (time) => `/Date(${time})/`, Date.parse, stampOf(0)],
+  ['/Date(…)/ both ways', (time) => `/Date(${time}+0100)/`, (since) => /\d+/.exec(since)[0], '/Date(1704067200000)/'],
+])('a cursor in %s is read through, and a late commit is found', async ([, spell, read, AES_START_FROM]) => {
+  const rows = rowsOf(10);
+  const answer = (_, { since, offset }) => {
+    const { items } = byOffset(rows, { since: new Date(Number(read(since))).toISOString().slice(0, 19), offset });
+    return { items: items.map(({ id, changed }) => ({ id, updated_at: spell(Date.parse(changed)) })) };
+  };
+  const { start, take } = await listAndQueue(broker, rows, answer);
+  const endpoint = await start({ AES_CURSOR: 'updated_at', AES_START_FROM });
+  expect((await take(10)).map(({ id }) => id)).toEqual(rows.map(({ id }) => id));
+  rows.push({ id: 11, changed: stampOf(2) });
+  expect(await take(1)).toMatchObject([{ id: 11 }]);
+  expect(alarmsOf(endpoint)).toEqual([]);
 });
 
 test('from now, only later changes are sent, though the clock of the source is years behind', async () => {

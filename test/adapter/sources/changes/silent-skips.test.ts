@@ -59,6 +59,18 @@ test.for([
   const endpoint = await start(settings);
   await until(() => server.requests.length > 8);
   expect(endpoint.text()).toContain(warning);
+  expect((await endpoint.status()).position.warnings).toContainEqual(expect.stringContaining(warning));
+});
+
+test('a position cannot be set into the future, and setting it back ends the warning', async () => {
+  const rows = rowsOf(3);
+  const { start, take } = await listAndQueue(broker, rows);
+  const endpoint = await start({ AES_START_FROM: '2262-01-01T00:00:00Z' });
+  await until(async () => (await endpoint.status()).position?.warnings);
+  await expect(endpoint.post('/position?value=2263-01-01T00:00:00Z')).rejects.toThrow('until then would be skipped');
+  await endpoint.post(`/position?value=${stampOf(0)}`);
+  expect(await take(3)).toEqual(rows);
+  expect((await endpoint.status()).position.warnings).toBeUndefined();
 });
 
 test('stamps that are shown rounded up block, and asking for a little less then skips nothing', async () => {

@@ -190,7 +190,7 @@ export class SimulatedEndpoint {
     if (step.do === 'list') return source.list(step.since, step.isFirst);
     if (step.do === 'peek') return source.list(step.since, true);
     if (step.do === 'store') this.#store(step.changes);
-    if (step.do === 'warn') this.warnings.push(step.text);
+    if (step.do === 'warn' || step.do === 'doubt') this.warnings.push(step.text);
     for (const key of step.keys ?? []) this.#publish({ key, digest: NoBody.deleted }, NoBody.deleted);
     for (const record of step.records ?? []) {
       if (source.traits.hasGet && !this.#has(record.key)) throw new Error('get fails');

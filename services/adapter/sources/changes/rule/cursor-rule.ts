@@ -225,7 +225,7 @@ export class CursorRule {
     const state = this.#state;
     yield* this.#checkStamps(unmet, since);
     const ahead = unmet.filter(({ stamp }) => isAhead(stamp as Stamp, page.clock));
-    if (isAhead(this.#floor, page.clock)) yield* this.#reader.warn('position', positionAhead(this.#floor));
+    if (isAhead(this.#floor, page.clock)) yield* this.#reader.warn('position', positionAhead(this.#floor), 'doubt');
     if (ahead[0]) yield* this.#reader.warn('ahead', stampedAhead(ahead[0].stamp as Stamp));
     this.#horizon.see(ahead[0] ? unmet.filter((record) => !ahead.includes(record)) : unmet, now());
 

@@ -82,10 +82,10 @@ export class Reader {
   }
 
   /** Warns once for each topic. */
-  *warn(topic: string, text: string): Steps {
+  *warn(topic: string, text: string, kind: 'warn' | 'doubt' = 'warn'): Steps {
     if (this.#warned.has(topic)) return;
     this.#warned.add(topic);
-    yield { do: 'warn', text };
+    yield { do: kind, text };
   }
 
   /** Blocks if a page that no walk asks for has a record, before and after a second walk, that both have missed. */
@@ -138,7 +138,7 @@ export class Reader {
       if (page.more === 'no' && walk.calls === 1) return yield* this.#endOnlyPage(plan, walk, page);
       if (page.more === 'no' || (records.length === 0 && page.more === 'maybe')) {
         const isShort = page.isIncomplete && previous?.isIncomplete;
-        if (isShort) yield* this.warn('total', shortOfTotal);
+        if (isShort) yield* this.warn('total', shortOfTotal, 'doubt');
         return { walk, isWhole: true, mayBeCut: isShort };
       }
       if (page.more === 'maybe' && !plan.isThorough && walk.calls === 1 && this.#isShort(page))
@@ -179,7 +179,7 @@ export class Reader {
     if (isCut && end) return { ...whole, end };
     if (isCut || (!end && page.fills === 'limit' && !this.#parts.hasPaging)) throw cutList(length);
     if (end || !page.fills) return whole;
-    yield* this.warn('cut', mayBeCut(length));
+    yield* this.warn('cut', mayBeCut(length), 'doubt');
     return { walk, isWhole: page.fills === 'usual', mayBeCut: true };
   }
 

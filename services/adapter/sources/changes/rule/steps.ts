@@ -37,7 +37,8 @@ export type Step =
   | { do: 'deliver'; records: Listed[] }
   | { do: 'delete'; keys: string[] }
   | { do: 'store'; changes: Change[] }
-  | { do: 'warn'; text: string };
+  /** A doubt is a warning that records may be left out. */
+  | { do: 'warn' | 'doubt'; text: string };
 
 export type Steps<Result = void> = Generator<Step, Result, Page | undefined>;
 
