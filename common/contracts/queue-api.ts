@@ -22,12 +22,21 @@ export interface StoredMessageView {
   key: string;
   /** Its `aes-id`, or else the broker's id. */
   id: string;
+  /** Such as an order number. */
+  businessKey?: string;
   storedAt: string;
   size: number;
   headers: Record<string, string>;
   /** The start of its body. */
   preview: string;
   parked?: { reason: string; attempts: number; at: string; by: string; replayable: boolean };
+}
+
+export interface PageQuery {
+  after?: string;
+  limit?: number;
+  id?: string;
+  businessKey?: string;
 }
 
 export interface MessagePage {
@@ -46,12 +55,15 @@ export interface Selection {
   run?: string;
   /** For the replay of one message: its new text. */
   body?: string;
+  /** Also replay what would come after a newer message of its business key. */
+  force?: boolean;
 }
 
 export interface Handled {
   /** `newId` is that of an edited message. */
   done: { id: string; newId?: string }[];
-  skipped: { id: string; reason: string }[];
+  /** With `needsForce`, the same request with `force` would replay it. */
+  skipped: { id: string; reason: string; businessKey?: string; needsForce?: boolean }[];
   /** With another broker: the same request, with this as `run`, goes on where this one ended. */
   run?: string;
 }

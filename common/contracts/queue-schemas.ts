@@ -17,6 +17,7 @@ export const pageQuery = {
     after: { ...key, description: 'The `next` of the page before.' },
     limit: { type: 'integer', minimum: 1, maximum: MAX_PAGE, default: 50 },
     id: { ...id, description: 'Only messages with this id.' },
+    businessKey: { ...id, description: 'Only messages with this business key.' },
   },
 } as const;
 
@@ -28,6 +29,7 @@ export const selectionBody = {
     all: { const: true, description: 'With another broker, which has no keys.' },
     run: { type: 'string', maxLength: 100, description: 'With another broker: the `run` of the answer before.' },
     body: { type: 'string', description: 'The new text, for the replay of one message.' },
+    force: { type: 'boolean', description: 'Also replay what would come after a newer message of its business key.' },
   },
   oneOf: [{ required: ['keys'] }, { required: ['id'] }, { required: ['all'] }],
 } as const;
