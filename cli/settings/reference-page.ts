@@ -7,6 +7,7 @@ import type { Declarations, Setting } from '../../common/settings/declaration.ts
 import { demoSchema } from '../../common/settings/demo.ts';
 import { brokerClientSettings, endpointSchema, flowSettings } from '../../common/settings/endpoint.ts';
 import { historySettings } from '../../common/settings/history.ts';
+import { noticeSettings } from '../../common/settings/notices.ts';
 import { loginSettings, partSettings, siteSettings } from '../../common/settings/part.ts';
 import { pushSettings } from '../../common/settings/push.ts';
 import { authenticationSettings, networkSettings, serviceSettings } from '../../common/settings/service.ts';
@@ -33,6 +34,7 @@ export const GROUPS: Group[] = [
   ['Site, with `aes up`', upSchema.settings],
   ['TLS ports', tlsSettings],
   ['Broker', brokerSchema.settings],
+  ['Notices', noticeSettings],
   ['SNMP', snmpSettings],
   ['Supervisor', supervisorSchema.settings],
   ['Commands for a running site', { AES_URL: clientSchema.settings.AES_URL }],

@@ -38,6 +38,8 @@ export const Header = {
   parkedAt: 'aes-parked-at',
   attempts: 'aes-attempts',
   parkedBy: 'aes-parked-by',
+  /** On a parked message: why, as one of the causes in `causes.ts`. */
+  cause: 'aes-cause',
   /** `record` on a source's record that was set aside. It is not the document, and is never replayed. */
   kind: 'aes-kind',
   /** On a replayed message: when, and if it was edited, the id that it had. */

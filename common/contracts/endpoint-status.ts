@@ -1,11 +1,10 @@
+import type { Cause } from './causes.ts';
+
 export const ENDPOINT_STATES = ['starting', 'running', 'waiting', 'blocked', 'paused', 'stopping'] as const;
 export type EndpointState = (typeof ENDPOINT_STATES)[number];
 
 export const OUTCOMES = ['published', 'duplicate', 'delivered', 'parked'] as const;
 export type Outcome = (typeof OUTCOMES)[number];
-
-/** The causes of waiting that another part acts on. `connection-refused` is by the service itself. */
-export type TroubleCause = 'connection-refused';
 
 /** How far a source without an outbox has been read. */
 export interface Position {
@@ -30,7 +29,7 @@ export interface EndpointStatus {
   service: string;
   state: EndpointState;
   reason: string;
-  cause?: TroubleCause;
+  cause?: Cause;
   since: string;
   /** What it keeps failing on: a message's id, or for an outbound endpoint a `fifo_id`. */
   holding?: string;
@@ -38,5 +37,11 @@ export interface EndpointStatus {
   paused: boolean | 'undecided';
   counts: Record<Outcome | 'filtered', number>;
   lastSuccessAt?: string;
+  /** When it last published or delivered a message. */
+  lastMovedAt?: string;
+  /** The latest message that it parked without being asked to. */
+  lastParked?: { at: string; cause: Cause };
+  /** `AES_EXPECT_EVERY`, in milliseconds. */
+  expectEvery?: number;
   position?: Position;
 }

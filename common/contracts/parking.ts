@@ -1,4 +1,5 @@
 import { randomBytes } from 'node:crypto';
+import { type Cause, summaryOf } from './causes.ts';
 import { encodeHeader, Header } from './conventions.ts';
 import type { StoredMessageView } from './queue-api.ts';
 
@@ -9,6 +10,7 @@ const OF_ONE_DELIVERY =
 export interface Parking {
   id: string;
   reason: string;
+  cause: Cause;
   attempts: number;
   by: string;
 }
@@ -30,12 +32,13 @@ export function copyHeaders(headers: Record<string, string>): Record<string, str
 
 export function parkHeaders(
   headers: Record<string, string>,
-  { id, reason, attempts, by }: Parking,
+  { id, reason, cause, attempts, by }: Parking,
 ): Record<string, string> {
   return {
     ...ownHeaders(headers),
     [Header.id]: id,
     [Header.reason]: encodeHeader(reason),
+    [Header.cause]: cause,
     [Header.parkedAt]: new Date().toISOString(),
     [Header.attempts]: String(attempts),
     [Header.parkedBy]: by,
@@ -55,13 +58,22 @@ export function parkingOf(headers: Record<string, string>): StoredMessageView['p
     // Another program parked it, and did not encode the reason.
   }
   const attempts = Number(headers[Header.attempts]) || 0;
-  return { reason, attempts, at, by: headers[Header.parkedBy] ?? '', replayable: headers[Header.kind] !== 'record' };
+  const summary = summaryOf(headers[Header.cause]);
+  return {
+    reason,
+    summary,
+    attempts,
+    at,
+    by: headers[Header.parkedBy] ?? '',
+    replayable: headers[Header.kind] !== 'record',
+  };
 }
 
 /** An edited message gets an id of its own, so that the target does not take it for a repeat. */
 export function replayHeaders(parked: Record<string, string>, id: string, edited: boolean): Record<string, string> {
   const headers = ownHeaders(parked);
-  for (const name of [Header.reason, Header.parkedAt, Header.attempts, Header.parkedBy]) delete headers[name];
+  for (const name of [Header.reason, Header.cause, Header.parkedAt, Header.attempts, Header.parkedBy])
+    delete headers[name];
   const newId = `${originalId(id)}:edit-${randomBytes(4).toString('hex')}`;
   return {
     ...headers,

@@ -29,7 +29,8 @@ export interface StoredMessageView {
   headers: Record<string, string>;
   /** The start of its body. */
   preview: string;
-  parked?: { reason: string; attempts: number; at: string; by: string; replayable: boolean };
+  /** `summary` is the reason without any text of the message or of an answer. */
+  parked?: { reason: string; summary: string; attempts: number; at: string; by: string; replayable: boolean };
 }
 
 export interface PageQuery {

@@ -10,6 +10,8 @@ export interface EndpointView extends Partial<Omit<EndpointStatus, 'state' | 'pa
   name: string;
   state: SupervisedState;
   reason: string;
+  /** The reason without any text of a message, an answer or a file. */
+  summary: string;
   paused: boolean;
   /** What is wrong with its folder. An earlier version may still be running. */
   problems: string[];
@@ -25,6 +27,16 @@ export interface EndpointDetail extends EndpointView {
 
 export type EndpointAction = 'start' | 'stop' | 'restart' | 'pause' | 'resume' | 'wake' | 'park';
 
+/** One way by which notices go. */
+export interface ChannelStatus {
+  channel: 'webhook' | 'mail';
+  /** What it has yet to tell. */
+  waiting: number;
+  /** Why the last attempt failed. */
+  problem?: string;
+  lastSentAt?: string;
+}
+
 export interface SiteStatus {
   runtime: 'process' | 'docker' | 'external';
   profile?: string;
@@ -33,6 +45,8 @@ export interface SiteStatus {
   broker: { builtIn: boolean; diskFull?: boolean; problem?: string };
   endpoints: EndpointView[];
   queues: QueueStatus[];
+  /** Absent unless notices are set. */
+  notices?: ChannelStatus[];
 }
 
 export interface LogPage {

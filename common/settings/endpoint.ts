@@ -2,7 +2,7 @@ import { basename, join } from 'node:path';
 import { queueName } from '../contracts/conventions.ts';
 import { HISTORY_QUEUE } from '../contracts/history.ts';
 import { MEMORY_QUEUE_PREFIX } from '../contracts/memory.ts';
-import { MiB } from '../units.ts';
+import { DAY, MiB } from '../units.ts';
 import { batchSettings, checkBatches, checkReplyQueue, readQueue } from './batches.ts';
 import { checkFurtherCalls } from './call-rules.ts';
 import { callSettings, callsOf, checkCalls, SOURCE_CALLS, type SourceKind } from './calls.ts';
@@ -107,6 +107,10 @@ export const flowSettings = {
   ...batchSettings,
   AES_EXCLUSIVE: setting(flag, 'true', '`false` lets several inbound endpoints share the queue, and gives up order.'),
   AES_RATE_LIMIT: optional(rate, 'The most calls to the service, evenly spaced: `10/s`, `600/m`.'),
+  AES_EXPECT_EVERY: optional(
+    duration(1000, 366 * DAY),
+    'Raises a notice when the endpoint has moved no message for this long.',
+  ),
   AES_START_PAUSED: setting(pauseAtStart, 'false', '`true`, or how long to wait at the start for a pause or resume.'),
   AES_DRAIN_TIMEOUT: setting(duration(), '10s', 'How long a stopping endpoint may take to finish the work in hand.'),
   AES_MEMORY_LIMIT: setting(size(128 * MiB), '1GiB', "The memory limit of the endpoint's container."),

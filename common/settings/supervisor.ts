@@ -1,6 +1,7 @@
 import { optional, schema, setting, type Values } from './declaration.ts';
 import { brokerClientSettings, brokerUrls, ENDPOINT_NAME } from './endpoint.ts';
 import { historySettings } from './history.ts';
+import { checkNotices, noticeSettings } from './notices.ts';
 import { httpPort, partSettings, siteSettings } from './part.ts';
 import { checkSnmp, snmpSettings } from './snmp.ts';
 import { checkTls, tlsSettings } from './tls.ts';
@@ -51,11 +52,13 @@ export const supervisorSchema = schema(
     AES_ENDPOINT_TOKENS_DIR: optional(text, "A folder with each external endpoint's token, in a file of its name."),
     AES_BROKER_API: optional(apiUrl, "The built-in broker's HTTP address. Without it, the site has another broker."),
     ...snmpSettings,
+    ...noticeSettings,
   },
   (context) => {
     const { given, report } = context;
     checkTls(context);
     checkSnmp(context);
+    checkNotices(context);
     if (given('AES_ENDPOINTS') && !given('AES_ENDPOINT_TOKENS_DIR')) {
       report('AES_ENDPOINTS', 'AES_ENDPOINTS needs AES_ENDPOINT_TOKENS_DIR. Set it too.');
     }

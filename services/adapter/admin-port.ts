@@ -109,5 +109,8 @@ function statusOf({ source, settings, activity, controls, tally }: Served): Endp
     counts: tally.counts,
     position: source?.position?.(),
     lastSuccessAt: tally.lastSuccessAt ? new Date(tally.lastSuccessAt).toISOString() : undefined,
+    lastMovedAt: tally.lastMovedAt ? new Date(tally.lastMovedAt).toISOString() : undefined,
+    lastParked: tally.lastParked,
+    expectEvery: settings.AES_EXPECT_EVERY,
   };
 }

@@ -1,4 +1,5 @@
-import type { TroubleCause } from '../../common/contracts/endpoint-status.ts';
+import type { Cause } from '../../common/contracts/causes.ts';
+import { BrokerObstacle, ConnectionLost } from '../../common/stomp/errors.ts';
 
 /** What a service answered when a call failed, as `AES_REJECT_WHEN` sees it. */
 export interface FailedReply {
@@ -16,7 +17,8 @@ export interface Details {
   reply?: FailedReply;
   /** Milliseconds that the service asked us to wait. */
   retryAfter?: number;
-  cause?: TroubleCause;
+  /** Only where `causeOf` could not tell it from the rest. */
+  cause?: Cause;
   /** The request never left, so the service cannot be at work on it. */
   unsent?: boolean;
   /** The service may have done what was asked, so the call is not made again until a restart. Such a refusal is parked at once. */
@@ -46,4 +48,17 @@ export function isUnanswered(error: unknown): boolean {
   if (!(error instanceof Outage) || error.details.unsent) return false;
   const status = error.details.reply?.status;
   return status === undefined || status === 502 || status === 504;
+}
+
+/** What kind of thing went wrong, told without reading any text. */
+export function causeOf(error: unknown): Cause {
+  if (error instanceof ConnectionLost) return error instanceof BrokerObstacle ? 'broker-refusal' : 'broker-away';
+  if (!(error instanceof Failure)) return 'unknown';
+  const { cause, reply, unsent, said } = error.details;
+  if (cause) return cause;
+  if (reply?.code !== undefined) return 'fault';
+  if (reply && reply.status >= 300) return `http-${reply.status}`;
+  if (error instanceof Obstacle) return 'obstacle';
+  if (error instanceof Outage) return unsent ? 'unreachable' : 'outage';
+  return !unsent && (reply || said !== undefined) ? 'refused' : 'unfit';
 }

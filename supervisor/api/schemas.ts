@@ -23,6 +23,8 @@ export const position = object({
   warnings: said(list(string), 'Signs that records are being left out.'),
 });
 
+const summary = said(string, 'The reason without any text of a message or of an answer.');
+
 const endpoint = {
   name: string,
   direction: { type: 'string', enum: ['outbound', 'inbound'] },
@@ -31,12 +33,14 @@ const endpoint = {
   service: string,
   state: { type: 'string', enum: SUPERVISED_STATES },
   reason: string,
+  summary,
   since: time,
   holding: said(string, 'The id of the message, or the `fifo_id` of the record, on which it keeps failing.'),
   paused: boolean,
   rate: said(number, 'Messages a second, over the last 15 s.'),
   counts: said(record(number), 'Messages by outcome, since it last started.'),
   lastSuccessAt: time,
+  lastMovedAt: said(time, 'When it last published or delivered a message, since it last started.'),
   position,
   problems: said(list(string), 'What is wrong with its folder. An earlier version may still be running.'),
   restarts: record(number),
@@ -60,6 +64,10 @@ export const status = object({
   broker: object({ builtIn: boolean, diskFull: boolean, problem: string }),
   endpoints: list(object(endpoint)),
   queues: list(object({ name: string, depth: number, bytes: number, consumers: number, oldestAgeSeconds: number })),
+  notices: said(
+    list(object({ channel: string, waiting: number, problem: string, lastSentAt: time })),
+    'Absent unless notices are set.',
+  ),
 });
 
 export const logPage = object({
@@ -82,7 +90,7 @@ export const messagePage = object({
       size: number,
       headers: record(string),
       preview: said(string, 'The first 512 bytes.'),
-      parked: object({ reason: string, attempts: number, at: string, by: string, replayable: boolean }),
+      parked: object({ reason: string, summary, attempts: number, at: string, by: string, replayable: boolean }),
     }),
   ),
   total: number,

@@ -44,6 +44,8 @@ export class EndpointClient {
       worst.position ??= other.position;
       if (other.paused !== worst.paused) worst.paused = 'undecided';
       if ((other.lastSuccessAt ?? '') > (worst.lastSuccessAt ?? '')) worst.lastSuccessAt = other.lastSuccessAt;
+      if ((other.lastMovedAt ?? '') > (worst.lastMovedAt ?? '')) worst.lastMovedAt = other.lastMovedAt;
+      if ((other.lastParked?.at ?? '') > (worst.lastParked?.at ?? '')) worst.lastParked = other.lastParked;
     }
     return { ...worst, moved };
   }

@@ -23,3 +23,17 @@ export function whatHappened(trouble: RunFailure): string {
 export function reasonOf(trouble: Trouble): string {
   return trouble.cause === 'token-refused' ? trouble.detail : `it ${whatHappened(trouble)}`;
 }
+
+/** Like `reasonOf`, without what the runtime or the endpoint said. */
+export function summaryOfTrouble(trouble: Trouble): string {
+  switch (trouble.cause) {
+    case 'exited':
+      return reasonOf(trouble);
+    case 'hung':
+      return 'it missed three checks';
+    case 'runtime-failed':
+      return 'it could not be started or stopped';
+    case 'token-refused':
+      return "it refuses the supervisor's token";
+  }
+}

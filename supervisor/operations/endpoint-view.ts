@@ -1,4 +1,5 @@
 import { isLoopback } from '../../common/addresses.ts';
+import { summaryOf } from '../../common/contracts/causes.ts';
 import { queueName } from '../../common/contracts/conventions.ts';
 import type { EndpointStatus } from '../../common/contracts/endpoint-status.ts';
 import type { EndpointView, SiteStatus } from '../../common/contracts/site-status.ts';
@@ -7,10 +8,10 @@ import { type Shown, shownSettings } from '../../common/settings/shown.ts';
 import type { EndpointConfig } from '../discovery/endpoint-config.ts';
 import type { Override } from '../fleet/overrides.ts';
 import type { SupervisedEndpoint } from '../fleet/supervised-endpoint.ts';
-import { reasonOf } from '../fleet/trouble.ts';
+import { reasonOf, summaryOfTrouble } from '../fleet/trouble.ts';
 
 type RuntimeName = SiteStatus['runtime'];
-type Condition = Pick<EndpointView, 'state' | 'reason'>;
+type Condition = Pick<EndpointView, 'state' | 'reason' | 'summary' | 'cause'>;
 
 /** The supervisor sets these for every endpoint, so they are not the user's. */
 const SUPERVISORS_SETTINGS = ['AES_LOG_FORMAT', 'AES_ADMIN_TOKEN'];
@@ -31,6 +32,9 @@ export function viewOf(endpoint: SupervisedEndpoint, override: Override, runtime
     paused: override.paused ?? false,
     counts: status?.counts,
     lastSuccessAt: status?.lastSuccessAt,
+    lastMovedAt: status?.lastMovedAt,
+    lastParked: status?.lastParked,
+    expectEvery: status ? status.expectEvery : settings?.AES_EXPECT_EVERY,
     position: status?.position,
     rate: monitor.throughput.rate,
     problems: versions.problems,
@@ -42,18 +46,25 @@ export function viewOf(endpoint: SupervisedEndpoint, override: Override, runtime
 function reportedCondition({ state, reason, cause, service }: EndpointStatus, runtime: RuntimeName): Condition {
   const callsItself = runtime === 'docker' && isLoopback(service) && cause === 'connection-refused';
   const advice = callsItself ? ". That address is the endpoint's own container; the host is host.docker.internal" : '';
-  return { state, reason: reason + advice };
+  if (state !== 'waiting' && state !== 'blocked') return plain(state, reason);
+  return { state, reason: reason + advice, summary: summaryOf(cause) + advice, cause };
 }
 
 /** For an endpoint that reports no status. */
 function silentCondition({ keeper, versions, monitor, client }: SupervisedEndpoint, override: Override): Condition {
   if (!keeper.shouldRun) {
-    return { state: 'stopped', reason: override.run === false ? 'an operator stopped it' : 'AES_ENABLED is false' };
+    return plain('stopped', override.run === false ? 'an operator stopped it' : 'AES_ENABLED is false');
   }
   const [problem] = versions.problems;
-  if (problem && !client) return { state: 'misconfigured', reason: problem };
-  if (monitor.trouble) return { state: 'down', reason: reasonOf(monitor.trouble) };
-  return { state: 'starting', reason: 'it is being started' };
+  if (problem && !client) return { state: 'misconfigured', reason: problem, summary: 'its settings have a mistake' };
+  const { trouble } = monitor;
+  if (trouble) return { state: 'down', reason: reasonOf(trouble), summary: summaryOfTrouble(trouble) };
+  return plain('starting', 'it is being started');
+}
+
+/** For a reason that is all our own words. */
+function plain(state: Condition['state'], reason: string): Condition {
+  return { state, reason, summary: reason };
 }
 
 /** The settings that the user gave, with secrets masked and quantities in the units that they were written in. */

@@ -1,9 +1,10 @@
-import type { EndpointState, EndpointStatus, TroubleCause } from '../../../common/contracts/endpoint-status.ts';
+import type { Cause } from '../../../common/contracts/causes.ts';
+import type { EndpointState, EndpointStatus } from '../../../common/contracts/endpoint-status.ts';
 
 export interface Trouble {
   state: 'waiting' | 'blocked';
   reason: string;
-  cause: TroubleCause | undefined;
+  cause: Cause;
   subject: string | undefined;
 }
 

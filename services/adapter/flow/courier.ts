@@ -1,7 +1,7 @@
 import { Header } from '../../../common/contracts/conventions.ts';
 import type { Log } from '../../../common/logging/log.ts';
 import type { EndpointSettings } from '../../../common/settings/endpoint.ts';
-import { Failure, isUnanswered, Obstacle, Refusal } from '../failures.ts';
+import { causeOf, Failure, isUnanswered, Obstacle, Refusal } from '../failures.ts';
 import type { Park } from '../sources/source.ts';
 import type { Accepted, Target, Verdict } from '../targets/target.ts';
 import type { Delivery, Load } from './delivery.ts';
@@ -136,7 +136,8 @@ export class Courier {
       if (isOvertaken && settings.AES_ON_REJECT === 'park') {
         const { message, details } = verdict.refusal;
         this.#final.set(delivery.message.id, new Refusal(message, { ...details, untilRestart: true }));
-        fate.parked.push([delivery, { reason: describe(verdict.refusal), attempts: attempts.number }]);
+        const park = { reason: describe(verdict.refusal), cause: causeOf(verdict.refusal), attempts: attempts.number };
+        fate.parked.push([delivery, park]);
       } else fate.again.push([delivery]);
     }
     return fate;
@@ -165,12 +166,12 @@ export class Courier {
       const what = load.length > 1 ? 'batches' : 'messages';
       throw new Obstacle(
         `${MAX_PARKED_IN_A_ROW} ${what} in a row were parked, so check the login and the mapping. Now ${refusal.message}`,
-        refusal.details,
+        { ...refusal.details, cause: 'parked-in-a-row' },
       );
     }
     this.#parkedInARow++;
     const company = load.length > 1 ? `its batch of ${load.length} was refused as a whole: ` : '';
-    const park = { reason: company + describe(refusal), attempts: attempts.number };
+    const park = { reason: company + describe(refusal), cause: causeOf(refusal), attempts: attempts.number };
     return { parked: load.map((delivery) => [delivery, park]) };
   }
 

@@ -66,7 +66,7 @@ export interface Reporting {
 /** Counts and logs a parcel that every queue has. */
 export function report(parcel: Parcel, parts: Reporting): void {
   const { id, outcome, message } = parcel;
-  parts.tally.count(outcome);
+  parts.tally.count(outcome, parcel.park?.cause);
   const level = outcome === 'parked' ? 'warn' : 'info';
   parts.log[level](
     { event: outcome, id, fifoId: message.recordId, key: keyIn(parcel.headers) },

@@ -7,7 +7,7 @@ import type { Connection } from '../../../common/stomp/connection.ts';
 import { BrokerObstacle } from '../../../common/stomp/errors.ts';
 import { formatDuration } from '../../../common/units.ts';
 import type { KeyReader } from '../data/message.ts';
-import { Obstacle, Outage } from '../failures.ts';
+import { causeOf, Obstacle, Outage } from '../failures.ts';
 import type { Inlet, Reception } from '../sources/listener.ts';
 import type { Outgoing } from '../sources/source.ts';
 import type { Activity } from './activity.ts';
@@ -113,7 +113,9 @@ export class Receiver implements Inlet {
     const { activity, cutoff } = this.#parts;
     const overdue = setTimeout(() => {
       group.settle(false);
-      this.#brokerIsAway(new Outage(`the broker has not answered in ${formatDuration(group.patience)}`));
+      this.#brokerIsAway(
+        new Outage(`the broker has not answered in ${formatDuration(group.patience)}`, { cause: 'broker-away' }),
+      );
     }, group.patience);
     try {
       const connection = await this.#connection();
@@ -154,7 +156,7 @@ export class Receiver implements Inlet {
     if (cutoff.aborted) return;
     const state = error instanceof Obstacle || error instanceof BrokerObstacle ? 'blocked' : 'waiting';
     const reason = concern.prefix + describe(error);
-    activity.report(concern, { state, reason, cause: undefined, subject: undefined });
+    activity.report(concern, { state, reason, cause: causeOf(error), subject: undefined });
     tally.failed(error);
     if (performance.now() < concern.nextComplaint) return;
     concern.nextComplaint = performance.now() + BETWEEN_COMPLAINTS;

@@ -3,7 +3,7 @@ import type { Log } from '../../../common/logging/log.ts';
 import type { EndpointSettings } from '../../../common/settings/endpoint.ts';
 import { BrokerObstacle } from '../../../common/stomp/errors.ts';
 import { formatDuration } from '../../../common/units.ts';
-import { Failure, Obstacle, Outage, Refusal } from '../failures.ts';
+import { causeOf, Failure, Obstacle, Outage, Refusal } from '../failures.ts';
 import type { Attempt, Park, Subject } from '../sources/source.ts';
 import type { Activity, Trouble } from './activity.ts';
 import type { Controls } from './controls.ts';
@@ -85,7 +85,7 @@ export class Attempts implements Attempt {
     const done = this.#parts.controls.claimPark(subject.recordId ?? subject.id, trouble?.subject !== undefined);
     if (!done) return undefined;
     const reason = `an operator parked it${trouble ? `, after this: ${trouble.reason}` : ''}`;
-    return { reason, attempts: this.number - 1, done };
+    return { reason, cause: 'operator', attempts: this.number - 1, done };
   }
 
   report(trouble: Omit<Trouble, 'subject'>): void {
@@ -148,7 +148,7 @@ export class Retrier {
     const blocked = outOfPatience || believed || error instanceof Obstacle || error instanceof BrokerObstacle;
     const state = blocked ? 'blocked' : 'waiting';
     const reason = describe(error) + (outOfPatience ? `. ${this.#advice(attempts)}` : '');
-    attempts.report({ state, reason, cause: error instanceof Failure ? error.details.cause : undefined });
+    attempts.report({ state, reason, cause: causeOf(error) });
     tally.failed(error);
 
     const delay = Math.max(asked, backoff(number, settings.AES_RETRY_DELAY, settings.AES_RETRY_MAX_DELAY));

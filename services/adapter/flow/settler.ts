@@ -77,12 +77,15 @@ export class Settler {
     for (const [{ message }] of accepted) this.#owed.delete(message.id);
   }
 
-  async park({ message: { id, headers }, received, ended }: Delivery, { reason, attempts, done }: Park): Promise<void> {
+  async park(
+    { message: { id, headers }, received, ended }: Delivery,
+    { reason, cause, attempts, done }: Park,
+  ): Promise<void> {
     const { settings, retrier, tally, log, cutoff } = this.#parts;
     const queue = deadOf(settings.AES_QUEUE[0]);
-    const parked = parkHeaders(headers, { id, reason, attempts, by: settings.AES_NAME });
+    const parked = parkHeaders(headers, { id, reason, cause, attempts, by: settings.AES_NAME });
     await retrier.persist(ended, () => received.moveTo(queue, parked, cutoff));
-    tally.count('parked');
+    tally.count('parked', cause);
     log.warn(
       { event: 'parked', id, key: keyIn(headers) },
       `parked ${id} in ${queueName(queue)} after ${attempts} attempts: ${reason}`,

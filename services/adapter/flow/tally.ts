@@ -1,4 +1,5 @@
 import type { Histogram as Durations, Registry } from 'prom-client';
+import type { Cause } from '../../../common/contracts/causes.ts';
 import { ENDPOINT_STATES, type EndpointStatus, OUTCOMES } from '../../../common/contracts/endpoint-status.ts';
 import { Histogram, sampledCounter, sampledGauge } from '../../../common/http/metrics.ts';
 import { Refusal } from '../failures.ts';
@@ -15,6 +16,8 @@ export class Tally {
   #published: { text?: string; at: number } = { at: Number.NaN };
   /** When a message last went through, or a poll found the FIFO empty. */
   lastSuccessAt: number | undefined;
+  lastMovedAt: number | undefined;
+  lastParked: EndpointStatus['lastParked'];
 
   constructor(endpoint: string, registry: Registry, activity: Activity) {
     this.#endpoint = endpoint;
@@ -64,9 +67,12 @@ export class Tally {
     });
   }
 
-  count(outcome: keyof EndpointStatus['counts']): void {
+  /** `cause` is that of a park. */
+  count(outcome: keyof EndpointStatus['counts'], cause?: Cause): void {
     this.counts[outcome]++;
     if (outcome !== 'parked') this.lastSuccessAt = Date.now();
+    if (outcome === 'published' || outcome === 'delivered') this.lastMovedAt = this.lastSuccessAt;
+    if (cause && cause !== 'operator') this.lastParked = { at: new Date().toISOString(), cause };
   }
 
   failed(error: unknown): void {

@@ -1,3 +1,4 @@
+import type { Cause } from '../../../common/contracts/causes.ts';
 import { MAX_MESSAGE_SIZE } from '../../../common/contracts/conventions.ts';
 import type { Position } from '../../../common/contracts/endpoint-status.ts';
 import type { Log } from '../../../common/logging/log.ts';
@@ -98,6 +99,7 @@ export interface Subject {
 
 export interface Park {
   reason: string;
+  cause: Cause;
   attempts: number;
   /** Tells the operator who asked for it that it is done. */
   done?(id: string): void;

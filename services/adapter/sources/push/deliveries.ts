@@ -64,7 +64,7 @@ export class Deliveries {
     } catch (error) {
       if (!(error instanceof Refusal)) throw error;
       const identity = this.#ids.of(asId(await this.#senderId(delivery)), delivery.body);
-      const park = { reason: this.#mask.describe(error), attempts: 1 };
+      const park = { reason: this.#mask.describe(error), cause: 'unfit' as const, attempts: 1 };
       return [{ ...identity, recordText: delivery.body, body: undefined, park }];
     }
   }
