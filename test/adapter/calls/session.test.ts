@@ -1,8 +1,9 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { connector } from '../../support/connectors.ts';
 import { answer, fault, httpServer } from '../../support/services.ts';
 import { CSRF, erpLink, json } from './erp.ts';
-import { answering, SOURCE } from './support.ts';
+import { answering, SOURCE, sourceOf } from './support.ts';
 
 const LINK = { ...CSRF, AES_PUT_OPERATION: 'POST /Customers' };
 const loginAnswers =
@@ -92,11 +93,13 @@ test('a SOAP session travels in a header that the login lacks, and is renewed af
   expect(server.requests.map(({ text }) => text.includes('SessionHeader'))).toEqual([false, true, false, true]);
 });
 
-test('an outbound endpoint has the session too', async () => {
+test('an outbound endpoint has the session too, and renews it between two polls', async () => {
   const env = { ...CSRF, ...SOURCE, AES_POP_OPERATION: 'GET /Customers', AES_POP_RESULT: 'value' };
   const { erp, collect } = await erpLink(env);
   expect(await collect()).toEqual([]);
-  expect(erp.methods()).toEqual(['login', 'GET']);
+  erp.token = 'ended';
+  expect(await collect()).toEqual([]);
+  expect(erp.methods()).toEqual(['login', 'GET', 'GET', 'login', 'GET']);
 });
 
 test('a hook has the session, and headers both ways', async () => {
@@ -147,4 +150,35 @@ test.each([
 test("a lookup's outage is an outage", async () => {
   const { put } = await answering({ status: 503, body: '' }, { AES_PUT_REQUEST: `{"to": ${CUSTOMER}}` });
   expect(await put({ customer: 'C1' })).toMatch(/^Outage: a lookup in AES_PUT_REQUEST failed: .*503/);
+});
+
+test("the wait for a lookup is not its expression's time", async () => {
+  const slow = ({ method }, _erp, serve) => (method === 'GET' ? sleep(3500).then(serve) : undefined);
+  const env = { AES_PUT_OPERATION: 'POST /Orders', AES_PUT_REQUEST: `{"to": ${CUSTOMER}, "n": $count([1..20000].$)}` };
+  const { erp, put } = await erpLink(env, slow);
+  erp.rows.push({ ID: 7, number: 'C1' });
+  expect(await put({ customer: 'C1' })).toBe('delivered');
+});
+
+test('an outbound endpoint makes lookups too', async () => {
+  const replies = { pop: { fifo_id: 1 }, get: { customer: 'C1' }, Customers: { value: [{ ID: 7 }] } };
+  const { collect } = await sourceOf(replies, { AES_POP_OPERATION: 'GET /pop', AES_GET_RESULT: `{"to": ${CUSTOMER}}` });
+  expect(await collect()).toEqual([['1', '{"to":7}']]);
+});
+
+test('over SOAP, a lookup has the session, and its answer goes into the put', async () => {
+  const server = await httpServer(({ text }) => {
+    if (text.includes(':login')) return answer('ticket-1', 'login');
+    if (!text.includes('ticket-1')) return { status: 500, body: fault('INVALID_SESSION_ID') };
+    return text.includes(':idOf') ? answer('internal-7', 'idOf') : answer('OK');
+  });
+  const { put } = await connector({
+    AES_SERVICE_URL: server.url,
+    AES_INTERFACE: 'Orders',
+    AES_LOGIN_OPERATION: 'login',
+    AES_SOAP_HEADERS: '{"SessionHeader": {"id": $session}}',
+    AES_PUT_REQUEST: '{"to": $call("idOf", {"number": customer}).return}',
+  });
+  expect(await put({ customer: 'C1' })).toBe('delivered');
+  expect(server.requests.map(({ text }) => text.includes('internal-7'))).toEqual([false, false, true]);
 });
