@@ -6,6 +6,8 @@ import type { Log } from '../common/logging/log.ts';
 import { listenTls } from '../common/net/tls-listener.ts';
 import type { BrokerSettings } from '../common/settings/broker.ts';
 import { isDamage } from '../common/sqlite.ts';
+import { Logins } from './access/logins.ts';
+import { addLoginRoutes } from './access/routes.ts';
 import { Destinations } from './destinations.ts';
 import { sweepIds } from './id-sweeper.ts';
 import { Journal } from './journal.ts';
@@ -64,7 +66,8 @@ export function startBroker(settings: BrokerSettings, rootLog: Log, httpPortSett
     teardown.add(sweepIds(store.ids, (error) => journal.fail(error)));
 
     const memories = new Memories(store.memories, journal, guard);
-    const core = { settings, destinations, memories, journal };
+    const logins = new Logins(settings.AES_DATA_DIR);
+    const core = { settings, destinations, memories, journal, logins };
     const sessions = new Sessions(core, log);
     const watched = { store, guard, queues: destinations.queues, connections: () => sessions.count };
     addBrokerMetrics(registry, watched);
@@ -77,7 +80,10 @@ export function startBroker(settings: BrokerSettings, rootLog: Log, httpPortSett
       healthy: () => !journal.failed,
       ready: () => !journal.failed,
       status: () => brokerStatus(watched),
-      api: (api) => addRoutes(api, new QueueAdmin(core, store), log),
+      api(api): void {
+        addRoutes(api, new QueueAdmin(core, store), log);
+        addLoginRoutes(api, logins, sessions, log);
+      },
       extend: (app) => serveWebSocket(app.server, settings, sessions.accept),
     });
     teardown.add(() => shell.close());

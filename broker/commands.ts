@@ -2,6 +2,8 @@ import { Header, MARKED } from '../common/contracts/conventions.ts';
 import type { BrokerSettings } from '../common/settings/broker.ts';
 import { ENDPOINT_NAME } from '../common/settings/endpoint.ts';
 import { type Frame, quoted, requireHeader, StompError } from '../common/stomp/frame.ts';
+import type { Access } from './access/access.ts';
+import type { Logins } from './access/logins.ts';
 import type { Destinations } from './destinations.ts';
 import type { Journal } from './journal.ts';
 import type { Memories } from './memories.ts';
@@ -15,26 +17,30 @@ export interface Core {
   destinations: Destinations;
   memories: Memories;
   journal: Journal;
+  logins: Logins;
 }
 
 /** What the frames of one logged-in client do. A frame that throws a StompError has had no effect. */
 export class Commands {
   readonly #core: Core;
   readonly #client: Subscriber;
+  readonly #access: Access;
   readonly #subscriptions = new Map<string, Subscription>();
   readonly #transactions: Transactions;
   /** By destination, the run that the latest send with a source belongs to. */
   readonly #runs = new Map<string, Provenance['run']>();
 
-  constructor(core: Core, client: Subscriber) {
+  constructor(core: Core, client: Subscriber, access: Access) {
     this.#core = core;
     this.#client = client;
+    this.#access = access;
     this.#transactions = new Transactions(core.settings);
   }
 
   /** Returns what the frame put into the next commit: a message, or those of a transaction. */
   run(frame: Frame): Message | Message[] | undefined {
-    if (this.#core.memories.run(frame, this.#client)) return undefined;
+    this.#admit(frame);
+    if (this.#core.memories.run(frame, this.#client, this.#access)) return undefined;
     switch (frame.command) {
       case 'SEND':
         return this.#send(frame);
@@ -82,6 +88,23 @@ export class Commands {
     this.#core.memories.release(this.#client);
   }
 
+  /** Throws a StompError if the login is revoked, or may no longer read what the client reads. */
+  review(): void {
+    this.#access.checkLogin();
+    for (const { destination } of this.#subscriptions.values()) this.#access.checkRead(destination);
+    const memory = this.#core.memories.heldBy(this.#client);
+    if (memory) this.#access.checkRead(memory);
+  }
+
+  /** Only these two commands reach a destination. The others act on what the connection has got by them. */
+  #admit(frame: Frame): void {
+    if (frame.command === 'SUBSCRIBE') this.#access.checkRead(requireHeader(frame, 'destination'));
+    if (frame.command !== 'SEND') return;
+    const destination = requireHeader(frame, 'destination');
+    this.#access.checkSend(destination);
+    this.#access.checkSender(destination, frame.headers);
+  }
+
   #send(frame: Frame): Message | undefined {
     const destination = requireHeader(frame, 'destination');
     if (destination.startsWith(`${MARKED}/`)) {
@@ -110,6 +133,8 @@ export class Commands {
     const { messages, settlements } = this.#transactions.take(requireHeader(frame, 'transaction'));
     const stale = settlements.find(({ subscription, messageId }) => !subscription.holds(messageId));
     if (stale) throw new StompError(`message ${quoted(stale.messageId)} no longer awaits an acknowledgement`);
+    // The rights may have changed since the messages were sent.
+    for (const { destination } of messages) this.#access.checkSend(destination);
     this.#core.destinations.publish(this.#client, messages);
     for (const { subscription, messageId, consumed } of settlements) subscription.settle(messageId, consumed);
     return messages;

@@ -1,8 +1,8 @@
-import { matchesSecret } from '../common/net/secret-match.ts';
 import { version as release } from '../common/package.ts';
-import type { BrokerSettings } from '../common/settings/broker.ts';
 import { type Frame, quoted, StompError, VERSIONS, type Version } from '../common/stomp/frame.ts';
 import { frameHead } from '../common/stomp/headers.ts';
+import { type Access, logIn } from './access/access.ts';
+import type { Core } from './commands.ts';
 
 /** The shortest interval at which the broker sends or expects heart-beats. */
 const MIN_HEART_BEAT = 1000;
@@ -14,6 +14,7 @@ const PADDED_IN_1_0 = ['login', 'passcode', 'destination', 'ack', 'id', 'message
 
 export interface Agreement {
   version: Version;
+  access: Access;
   /** Heart-beat intervals in milliseconds; 0 for none. */
   sendEvery: number;
   expectEvery: number;
@@ -29,7 +30,7 @@ export function dropPadding(frame: Frame): void {
 }
 
 /** Answers a CONNECT or STOMP frame, or throws the StompError that refuses it. */
-export function handshake(frame: Frame, settings: BrokerSettings, session: string): Agreement {
+export function handshake(frame: Frame, { settings, logins }: Core, session: string): Agreement {
   const offered = (frame.headers.get('accept-version') ?? '1.0').split(',').map((version) => version.trim());
   const version = VERSIONS.findLast((known) => offered.includes(known));
   if (!version) {
@@ -37,11 +38,7 @@ export function handshake(frame: Frame, settings: BrokerSettings, session: strin
   }
   if (version === '1.0') dropPadding(frame);
 
-  const matches = (header: string, secret: string | undefined): boolean =>
-    secret !== undefined && matchesSecret(frame.headers.get(header) ?? '', secret);
-  const checks = [matches('login', settings.AES_BROKER_USER), matches('passcode', settings.AES_BROKER_PASSWORD)];
-  if (checks.includes(false)) throw new StompError('the login or the passcode is wrong');
-
+  const access = logIn(frame, settings, logins);
   const [expectEvery, sendEvery] = heartBeats(version === '1.0' ? undefined : frame.headers.get('heart-beat'));
   const headers = {
     version,
@@ -50,7 +47,7 @@ export function handshake(frame: Frame, settings: BrokerSettings, session: strin
     'aes-abilities': 'fingerprints,memories',
     'heart-beat': version === '1.0' ? undefined : `${sendEvery},${expectEvery}`,
   };
-  return { version, sendEvery, expectEvery, answer: frameHead('CONNECTED', headers, '1.0') };
+  return { version, access, sendEvery, expectEvery, answer: frameHead('CONNECTED', headers, '1.0') };
 }
 
 function heartBeats(header = '0,0'): [clientSends: number, clientWants: number] {

@@ -3,6 +3,7 @@ import { ENDPOINT_NAME } from '../common/settings/endpoint.ts';
 import { type Frame, quoted, requireHeader, StompError } from '../common/stomp/frame.ts';
 import { frameHead } from '../common/stomp/headers.ts';
 import { KiB } from '../common/units.ts';
+import type { Access } from './access/access.ts';
 import { DISK_FULL, type Journal } from './journal.ts';
 import type { DiskGuard } from './storage/disk-guard.ts';
 import { BEFORE_ALL, type MemoryTable, type Place } from './storage/memory-table.ts';
@@ -34,16 +35,22 @@ export class Memories {
   }
 
   /** Carries out a frame that is about a memory. Returns false for any other. */
-  run(frame: Frame, client: Subscriber): boolean {
+  run(frame: Frame, client: Subscriber, access: Access): boolean {
     const { command, headers } = frame;
     const destination = headers.get('destination') ?? '';
     const endpoint = destination.startsWith(MEMORY) ? destination.slice(MEMORY.length) : undefined;
     if (command === 'SEND' && endpoint !== undefined) this.#write(client, endpoint, frame);
     else if (command === 'SUBSCRIBE' && endpoint !== undefined) this.#take(client, endpoint, frame);
-    else if (command === 'SUBSCRIBE' && destination === MEMORIES) this.#list(client, frame);
+    else if (command === 'SUBSCRIBE' && destination === MEMORIES) this.#list(client, frame, access);
     else if (command === 'ACK' && headers.get('id') === PAGE) this.#nextPage(client);
     else return false;
     return true;
+  }
+
+  /** The destination of the memory that the client holds. */
+  heldBy(client: Subscriber): string | undefined {
+    const hold = this.#holds.get(client);
+    return hold && MEMORY + hold.endpoint;
   }
 
   release(client: Subscriber): void {
@@ -78,9 +85,12 @@ export class Memories {
     });
   }
 
-  #list(client: Subscriber, frame: Frame): void {
+  #list(client: Subscriber, frame: Frame, access: Access): void {
     const summaries = (): MemorySummary[] =>
-      this.#table.summaries().map((summary) => ({ ...summary, held: this.#isHeld(summary.endpoint) }));
+      this.#table
+        .summaries()
+        .filter(({ endpoint }) => access.seesMemoryOf(endpoint))
+        .map((summary) => ({ ...summary, held: this.#isHeld(summary.endpoint) }));
     this.#answer(client, MEMORIES, requireHeader(frame, 'id'), () => JSON.stringify(summaries()));
   }
 

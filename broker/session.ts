@@ -88,6 +88,16 @@ export class Session implements LinkEvents, Subscriber {
     this.#end(() => this.#close(error));
   }
 
+  /** Ends the session if it has what its login no longer allows. */
+  review(): void {
+    try {
+      this.#commands?.review();
+    } catch (error) {
+      if (!(error instanceof StompError)) throw error;
+      this.refuse(error);
+    }
+  }
+
   rejected(reason: string): void {
     this.#close(new StompError(reason));
   }
@@ -109,12 +119,12 @@ export class Session implements LinkEvents, Subscriber {
 
   #logIn(frame: Frame): void {
     const { settings } = this.#context;
-    const { version, sendEvery, expectEvery, answer } = handshake(frame, settings, randomUUID());
+    const { version, access, sendEvery, expectEvery, answer } = handshake(frame, this.#context, randomUUID());
     clearTimeout(this.#loginTimer);
     this.version = version;
     this.#parser.version = version;
     this.#parser.maxBodySize = settings.AES_MAX_MESSAGE_SIZE;
-    this.#commands = new Commands(this.#context, this);
+    this.#commands = new Commands(this.#context, this, access);
     this.#heartBeats = new HeartBeats({
       sendEvery,
       expectEvery,

@@ -34,6 +34,11 @@ export class Sessions {
     return session;
   };
 
+  /** Call it when the logins have changed. */
+  review(): void {
+    for (const session of this.#open) session.review();
+  }
+
   /** Gives every client the receipts that it is owed, and resolves when all are gone. */
   async close(): Promise<void> {
     this.#closing = true;

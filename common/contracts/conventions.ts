@@ -55,6 +55,8 @@ export const Header = {
   inReplyTo: 'aes-in-reply-to',
   batchPlace: 'aes-batch-place',
   leftOut: 'aes-left-out',
+  /** On an event for the history: the endpoint that tells it. The built-in broker sees to it that this is true. */
+  login: 'aes-login',
 } as const;
 
 /** Why the built-in broker has left a message out. */

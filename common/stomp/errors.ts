@@ -11,7 +11,10 @@ export class BrokerObstacle extends ConnectionLost {}
 export class LoginRefused extends BrokerObstacle {}
 
 /** What the built-in broker says at the login when waiting will help. */
-const PASSING = /^(too many connections|the broker is stopping)/;
+const PASSING = /^(too many connections|the broker is stopping|the broker has no endpoints' logins yet)/;
+
+/** How the built-in broker refuses what a login has no right to. It names the way out itself. */
+const FORBIDDEN = /^the login \S+ (may not|is unknown)/;
 
 /** What brokers say when waiting will not help, and the way out. */
 const OBSTACLES: [said: RegExp, wayOut: string][] = [
@@ -28,6 +31,7 @@ const OBSTACLES: [said: RegExp, wayOut: string][] = [
 export function failureOf(peer: string, said: string, loggedIn: boolean): ConnectionLost {
   if (!loggedIn && !PASSING.test(said)) return new LoginRefused(`${peer} refused the login: ${said}`);
   const answered = `${peer} answered with an error: ${said}`;
+  if (FORBIDDEN.test(said)) return new BrokerObstacle(answered);
   const wayOut = OBSTACLES.find(([pattern]) => pattern.test(said))?.[1];
   return wayOut ? new BrokerObstacle(`${answered}. ${wayOut}`) : new ConnectionLost(answered);
 }
