@@ -1,8 +1,24 @@
+import { KiB, MiB } from '../units.ts';
+
 /** Where endpoints send their events, on every broker. It is no queue to the operator. */
 export const HISTORY_QUEUE = '/queue/aes.history';
 
-/** What an endpoint did with a message. */
-export type EndpointEventKind = 'read' | 'queued' | 'repeat' | 'filtered' | 'attempted' | 'delivered' | 'parked';
+/** A longer message is cut, and so is a longer body of a request or an answer. */
+export const MAX_KEPT_MESSAGE = MiB;
+export const MAX_KEPT_BODY = 256 * KiB;
+
+/** What an endpoint did with a message. `marked` is told only with `AES_HISTORY`, for the sake of its calls. */
+export const ENDPOINT_EVENT_KINDS = [
+  'read',
+  'queued',
+  'repeat',
+  'marked',
+  'filtered',
+  'attempted',
+  'delivered',
+  'parked',
+] as const;
+export type EndpointEventKind = (typeof ENDPOINT_EVENT_KINDS)[number];
 /** What an operator did with one. */
 export type OperatorEventKind = 'replayed' | 'edited' | 'discarded' | 'resent';
 
@@ -42,8 +58,9 @@ export interface HistoryEvent {
   by?: string;
   /** The id of the message that this one was edited or resent from. */
   from?: string;
-  /** These two only with `AES_HISTORY`. */
+  /** Only with `AES_HISTORY`, and mostly on just one event of an id, which may be another endpoint's. */
   message?: { headers: Record<string, string>; body: Content };
+  /** Only with `AES_HISTORY`. The events of a batch or a list share the very same objects. */
   exchanges?: Exchange[];
 }
 
