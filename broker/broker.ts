@@ -8,6 +8,7 @@ import type { BrokerSettings } from '../common/settings/broker.ts';
 import { isDamage } from '../common/sqlite.ts';
 import { Logins } from './access/logins.ts';
 import { addLoginRoutes } from './access/routes.ts';
+import { BackupSchedule } from './backup-schedule.ts';
 import { Destinations } from './destinations.ts';
 import { sweepIds } from './id-sweeper.ts';
 import { Journal } from './journal.ts';
@@ -19,6 +20,7 @@ import { Sessions } from './sessions.ts';
 import { StoreDamaged } from './storage/data-folder.ts';
 import { DiskGuard } from './storage/disk-guard.ts';
 import { Rescue, rescuedIn } from './storage/rescue.ts';
+import { restoreAtStart } from './storage/restore.ts';
 import { Store } from './storage/store.ts';
 import { watchStore } from './store-watch.ts';
 import { listenForStomp } from './transport/listeners.ts';
@@ -36,6 +38,7 @@ export function startBroker(settings: BrokerSettings, rootLog: Log, httpPortSett
     const commits = commitTimes(registry);
     const failed = deferred<Error>();
 
+    restoreAtStart(settings.AES_DATA_DIR, log);
     const store = new Store(settings.AES_DATA_DIR);
     const rescue = new Rescue(store.folder);
     teardown.add(() => rescue.close());
@@ -69,7 +72,10 @@ export function startBroker(settings: BrokerSettings, rootLog: Log, httpPortSett
     const logins = new Logins(settings.AES_DATA_DIR);
     const core = { settings, destinations, memories, journal, logins };
     const sessions = new Sessions(core, log);
-    const watched = { store, guard, queues: destinations.queues, connections: () => sessions.count };
+    const period = settings.AES_BACKUP_EVERY;
+    const backups = period === undefined ? undefined : new BackupSchedule(settings, period, store, log);
+    teardown.add(() => backups?.stop());
+    const watched = { store, guard, backups, queues: destinations.queues, connections: () => sessions.count };
     addBrokerMetrics(registry, watched);
 
     const shell = await startWebApp({

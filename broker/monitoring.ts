@@ -2,6 +2,7 @@ import { Histogram, type Registry } from 'prom-client';
 import { queueName } from '../common/contracts/conventions.ts';
 import type { BrokerStatus } from '../common/contracts/queue-api.ts';
 import { type Sample, sampledCounter, sampledGauge } from '../common/http/metrics.ts';
+import type { BackupSchedule } from './backup-schedule.ts';
 import type { Queue } from './queue.ts';
 import type { DiskGuard } from './storage/disk-guard.ts';
 import type { Store } from './storage/store.ts';
@@ -11,6 +12,7 @@ export interface Watched {
   guard: DiskGuard;
   queues: Map<string, Queue>;
   connections(): number;
+  backups: BackupSchedule | undefined;
 }
 
 const shortName = (queue: Queue): string => queueName(queue.stored.name);
@@ -20,10 +22,11 @@ function oldestAge(store: Store, queue: Queue): number {
   return storedAt === undefined ? 0 : Math.max(0, Date.now() - storedAt) / 1000;
 }
 
-export function brokerStatus({ store, guard, queues, connections }: Watched): BrokerStatus {
+export function brokerStatus({ store, guard, queues, connections, backups }: Watched): BrokerStatus {
   return {
     connections: connections(),
     diskFull: guard.full,
+    backups: backups?.status(),
     queues: [...queues.values()].map((queue) => ({
       name: shortName(queue),
       depth: queue.stored.depth,
@@ -43,7 +46,7 @@ export function commitTimes(registry: Registry): Histogram {
   });
 }
 
-export function addBrokerMetrics(registry: Registry, { store, guard, queues, connections }: Watched): void {
+export function addBrokerMetrics(registry: Registry, { store, guard, queues, connections, backups }: Watched): void {
   const perQueue = (name: string, help: string, value: (queue: Queue) => number): void =>
     sampledGauge(registry, {
       name,
@@ -77,4 +80,13 @@ export function addBrokerMetrics(registry: Registry, { store, guard, queues, con
     () => guard.disk().free + store.spareBytes(),
   );
   single('aes_broker_disk_full', '1 while sends are refused for lack of space.', () => Number(guard.full));
+  if (!backups) return;
+  single('aes_broker_backup_failing', '1 while the scheduled backup fails.', () =>
+    Number(backups.status().problem !== undefined),
+  );
+  single(
+    'aes_broker_backup_last_timestamp_seconds',
+    'When the newest scheduled backup was made; 0 if there is none.',
+    () => new Date(backups.status().lastAt ?? 0).getTime() / 1000,
+  );
 }

@@ -43,6 +43,7 @@ const COMMANDS: Record<string, Record<string, Load>> = {
     trace: () => import('./commands/trace.ts'),
     dead: () => import('./commands/dead.ts'),
     backup: () => import('./commands/backup.ts'),
+    restore: () => import('./commands/restore.ts'),
   },
   'Run one part, configured by its environment:': {
     broker: runPart,

@@ -1,10 +1,15 @@
 import { chmodSync, existsSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { HISTORY_QUEUE } from '../../common/contracts/history.ts';
 import { fileFailure } from '../../common/errors.ts';
 import { FatalError } from '../../common/lifecycle.ts';
 import { Database } from '../../common/sqlite.ts';
-import { checkIntegrity, openForReading, publishFile, STORE_FILE } from './data-folder.ts';
+import { flawInMessages } from './backup-check.ts';
+import { checkIntegrity, openForReading, publishFile, STORE_FILE, StoreDamaged } from './data-folder.ts';
 import { endRun, openWithLog } from './write-ahead-log.ts';
+
+/** Such as 20240131T020000Z. */
+export const timeInName = (time: Date): string => time.toISOString().replace(/[-:]|\.\d+/g, '');
 
 /** Copies the store as it is at one instant, also while a broker uses it. Returns the number of messages. */
 export function backUp(folder: string, target: string): number {
@@ -14,7 +19,11 @@ export function backUp(folder: string, target: string): number {
   if (existsSync(target)) throw new FatalError(`${target} exists already. Choose another name.`);
   const { reader } = openWithLog(file, openForReading);
   try {
-    return copyStore(reader, file, target);
+    return copyStore(reader, file, target, (copy) => {
+      // A backup that a restore would refuse must not pass for one.
+      const flaw = flawInMessages(copy);
+      if (flaw) throw new StoreDamaged(file, flaw);
+    });
   } catch (error) {
     throw error instanceof FatalError ? error : new FatalError(`cannot write ${target}: ${fileFailure(error)}.`);
   } finally {
@@ -23,7 +32,7 @@ export function backUp(folder: string, target: string): number {
 }
 
 /** Writes a checked copy that needs no log, or nothing. Returns the number of messages. */
-export function copyStore(source: Database, file: string, target: string): number {
+export function copyStore(source: Database, file: string, target: string, check?: (copy: Database) => void): number {
   const draft = `${target}.partial`;
   try {
     writeFileSync(draft, '');
@@ -32,12 +41,13 @@ export function copyStore(source: Database, file: string, target: string): numbe
     const copy = new Database(draft, 'rw');
     endRun(copy);
     checkIntegrity(copy, file);
-    const messages = copy.value<number>('SELECT count(*) FROM messages') ?? 0;
+    check?.(copy);
+    const messages = copy.value<number>('SELECT sum(depth) FROM queues WHERE name != ?', [HISTORY_QUEUE]) ?? 0;
     copy.close();
     publishFile(draft, target);
     return messages;
   } catch (error) {
-    rmSync(draft, { force: true });
+    for (const leftover of [draft, `${draft}-journal`]) rmSync(leftover, { force: true });
     throw error;
   }
 }

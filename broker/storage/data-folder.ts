@@ -22,13 +22,13 @@ export const RESERVE_FILE = 'reserve';
 export const PAGE_SIZE = 8192;
 
 /** "AESQ", which tells a store from any other SQLite file. */
-const APPLICATION_ID = 0x41455351;
+export const APPLICATION_ID = 0x41455351;
 /** A larger file would take too long to check at every start. Its damage shows when the part is read. */
 const MAX_CHECKED_SIZE = 128 * MiB;
 
 export class StoreDamaged extends FatalError {
   constructor(file: string, cause: string) {
-    super(`${file} is damaged (${cause}). Keep a copy of it, and restore a backup into an empty data folder.`);
+    super(`${file} is damaged (${cause}). Go on from a backup with "aes restore", which keeps this file aside.`);
   }
 }
 
@@ -48,7 +48,7 @@ export function openDataFolder(folder: string): DataFolder {
   let unlock = (): void => {};
   try {
     mkdirSync(folder, { recursive: true, mode: 0o700 });
-    unlock = lock(folder);
+    unlock = lockFolder(folder, `another broker is using ${folder}. Stop it, or set AES_DATA_DIR to another folder.`);
     // Opening needs a little space, and a full disk must not keep the broker from draining.
     if (statfsSync(folder).bavail < 64) rmSync(join(folder, RESERVE_FILE), { force: true });
     if (!existsSync(file)) create(file);
@@ -117,7 +117,11 @@ export function checkIntegrity(database: Database, file: string): void {
 export function publishFile(draft: string, file: string): void {
   sync(draft, 'r+');
   renameSync(draft, file);
-  if (process.platform !== 'win32') sync(dirname(file), 'r');
+  syncFolder(dirname(file));
+}
+
+export function syncFolder(folder: string): void {
+  if (process.platform !== 'win32') sync(folder, 'r');
 }
 
 function sync(path: string, flags: string): void {
@@ -130,14 +134,14 @@ function sync(path: string, flags: string): void {
 }
 
 /** SQLite's own file lock, which the system releases however the process ends. */
-function lock(folder: string): () => void {
+export function lockFolder(folder: string, refusal: string): () => void {
   const holder = new Database(join(folder, 'broker.lock'), 'rwc');
   try {
     holder.exec('PRAGMA journal_mode = MEMORY; BEGIN EXCLUSIVE');
   } catch (error) {
     holder.close();
     if (!isBusy(error)) throw error;
-    throw new FatalError(`another broker is using ${folder}. Stop it, or set AES_DATA_DIR to another folder.`);
+    throw new FatalError(refusal);
   }
   return () => {
     holder.exec('ROLLBACK');

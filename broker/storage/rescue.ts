@@ -71,7 +71,7 @@ export class Rescue {
       for (const leftover of [logOf(file), `${file}-shm`]) rmSync(leftover, { force: true });
     }
     if (!placeIsFree)
-      return new FatalError(`${saved} in ${rescued}. To go on with them, restore that file as a backup.`);
+      return new FatalError(`${saved} in ${rescued}. To go on with them, give that file to "aes restore".`);
     renameSync(rescued, file);
     return new FatalError(`${saved} in a new ${file}. Start the broker again.`);
   }

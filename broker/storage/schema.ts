@@ -49,6 +49,8 @@ const MIGRATIONS = [FORMAT_1, FORMAT_2];
 
 export const FORMAT_VERSION = MIGRATIONS.length;
 
+export const hasMemories = (store: Database): boolean => (store.value<number>('PRAGMA user_version') ?? 0) >= 2;
+
 /** Brings a store, or an empty database, to today's format in one commit. */
 export function migrate(database: Database): void {
   const format = database.value<number>('PRAGMA user_version') ?? 0;

@@ -11,7 +11,7 @@ import { type Candidate, Repeats } from './repeats.ts';
 import { endRun, logOf } from './write-ahead-log.ts';
 
 /** Each queue owns this many consecutive keys, so one table without an index keeps them all in order. */
-const KEYS_PER_QUEUE = 2 ** 40;
+export const KEYS_PER_QUEUE = 2 ** 40;
 export const MAX_QUEUES = Math.floor(Number.MAX_SAFE_INTEGER / KEYS_PER_QUEUE);
 
 /** A larger body is read only when it is delivered. */
@@ -82,7 +82,7 @@ export const keyBefore = (queue: StoredQueue): number => queue.number * KEYS_PER
 const fileSize = (file: string): number => statSync(file, { throwIfNoEntry: false })?.size ?? 0;
 
 // For an empty buffer that has no memory, as the driver returns it, zlib forgets the running value.
-const checksum = ({ headers, body }: Content): number =>
+export const checksum = ({ headers, body }: Content): number =>
   body.length > 0 ? crc32(body, crc32(headers)) : crc32(headers);
 const INSERTS = Array.from(
   { length: ROWS_PER_INSERT + 1 },

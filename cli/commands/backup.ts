@@ -6,6 +6,9 @@ import type { Command } from 'commander';
 import { SITE_OPTION, withHelp } from '../command.ts';
 import { counted, note, printLines, terminal, usageError, write } from '../output.ts';
 
+const NOT_COVERED =
+  "It has the queues and the endpoints' memories. The history, users and audit are not in it: see docs/backup.md.";
+
 export function define(command: Command): void {
   withHelp(
     command,
@@ -22,7 +25,10 @@ async function backup(file: string, { site }: { site?: string }): Promise<void> 
   const { backUp } = await import('../../broker/storage/backup.ts');
   const { chosenSite, locateSite, siteEnvironment } = await import('../settings/site-variables.ts');
   const { data } = locateSite(siteEnvironment(chosenSite(site)));
-  if (file !== '-') return printLines(`saved ${counted(backUp(data, file), 'message')} in ${file}`);
+  if (file !== '-') {
+    printLines(`saved ${counted(backUp(data, file), 'message')} in ${file}`);
+    return note(NOT_COVERED);
+  }
   if (terminal.attached) {
     throw usageError('a backup is not text. Redirect it to a file, and give "docker compose exec" the option -T.');
   }
@@ -30,6 +36,7 @@ async function backup(file: string, { site }: { site?: string }): Promise<void> 
   const messages = backUp(data, copy);
   await moveToStandardOutput(copy);
   note(`saved ${counted(messages, 'message')}`);
+  note(NOT_COVERED);
 }
 
 async function moveToStandardOutput(file: string): Promise<void> {

@@ -13,6 +13,12 @@ export const MEMORY_HELD = 'the memory is held by another connection';
 /** On another broker, the names of the queues that keep memories start with this. */
 export const MEMORY_QUEUE_PREFIX = 'aes-memory.';
 
+/** The sections of a memory that a restore treats apart. */
+export const Sections = { changes: 'changes', oauth: 'oauth', restore: 'restore' } as const;
+
+/** In the section `restore` of a source of changes, the key whose value each restore changes. */
+export const RESTORED = 'id';
+
 /** A page or a write is a JSON list of these. Null deletes. */
 export type MemoryEntry = [section: string, key: string, value: string | null];
 

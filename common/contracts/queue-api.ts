@@ -11,9 +11,18 @@ export interface QueueStatus {
   oldestAgeSeconds: number;
 }
 
+export interface BackupStatus {
+  folder: string;
+  lastAt?: string;
+  /** Why the last try failed. */
+  problem?: string;
+}
+
 export interface BrokerStatus {
   connections: number;
   diskFull: boolean;
+  /** Absent unless backups are scheduled. */
+  backups?: BackupStatus;
   queues: QueueStatus[];
 }
 

@@ -1,5 +1,5 @@
 import { MAX_RECEIVED_SIZE } from '../contracts/conventions.ts';
-import { KiB, MiB } from '../units.ts';
+import { DAY, KiB, MiB } from '../units.ts';
 import { optional, schema, setting, type Values } from './declaration.ts';
 import { httpPort, loginSettings, partSettings, siteSettings } from './part.ts';
 import { checkTls, tlsSettings } from './tls.ts';
@@ -25,6 +25,9 @@ export const brokerSchema = schema(
       '64MiB',
       'Space kept for acknowledgements and parks; at most an eighth of the disk.',
     ),
+    AES_BACKUP_EVERY: optional(duration(1000, 31 * DAY), 'The period of scheduled backups, such as `1d`.'),
+    AES_BACKUP_KEEP: setting(integer(1, 10_000), '7', 'How many scheduled backups to keep.'),
+    AES_BACKUP_DIR: optional(text, 'Their folder, which must exist. By default `backups` in the data folder.'),
     AES_ALLOWED_ORIGINS: optional(origins, 'Origins of web pages that may open `/ws`, with commas between them.'),
     AES_MAX_MESSAGE_SIZE: setting(size(KiB, MAX_RECEIVED_SIZE), '16MiB', 'The largest body of a frame.'),
     AES_MAX_CONNECTIONS: setting(integer(1, 100_000), '2048', 'Connections at once, over all transports.'),
@@ -38,6 +41,11 @@ export const brokerSchema = schema(
   (context) => {
     const { given, report } = context;
     checkTls(context);
+    if (given('AES_BACKUP_KEEP') && !given('AES_BACKUP_EVERY'))
+      report(
+        'AES_BACKUP_KEEP',
+        'AES_BACKUP_KEEP makes no backup without AES_BACKUP_EVERY. Set that too, such as to 1d.',
+      );
     for (const name of ['AES_BROKER_USER', 'AES_BROKER_PASSWORD'] as const) {
       if (given(name)) continue;
       report(name, `${name} is missing. A broker needs a login: set it, or set AES_SECRETS_DIR to have one generated.`);

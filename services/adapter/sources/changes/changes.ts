@@ -1,4 +1,5 @@
 import type { Position } from '../../../../common/contracts/endpoint-status.ts';
+import { RESTORED, Sections } from '../../../../common/contracts/memory.ts';
 import type { Memory, Section } from '../../memory/memory.ts';
 import type { Attempt, Batch, Preview, Source, SourceParts } from '../source.ts';
 import { Messages, type Prepared } from './messages.ts';
@@ -8,8 +9,6 @@ import { previewOf } from './preview.ts';
 import { readState, type State, stateChange } from './rule/ledger.ts';
 import type { Change } from './rule/steps.ts';
 import { resumedState, stateFrom } from './state.ts';
-
-const SECTION = 'changes';
 
 /** A source that has no outbox, and lists its own records: all of them, or those that have changed since a stamp. */
 export class Changes implements Source {
@@ -33,7 +32,7 @@ export class Changes implements Source {
     const poller = await this.#poller();
     const prepared = await poller.next(attempt);
     this.#caughtUpAt = poller.caughtUpAt ?? this.#caughtUpAt;
-    return prepared && this.#batchOf(prepared);
+    return prepared && this.#batchOf(prepared, poller.restore);
   }
 
   preview(): Promise<Preview> {
@@ -65,7 +64,12 @@ export class Changes implements Source {
   }
 
   #open(signal: AbortSignal): Promise<Section> {
-    return (this.#parts.memory as Memory).open(SECTION, signal);
+    return (this.#parts.memory as Memory).open(Sections.changes, signal);
+  }
+
+  /** Names the last restore of the broker's store, if there was one. */
+  async #lastRestore(signal: AbortSignal): Promise<string | undefined> {
+    return (await (this.#parts.memory as Memory).open(Sections.restore, signal)).entries.get(RESTORED);
   }
 
   /** After the hold on the memory was lost, or the position set, a new poller starts from what is stored. */
@@ -74,6 +78,7 @@ export class Changes implements Source {
     const setting = this.#setting;
     await setting;
     const section = await this.#open(stopping);
+    const restore = await this.#lastRestore(stopping);
     if (setting !== this.#setting) return this.#poller();
     if (this.#current?.section === section) return this.#current.poller;
 
@@ -81,24 +86,33 @@ export class Changes implements Source {
     this.#state = stored;
     const state = resumedState(stored, settings, this.#pages);
     const replace = new AbortController();
-    const parts = { ...this.#parts, pages: this.#pages, messages: this.#messages, section, replaced: replace.signal };
+    const parts = {
+      ...this.#parts,
+      pages: this.#pages,
+      messages: this.#messages,
+      section,
+      restore,
+      replaced: replace.signal,
+    };
     const poller = new Poller(state, parts);
     this.#current = { poller, section, replace };
     this.#state = state;
     return poller;
   }
 
-  #batchOf(prepared: Prepared[]): Batch {
+  #batchOf(prepared: Prepared[], restore: string | undefined): Batch {
     let settled = 0;
     return {
       messages: prepared.map(({ message }) => message),
       settle: async (count) => {
         const section = await this.#open(UNTIL_CLOSED);
+        // A receipt from before a restore is void.
+        const isStored = restore === (await this.#lastRestore(UNTIL_CLOSED));
         // If another process has held the memory meanwhile, our message may have come after a newer one of its own.
         const changes = prepared.slice(settled, count).map(({ doubt, done }): Change => {
           const [key, inDoubt] = doubt as Change;
           const stored = section.entries.get(key);
-          return stored === inDoubt || stored === done[1] ? done : [key, inDoubt];
+          return isStored && (stored === inDoubt || stored === done[1]) ? done : [key, inDoubt];
         });
         await section.write(changes, UNTIL_CLOSED);
         settled = count;

@@ -18,6 +18,8 @@ export interface PollerParts extends SourceParts {
   pages: Pages;
   messages: Messages;
   section: Section;
+  /** Names the last restore of the broker's store, as of reading the section. */
+  restore: string | undefined;
   /** Aborts when the position has been set, after which this poller stores nothing. */
   replaced: AbortSignal;
 }
@@ -25,6 +27,7 @@ export interface PollerParts extends SourceParts {
 /** Carries out the rule's steps, for as long as one hold on the memory lasts. */
 export class Poller {
   readonly ledger: Ledger;
+  readonly restore: string | undefined;
   /** When the last poll began that came to the end of the list. */
   caughtUpAt: number | undefined;
   readonly #parts: PollerParts;
@@ -40,6 +43,8 @@ export class Poller {
     const { settings, hooks, pages, section } = parts;
     this.#parts = parts;
     this.ledger = new Ledger(section.entries, state);
+    this.restore = parts.restore;
+    this.ledger.mayLag = state.restore !== parts.restore;
     const shared = {
       ledger: this.ledger,
       limits: LIMITS,
@@ -97,7 +102,12 @@ export class Poller {
     yield* this.ledger.save();
     if (!this.#isTidy) yield* this.ledger.forgetOtherGenerations();
     this.#isTidy = true;
-    return yield* this.#rule.poll();
+    const isAtEnd = yield* this.#rule.poll();
+    if (isAtEnd) {
+      this.ledger.mayLag = false;
+      this.ledger.state.restore = this.restore;
+    }
+    return isAtEnd;
   }
 
   #endPoll(): void {

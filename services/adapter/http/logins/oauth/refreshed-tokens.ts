@@ -1,4 +1,5 @@
 import { createHash } from 'node:crypto';
+import { Sections } from '../../../../../common/contracts/memory.ts';
 import { messageOf } from '../../../../../common/errors.ts';
 import { sleep, unlessAborted, within } from '../../../../../common/lifecycle.ts';
 import type { EndpointSettings } from '../../../../../common/settings/endpoint.ts';
@@ -7,7 +8,7 @@ import { Outage } from '../../../failures.ts';
 import type { Memory } from '../../../memory/memory.ts';
 import type { AccessTokens, TokenServer, Tokens } from './token-server.ts';
 
-const SECTION = 'oauth';
+const SECTION = Sections.oauth;
 const TOKENS = 'tokens';
 const LAST_ASKED = 'last-asked';
 /** Exact Online allows a refresh only in an access token's last 30 s. */

@@ -20,6 +20,8 @@ export interface State {
   /** Until the list has been read once, the records read so far, and of how many if the source says. */
   loaded?: number;
   total?: number;
+  /** The last restore of the broker's store after which the list was read to its end. */
+  restore?: string;
   /** What the source has shown of itself. It holds only for the same request. */
   habits: {
     /** The longest page so far. */
@@ -71,6 +73,8 @@ export function stateChange(state: State): Change {
 /** Reads the memory of a source, and says how to change it. A change shows here once it is stored. */
 export class Ledger {
   readonly state: State;
+  /** After a restore the target may have a later message than an entry says, so a change back to it must be sent. */
+  mayLag = false;
   readonly #stored: ReadonlyMap<string, string>;
   readonly #prefix: string;
 
@@ -114,7 +118,8 @@ export class Ledger {
    */
   dispatch(record: Listed, body: string, newNonce: string): Dispatch {
     const last = this.entry(record.key);
-    const isSame = last?.body === body && (last.inDoubt || body !== NoBody.passedOver);
+    const isLatest = !this.mayLag || last?.listed === record.digest;
+    const isSame = isLatest && last?.body === body && (last.inDoubt || body !== NoBody.passedOver);
     const nonce = isSame ? last.nonce : newNonce;
     const key = this.#prefix + record.key;
     const entry = [atOf(record), record.digest, body, nonce].join(' ');
