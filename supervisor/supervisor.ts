@@ -8,6 +8,11 @@ import { trusted } from '../common/net/trust.ts';
 import { brokerClientSettings } from '../common/settings/endpoint.ts';
 import type { SupervisorSettings } from '../common/settings/supervisor.ts';
 import type { Variables } from '../common/settings/variables.ts';
+import { Access } from './access/access.ts';
+import { guardRoutes } from './access/guard.ts';
+import { statesWithText } from './access/needs.ts';
+import { statusWithoutText } from './access/without-text.ts';
+import { addAccessApi } from './api/access-api.ts';
 import { addConsoleFiles } from './api/console-files.ts';
 import { addOperatorApi, described } from './api/operator-api.ts';
 import { status } from './api/schemas.ts';
@@ -38,6 +43,8 @@ export function startSupervisor(settings: SupervisorSettings, rootLog: Log, opti
     const log = rootLog.child({ name: 'supervisor' });
     const folder = join(settings.AES_DATA_DIR, 'supervisor');
     const overrides = new Overrides(folder);
+    const access = new Access(folder, settings.AES_ADMIN_TOKEN, log);
+    teardown.add(() => access.audit.close());
     const logs = new RecentLogs();
     const trace = new Trace(folder, settings.AES_TRACE_SIZE, log);
     teardown.add(() => trace.flush());
@@ -67,8 +74,15 @@ export function startSupervisor(settings: SupervisorSettings, rootLog: Log, opti
       settings,
       registry: supervisorRegistry(overview),
       status: () => overview.status(),
-      statusSchema: described('The whole site', status),
-      api: (api) => addOperatorApi(api, { fleet, overview, actions, queues, logs, trace }),
+      statusRoute: {
+        config: statesWithText('read reasons', statusWithoutText),
+        schema: described('The whole site', status),
+      },
+      guard: (app) => guardRoutes(app, access),
+      api(api): void {
+        addOperatorApi(api, { fleet, overview, actions, queues, logs, trace });
+        addAccessApi(api, access, log);
+      },
       extend(app): void {
         addConsoleFiles(app);
         addTargets(app, fleet, queues.builtIn, settings);

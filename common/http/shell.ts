@@ -1,6 +1,7 @@
 import {
   createServer,
   type IncomingHttpHeaders,
+  type IncomingMessage,
   type RequestListener,
   type Server,
   type ServerResponse,
@@ -12,6 +13,7 @@ import { listen, PART_HEADER } from '../net/listen.ts';
 import { matchesSecret } from '../net/secret-match.ts';
 import { version } from '../package.ts';
 import type { PartSettings } from '../settings/part.ts';
+import { FailedLogins, TOO_MANY_FAILURES } from './failed-logins.ts';
 import { scrape } from './metrics.ts';
 
 export interface ShellOptions {
@@ -36,12 +38,18 @@ export interface Answer {
 const REQUEST_TIMEOUT = 30_000;
 /** Longer than the supervisor keeps an idle connection, so that a check never meets one that is closing. */
 const KEEP_ALIVE = 72_000;
+/** Shorter than the supervisor waits for a status, so that it still learns when its token is wrong. */
+const MAX_LOGIN_DELAY = 500;
+
+export const FOREIGN_ORIGIN = 'Requests from another origin are refused.';
+export const API_CLOSED = 'The API is closed, because AES_ADMIN_TOKEN is not set.';
 
 /** What every part serves: probes and metrics, and the guard and the status of its API. Other requests go to `rest`. */
 export class Shell {
   readonly server: Server;
   url = '';
   readonly #options: ShellOptions;
+  readonly #failedLogins = new FailedLogins(MAX_LOGIN_DELAY);
   readonly #startedAt = new Date().toISOString();
 
   constructor(options: ShellOptions, rest: RequestListener) {
@@ -74,15 +82,16 @@ export class Shell {
   /** Serves a connection that was accepted elsewhere, such as on a TLS port. */
   readonly take = (socket: Socket): void => void this.server.emit('connection', socket);
 
-  /** The answer to a request below `/api/` that may not pass. */
-  refusal(headers: IncomingHttpHeaders): Answer | undefined {
-    if (isForeign(headers)) return { code: 403, body: { error: 'Requests from another origin are refused.' } };
+  /** The answer to a request below `/api/` that may not pass. It comes late to an address that keeps failing. */
+  async refusal({ headers, socket }: IncomingMessage): Promise<Answer | undefined> {
+    if (isForeign(headers)) return { code: 403, body: { error: FOREIGN_ORIGIN } };
     const token = this.#options.settings.AES_ADMIN_TOKEN;
-    const given = /^Bearer +(.+)$/i.exec(headers.authorization ?? '')?.[1];
+    const given = bearerToken(headers);
     if (token !== undefined && given !== undefined && matchesSecret(given, token)) return undefined;
-    const error = token
-      ? 'Send the admin token in the header "Authorization: Bearer <token>".'
-      : 'The API is closed, because AES_ADMIN_TOKEN is not set.';
+    if (given !== undefined && !(await this.#failedLogins.hold(socket.remoteAddress))) {
+      return { code: 429, body: { error: TOO_MANY_FAILURES }, headers: { connection: 'close' } };
+    }
+    const error = token ? 'Send the admin token in the header "Authorization: Bearer <token>".' : API_CLOSED;
     return { code: 401, body: { error }, headers: { 'www-authenticate': 'Bearer' } };
   }
 
@@ -101,6 +110,10 @@ export const NO_ROUTE: Answer = { code: 404, body: { error: 'There is no such ro
 
 export function respond(response: ServerResponse, { code, body, headers }: Answer): void {
   response.writeHead(code, { 'content-type': 'application/json; charset=utf-8', ...headers }).end(JSON.stringify(body));
+}
+
+export function bearerToken({ authorization = '' }: IncomingHttpHeaders): string | undefined {
+  return /^Bearer +(.+)$/i.exec(authorization)?.[1];
 }
 
 /** Browsers say which page made a request. Other clients send no origin. */

@@ -54,7 +54,8 @@ export function serveEndpoint(served: Served): Promise<Shell> {
     async (request, response) => {
       const [path, query] = (request.url ?? '').split(/\?(.*)/s);
       const route = routes.get(`${request.method} ${path}`);
-      respond(response, shell.refusal(request.headers) ?? (await route?.(new URLSearchParams(query))) ?? NO_ROUTE);
+      const refusal = await shell.refusal(request);
+      respond(response, refusal ?? (await route?.(new URLSearchParams(query))) ?? NO_ROUTE);
     },
   );
   return shell.listen();

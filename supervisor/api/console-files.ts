@@ -3,6 +3,7 @@ import { extname, join } from 'node:path';
 import swagger from '@fastify/swagger';
 import type { FastifyInstance } from 'fastify';
 import { packageRoot, version } from '../../common/package.ts';
+import { OPEN } from '../access/needs.ts';
 
 const TYPES: Record<string, string> = {
   '.html': 'text/html',
@@ -31,7 +32,7 @@ const HEADERS = {
 export function addConsoleFiles(app: FastifyInstance): void {
   const serve = (route: string, file: string): void => {
     const content = readFileSync(file);
-    app.get(route, (_, reply) =>
+    app.get(route, { config: OPEN }, (_, reply) =>
       reply
         .headers(HEADERS)
         .type(`${TYPES[extname(file)]}; charset=utf-8`)

@@ -1,8 +1,16 @@
 import type { FastifyInstance, FastifySchema } from 'fastify';
 import type { Selection } from '../../common/contracts/queue-api.ts';
 import { pageQuery, queueParams, SELECTION_LIMIT, selectionBody } from '../../common/contracts/queue-schemas.ts';
-import type { EndpointAction } from '../../common/contracts/site-status.ts';
+import type { EndpointAction, EndpointView } from '../../common/contracts/site-status.ts';
 import { ApiError } from '../../common/http/api-client.ts';
+import { change, contents, STATES, statesWithText } from '../access/needs.ts';
+import {
+  detailWithoutText,
+  endpointsWithoutText,
+  messagesWithoutText,
+  positionWithoutText,
+  traceWithoutText,
+} from '../access/without-text.ts';
 import type { Fleet } from '../fleet/fleet.ts';
 import type { SupervisedEndpoint } from '../fleet/supervised-endpoint.ts';
 import type { RecentLogs } from '../logs/recent-logs.ts';
@@ -53,6 +61,7 @@ export function addOperatorApi(api: FastifyInstance, parts: ApiParts): void {
   api.get<{ Querystring: { id: string; after?: number; limit: number } }>(
     '/v1/trace',
     {
+      config: statesWithText('read trace', traceWithoutText),
       schema: described('What happened to a `fifo_id` or a message id', schemas.tracePage, {
         querystring: { ...object({ id: text, after: offset, limit }), required: ['id'] },
       }),
@@ -62,7 +71,7 @@ export function addOperatorApi(api: FastifyInstance, parts: ApiParts): void {
       return trace.find(query.id.trim(), query.after ?? 0, query.limit);
     },
   );
-  api.get('/v1/openapi.json', { schema: { summary: 'This description' } }, () => api.swagger());
+  api.get('/v1/openapi.json', { config: STATES, schema: { summary: 'This description' } }, () => api.swagger());
 }
 
 function addEndpointRoutes(api: FastifyInstance, { fleet, overview, actions, logs }: ApiParts): void {
@@ -75,6 +84,7 @@ function addEndpointRoutes(api: FastifyInstance, { fleet, overview, actions, log
   api.get<{ Querystring: { after?: string; limit: number } }>(
     '/v1/endpoints',
     {
+      config: statesWithText<{ endpoints: EndpointView[] }>('read reasons', endpointsWithoutText),
       schema: described('The endpoints, by name', schemas.endpointPage, {
         querystring: object({ after: text, limit }),
       }),
@@ -88,17 +98,24 @@ function addEndpointRoutes(api: FastifyInstance, { fleet, overview, actions, log
   );
   api.get<{ Params: { name: string } }>(
     '/v1/endpoints/:name',
-    { schema: described('One endpoint, with its chart and settings', schemas.endpointDetail, { params: nameParams }) },
+    {
+      config: statesWithText('read settings', detailWithoutText),
+      schema: described('One endpoint, with its chart and settings', schemas.endpointDetail, { params: nameParams }),
+    },
     ({ params }) => overview.detail(endpointNamed(params.name)),
   );
   api.get<{ Params: { name: string } }>(
     '/v1/endpoints/:name/position',
-    { schema: described('How far a source of changes is read', schemas.position, { params: nameParams }) },
+    {
+      config: statesWithText('read position', positionWithoutText),
+      schema: described('How far a source of changes is read', schemas.position, { params: nameParams }),
+    },
     ({ params }) => positionOf(endpointNamed(params.name)),
   );
   api.post<{ Params: { name: string }; Querystring: { value: string } }>(
     '/v1/endpoints/:name/position',
     {
+      config: change('set position'),
       schema: described('Set the position, so that the records since then are sent again', schemas.done, {
         params: nameParams,
         querystring: { ...object({ value: text }), required: ['value'] },
@@ -111,15 +128,16 @@ function addEndpointRoutes(api: FastifyInstance, { fleet, overview, actions, log
       action === 'park' ? { querystring: object({ id: { ...text, description: 'Park only this one.' } }) } : {};
     api.post<{ Params: { name: string }; Querystring: { id?: string } }>(
       `/v1/endpoints/:name/${action}`,
-      { schema: described(summary, schemas.done, { params: nameParams, ...querystring }) },
-      async ({ params, query }) => ({
-        done: await actions.onEndpoint(endpointNamed(params.name), action as EndpointAction, query.id),
+      { config: change(action), schema: described(summary, schemas.done, { params: nameParams, ...querystring }) },
+      async ({ params, query, caller }) => ({
+        done: await actions.onEndpoint(endpointNamed(params.name), action as EndpointAction, caller.name, query.id),
       }),
     );
   }
   api.get<{ Querystring: { endpoint?: string; after?: number; limit: number } }>(
     '/v1/logs',
     {
+      config: contents('read logs'),
       schema: described('Recent log lines, of one endpoint or of all', schemas.logPage, {
         querystring: object({ endpoint: text, after: offset, limit }),
       }),
@@ -137,12 +155,15 @@ function addQueueRoutes(api: FastifyInstance, { queues, actions }: ApiParts): vo
   const params = object({ queue: queueParams.properties.queue });
   api.get<{ Params: Params; Querystring: { after?: string; limit: number; id?: string } }>(
     '/v1/queues/:queue/messages',
-    { schema: described('Browse a queue without consuming', schemas.messagePage, { params, querystring: pageQuery }) },
+    {
+      config: statesWithText('browse', messagesWithoutText),
+      schema: described('Browse a queue without consuming', schemas.messagePage, { params, querystring: pageQuery }),
+    },
     (request) => queues.page(request.params.queue, request.query),
   );
   api.get<{ Params: Params }>(
     '/v1/queues/:queue/messages/:key/body',
-    { schema: { summary: "A message's body, byte for byte", params: queueParams } },
+    { config: contents('read body'), schema: { summary: "A message's body, byte for byte", params: queueParams } },
     async (request, reply) => {
       const body = await queues.body(request.params.queue, request.params.key);
       return reply.type('application/octet-stream').send(body);
@@ -156,10 +177,11 @@ function addQueueRoutes(api: FastifyInstance, { queues, actions }: ApiParts): vo
     api.post<{ Params: Params; Body: Selection }>(
       `/v1/queues/:queue/${action}`,
       {
+        config: change(action),
         schema: described(summaries[action], schemas.handled, { params, body: selectionBody }),
         bodyLimit: SELECTION_LIMIT,
       },
-      (request) => actions.onParked(action, request.params.queue, request.body),
+      (request) => actions.onParked(action, request.params.queue, request.body, request.caller.name),
     );
   }
 }

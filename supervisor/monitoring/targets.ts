@@ -4,6 +4,7 @@ import { isLoopback } from '../../common/addresses.ts';
 import { ApiClient } from '../../common/http/api-client.ts';
 import { trusted } from '../../common/net/trust.ts';
 import type { SupervisorSettings } from '../../common/settings/supervisor.ts';
+import { OPEN } from '../access/needs.ts';
 import type { Fleet } from '../fleet/fleet.ts';
 
 const RELAY_TIMEOUT = 8000;
@@ -41,7 +42,7 @@ export function addTargets(
       .map((url) => ({ part: 'endpoint', instance: urls.length > 1 ? `${name}@${url.host}` : name, url }));
   };
 
-  app.get<{ Querystring: { relay?: string } }>('/targets', async (request, reply) => {
+  app.get<{ Querystring: { relay?: string } }>('/targets', { config: OPEN }, async (request, reply) => {
     // The address by which Prometheus asked is the one by which it reaches the supervisor.
     const origin = `${request.protocol}://${request.host}`;
     if (!URL.canParse(origin)) return reply.code(400).send({ error: 'The header Host is not an address.' });
@@ -57,15 +58,19 @@ export function addTargets(
   });
 
   // The request only chooses among the site's own parts, and never supplies an address.
-  app.get<{ Params: { part: string; instance: string } }>('/targets/:part/:instance', async (request, reply) => {
-    const { part, instance } = request.params;
-    const known = [...broker, ...(await instancesOf(instance.replace(/@.*/, '')))];
-    const target = known.find((target) => target.part === part && target.instance === instance);
-    if (!target) return reply.code(404).send({ error: 'No such part is running.' });
-    const client = new ApiClient(instance, target.url.href, undefined, { ca });
-    const metrics = await client.bytes('/metrics', { timeout: RELAY_TIMEOUT });
-    return reply.type(Registry.PROMETHEUS_CONTENT_TYPE).send(metrics);
-  });
+  app.get<{ Params: { part: string; instance: string } }>(
+    '/targets/:part/:instance',
+    { config: OPEN },
+    async (request, reply) => {
+      const { part, instance } = request.params;
+      const known = [...broker, ...(await instancesOf(instance.replace(/@.*/, '')))];
+      const target = known.find((target) => target.part === part && target.instance === instance);
+      if (!target) return reply.code(404).send({ error: 'No such part is running.' });
+      const client = new ApiClient(instance, target.url.href, undefined, { ca });
+      const metrics = await client.bytes('/metrics', { timeout: RELAY_TIMEOUT });
+      return reply.type(Registry.PROMETHEUS_CONTENT_TYPE).send(metrics);
+    },
+  );
 }
 
 /** A target label `endpoint` would make Prometheus rename the metrics' own, so there is none. */

@@ -19,7 +19,7 @@ export interface ActionParts {
   log: Log;
 }
 
-/** What an operator can do to a site. Every change is logged. Failures are ApiErrors. */
+/** What an operator can do to a site. Every change is logged with `by`, who asked for it. Failures are ApiErrors. */
 export class Actions {
   readonly #parts: ActionParts;
 
@@ -28,11 +28,11 @@ export class Actions {
   }
 
   /** Resolves to what was done, in words. `id` is for a park. */
-  async onEndpoint(endpoint: SupervisedEndpoint, action: EndpointAction, id?: string): Promise<string> {
+  async onEndpoint(endpoint: SupervisedEndpoint, action: EndpointAction, by: string, id?: string): Promise<string> {
     if (this.#parts.runtime === 'external' && ['start', 'stop', 'restart'].includes(action)) {
       throw new ApiError(501, 'Kubernetes starts and stops these endpoints. Pause or resume it here, or use kubectl.');
     }
-    endpoint.log.note('info', `an operator asked ${endpoint.name} to ${action}`);
+    endpoint.log.note('info', `${by} asked ${endpoint.name} to ${action}`);
     switch (action) {
       case 'park':
         return `parked ${await parkMessage(endpoint, id)}`;
@@ -49,7 +49,7 @@ export class Actions {
     }
   }
 
-  async onParked(action: 'replay' | 'discard', queue: string, selection: Selection): Promise<Handled> {
+  async onParked(action: 'replay' | 'discard', queue: string, selection: Selection, by: string): Promise<Handled> {
     const { queues, trace, log } = this.#parts;
     // Taken before the change, or the trace could show a replay after its own delivery.
     const time = new Date().toISOString();
@@ -57,7 +57,7 @@ export class Actions {
     const event = `${action}ed`;
     for (const { id, newId } of handled.done) {
       const edited = newId ? `, edited, as ${newId}` : '';
-      const msg = `an operator ${event} ${id} from ${queue}${edited}`;
+      const msg = `${by} ${event} ${id} from ${queue}${edited}`;
       log.info({ event, id }, msg);
       trace.add({ time, level: 'info', name: 'supervisor', event, id, msg });
     }

@@ -65,7 +65,7 @@ test('status, logs and the controls work from the command line, and changes are 
 
   const following = startAes(['logs', 'in', '--follow', '--url', site.supervisor.url], { cwd: site.folder });
   expect((await cli('park in')).stdout).toMatch(/^parked out:1:/);
-  await expect.poll(() => following.lines.join('\n')).toMatch(/an operator asked in to park.*delivered out:2:/s);
+  await expect.poll(() => following.lines.join('\n')).toMatch(/admin asked in to park.*delivered out:2:/s);
   expect(await cli('park in')).toMatchObject({ code: 1, stderr: expect.stringContaining('Nothing holds in up') });
   expect(await cli('stop nobody')).toMatchObject({ code: 1, stderr: expect.stringContaining('no endpoint nobody') });
 
