@@ -7,12 +7,13 @@ export const HISTORY_QUEUE = '/queue/aes.history';
 export const MAX_KEPT_MESSAGE = MiB;
 export const MAX_KEPT_BODY = 256 * KiB;
 
-/** What an endpoint did with a message. `marked` is told only with `AES_HISTORY`, for the sake of its calls. */
+/** What an endpoint did with a message. `marked`, and for a push `answered`, are told only with `AES_HISTORY`. */
 export const ENDPOINT_EVENT_KINDS = [
   'read',
   'queued',
   'repeat',
   'marked',
+  'answered',
   'filtered',
   'attempted',
   'delivered',
