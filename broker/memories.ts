@@ -1,4 +1,11 @@
-import { MEMORIES, MEMORY, MEMORY_HELD, type MemorySummary, readEntries } from '../common/contracts/memory.ts';
+import {
+  endpointOfMemory,
+  MEMORIES,
+  MEMORY,
+  MEMORY_HELD,
+  type MemorySummary,
+  readEntries,
+} from '../common/contracts/memory.ts';
 import { ENDPOINT_NAME } from '../common/settings/endpoint.ts';
 import { type Frame, quoted, requireHeader, StompError } from '../common/stomp/frame.ts';
 import { frameHead } from '../common/stomp/headers.ts';
@@ -62,7 +69,8 @@ export class Memories {
   }
 
   #take(client: Subscriber, endpoint: string, frame: Frame): void {
-    if (!ENDPOINT_NAME.test(endpoint)) throw new StompError(`${quoted(endpoint)} is not the name of an endpoint`);
+    if (!ENDPOINT_NAME.test(endpointOfMemory(endpoint)))
+      throw new StompError(`${quoted(endpoint)} is not the name of an endpoint`);
     if (this.#holds.has(client)) throw new StompError('a connection may hold only one memory');
     if (this.#isHeld(endpoint)) throw new StompError(`${MEMORY_HELD}: ${endpoint}`);
     const hold = { endpoint, subscription: requireHeader(frame, 'id') };

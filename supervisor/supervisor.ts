@@ -13,6 +13,7 @@ import { guardRoutes } from './access/guard.ts';
 import { statesWithText } from './access/needs.ts';
 import { statusWithoutText } from './access/without-text.ts';
 import { addAccessApi } from './api/access-api.ts';
+import { addCheckInRoute } from './api/check-in-route.ts';
 import { addConsoleFiles } from './api/console-files.ts';
 import { addOperatorApi, described } from './api/operator-api.ts';
 import { status } from './api/schemas.ts';
@@ -27,7 +28,7 @@ import { Actions } from './operations/actions.ts';
 import { Overview } from './operations/overview.ts';
 import { builtInQueues } from './queues/built-in.ts';
 import type { Queues } from './queues/queues.ts';
-import { externalRuntime } from './runtimes/external.ts';
+import { ExternalRuntime } from './runtimes/external.ts';
 import { processRuntime } from './runtimes/process.ts';
 import type { Runtime } from './runtimes/runtime.ts';
 
@@ -52,9 +53,10 @@ export function startSupervisor(settings: SupervisorSettings, rootLog: Log, opti
       logs.add(entry);
       trace.add(entry);
     };
+    const runtime = await runtimeOf(settings, options, log);
     const fleet = new Fleet({
-      scan: scanOf(settings, options),
-      runtime: await runtimeOf(settings, options, log),
+      scan: scanOf(settings, options, runtime),
+      runtime,
       overrides,
       rootLog,
       keep,
@@ -85,6 +87,7 @@ export function startSupervisor(settings: SupervisorSettings, rootLog: Log, opti
       },
       extend(app): void {
         addConsoleFiles(app);
+        if (runtime instanceof ExternalRuntime) addCheckInRoute(app, fleet, runtime);
         addTargets(app, fleet, queues.builtIn, settings);
       },
     });
@@ -116,14 +119,14 @@ function tokenAdvice({ AES_RUNTIME }: SupervisorSettings, { variables }: Supervi
     : `its token is in ${file}`;
 }
 
-function scanOf(settings: SupervisorSettings, { variables }: SupervisorOptions): Scan {
-  return settings.AES_RUNTIME === 'external'
-    ? scanList([...(settings.AES_ENDPOINTS?.keys() ?? [])], settings.AES_ENDPOINT_TOKENS_DIR ?? '')
+function scanOf(settings: SupervisorSettings, { variables }: SupervisorOptions, runtime: Runtime): Scan {
+  return runtime instanceof ExternalRuntime
+    ? scanList(settings, (name) => runtime.problemsOf(name))
     : scanSite(settings.AES_SITE ?? '.', variables, settings.AES_ADMIN_TOKEN ?? randomUUID());
 }
 
 async function runtimeOf(settings: SupervisorSettings, { environment }: SupervisorOptions, log: Log): Promise<Runtime> {
-  if (settings.AES_RUNTIME === 'external') return externalRuntime(settings.AES_ENDPOINTS ?? new Map());
+  if (settings.AES_RUNTIME === 'external') return new ExternalRuntime(settings.AES_ENDPOINTS ?? new Map());
   if (settings.AES_RUNTIME === 'process') return processRuntime(environment);
   return (await import('./runtimes/docker/docker.ts')).dockerRuntime(settings, log);
 }

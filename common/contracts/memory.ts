@@ -19,6 +19,14 @@ export const Sections = { changes: 'changes', oauth: 'oauth', restore: 'restore'
 /** In the section `restore` of a source of changes, the key whose value each restore changes. */
 export const RESTORED = 'id';
 
+const PAUSE_SUFFIX = '@pause';
+
+/** The second memory of an endpoint that checks in, which says only whether it is paused. No endpoint has such a name. */
+export const pauseMemoryOf = (endpoint: string): string => endpoint + PAUSE_SUFFIX;
+
+export const endpointOfMemory = (memory: string): string =>
+  memory.endsWith(PAUSE_SUFFIX) ? memory.slice(0, -PAUSE_SUFFIX.length) : memory;
+
 /** A page or a write is a JSON list of these. Null deletes. */
 export type MemoryEntry = [section: string, key: string, value: string | null];
 

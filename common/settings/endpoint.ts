@@ -7,6 +7,7 @@ import { batchSettings, checkBatches, checkReplyQueue, readQueue } from './batch
 import { checkFurtherCalls } from './call-rules.ts';
 import { callSettings, callsOf, checkCalls, SOURCE_CALLS, type SourceKind } from './calls.ts';
 import { changesSettings, checkChanges } from './changes.ts';
+import { checkInSettings } from './check-in.ts';
 import { file, mapping, optional, required, schema, secret, setting, type Values } from './declaration.ts';
 import { expression } from './expression.ts';
 import { historySettings } from './history.ts';
@@ -120,6 +121,7 @@ export const endpointSchema = schema(
   {
     ...partSettings,
     AES_HTTP_PORT: httpPort(9464),
+    ...checkInSettings,
     ...flowSettings,
     ...brokerClientSettings,
     ...serviceSettings,

@@ -66,6 +66,11 @@ export const pushSettings = {
     '30s',
     'How long a request may take to arrive, and a connection may be idle. Headers get a third of it.',
   ),
+  AES_PUSH_STOP_DELAY: setting(
+    duration(0, 600_000),
+    '0s',
+    'How long it still takes deliveries after a signal to stop, while a load balancer turns to other replicas.',
+  ),
 };
 
 type Name = keyof typeof pushSettings;

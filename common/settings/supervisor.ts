@@ -20,6 +20,10 @@ const addresses = parsed('pairs such as orders-in=http://orders-in:9464, with co
   return pairs && new Map(pairs);
 });
 
+const names = parsed("endpoints' names, with commas between them", (written) =>
+  commaList(written, (name) => (ENDPOINT_NAME.test(name) ? name : undefined)),
+);
+
 export const supervisorSchema = schema(
   {
     ...partSettings,
@@ -49,6 +53,7 @@ export const supervisorSchema = schema(
       addresses,
       'The external endpoints: `orders-in=http://orders-in:9464`, with commas between them.',
     ),
+    AES_DISABLED_ENDPOINTS: optional(names, 'External endpoints that are not meant to run, and are shown as stopped.'),
     AES_ENDPOINT_TOKENS_DIR: optional(text, "A folder with each external endpoint's token, in a file of its name."),
     AES_BROKER_API: optional(apiUrl, "The built-in broker's HTTP address. Without it, the site has another broker."),
     ...snmpSettings,

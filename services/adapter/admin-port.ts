@@ -7,6 +7,7 @@ import type { RecentLines } from '../../common/logging/recent-lines.ts';
 import { type EndpointSettings, endpointSchema, serviceHost } from '../../common/settings/endpoint.ts';
 import { shownSettings } from '../../common/settings/shown.ts';
 import type { StepRunner } from './calls/step-runner.ts';
+import type { CheckIns } from './check-in/check-ins.ts';
 import { Refusal } from './failures.ts';
 import type { Activity } from './flow/activity.ts';
 import type { Controls } from './flow/controls.ts';
@@ -20,6 +21,7 @@ export interface Served {
   runner: StepRunner;
   activity: Activity;
   controls: Controls;
+  checkIns: CheckIns | undefined;
   tally: Tally;
   registry: Registry;
   log: Log;
@@ -53,6 +55,9 @@ export function serveEndpoint(served: Served): Promise<Shell> {
     { part: 'endpoint', settings, registry, ...probes, status: () => statusOf(served) },
     async (request, response) => {
       const [path, query] = (request.url ?? '').split(/\?(.*)/s);
+      // Unlike /readyz it stays true, so that a push endpoint in trouble can still tell senders to try again.
+      if (path === '/startedz')
+        return respond(response, { code: activity.hasStarted ? 200 : 503, body: { ok: activity.hasStarted } });
       const route = routes.get(`${request.method} ${path}`);
       const refusal = await shell.refusal(request);
       respond(response, refusal ?? (await route?.(new URLSearchParams(query))) ?? NO_ROUTE);
@@ -61,9 +66,10 @@ export function serveEndpoint(served: Served): Promise<Shell> {
   return shell.listen();
 }
 
-function setPaused({ controls, log }: Served, paused: boolean): Answer {
+async function setPaused({ controls, checkIns, log }: Served, paused: boolean): Promise<Answer> {
   if (controls.paused === !paused) log.info(`${paused ? 'paused' : 'resumed'} by an operator`);
   controls.setPaused(paused);
+  await checkIns?.remember(paused);
   return ok();
 }
 

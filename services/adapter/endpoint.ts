@@ -5,10 +5,12 @@ import { deferred, type Part, Teardown, within } from '../../common/lifecycle.ts
 import type { Log } from '../../common/logging/log.ts';
 import type { RecentLines } from '../../common/logging/recent-lines.ts';
 import { type EndpointSettings, serviceHost } from '../../common/settings/endpoint.ts';
+import type { Variables } from '../../common/settings/variables.ts';
 import { BrokerLink } from '../../common/stomp/broker-link.ts';
 import { serveEndpoint } from './admin-port.ts';
 import { keyReader } from './calls/business-key.ts';
 import { StepRunner } from './calls/step-runner.ts';
+import type { CheckInParts, CheckIns } from './check-in/check-ins.ts';
 import { createConnector } from './connector.ts';
 import { Activity } from './flow/activity.ts';
 import { Controls } from './flow/controls.ts';
@@ -52,7 +54,9 @@ export function startEndpoint(
     const registry = createRegistry();
     const activity = new Activity();
     const tally = new Tally(settings.AES_NAME, registry, activity);
-    const controls = new Controls(settings.AES_START_PAUSED, (paused) => activity.setPaused(paused));
+    const controls = new Controls((paused) => activity.setPaused(paused));
+    pauseAtStart(settings, controls, log);
+    const checkIns = await checkInsOf({ settings, controls, log, describe });
     const runner = new StepRunner(settings, signals, (step, seconds) => tally.called(step, seconds));
     const retrier = new Retrier({ settings, activity, controls, tally, log, describe });
     const broker = new BrokerLink(settings, {
@@ -88,6 +92,7 @@ export function startEndpoint(
       runner,
       activity,
       controls,
+      checkIns,
       tally,
       registry,
       log,
@@ -98,6 +103,8 @@ export function startEndpoint(
     teardown.add(() => shell.close());
     await flow.start?.(registry);
     announce(settings, shell.url, log);
+    checkIns?.start();
+    teardown.add(() => checkIns?.stop());
 
     const failed = deferred<Error>();
     const ended = retrier
@@ -109,6 +116,7 @@ export function startEndpoint(
       .catch((error) => stop.signal.aborted || failed.resolve(error));
 
     teardown.add(async () => {
+      await flow.linger?.();
       activity.enter('stopping');
       stop.abort(new Error('the endpoint is stopping'));
       // A mark that is waiting for its next attempt gets it now.
@@ -122,6 +130,29 @@ export function startEndpoint(
     });
     return { url: shell.url, failed: failed.promise, stop: () => teardown.run() };
   });
+}
+
+/** For an endpoint that cannot start: tells its supervisor why, where that cannot read its output. */
+export async function reportProblems(variables: Variables, problems: string[]): Promise<void> {
+  if (!variables.has('AES_SUPERVISOR_URL')) return;
+  await (await import('./check-in/client.ts')).reportProblems(variables, problems);
+}
+
+async function checkInsOf(parts: CheckInParts): Promise<CheckIns | undefined> {
+  const supervisor = parts.settings.AES_SUPERVISOR_URL;
+  return supervisor && new (await import('./check-in/check-ins.ts')).CheckIns(supervisor, parts);
+}
+
+/** Without a supervisor to ask, `AES_START_PAUSED=true` is itself an operator's pause. */
+function pauseAtStart(
+  { AES_START_PAUSED: wait, AES_SUPERVISOR_URL }: EndpointSettings,
+  controls: Controls,
+  log: Log,
+): void {
+  const gaveUp = (): void =>
+    log.warn('starting work, since nobody has said within AES_START_PAUSED whether it is paused');
+  if (wait === Number.POSITIVE_INFINITY && !AES_SUPERVISOR_URL) controls.setPaused(true);
+  else if (wait > 0) controls.awaitDecision(wait, gaveUp);
 }
 
 function announce(settings: EndpointSettings, url: string, log: Log): void {

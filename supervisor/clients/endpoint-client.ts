@@ -5,7 +5,8 @@ import { blameToken } from './token-refused.ts';
 
 /** Shorter than the time between two checks. */
 const STATUS_TIMEOUT = 1500;
-const WORST_FIRST = ['blocked', 'waiting', 'stopping', 'starting', 'running', 'paused'];
+/** A replica that stops while others work is no news. */
+const WORST_FIRST = ['blocked', 'waiting', 'starting', 'running', 'paused', 'stopping'];
 
 export interface JointStatus extends EndpointStatus {
   /** The messages that each replica has published or delivered, by the time at which it started. */

@@ -27,6 +27,8 @@ export interface EndpointConfig {
   consumedFiles: string[];
   /** Unknown where something else runs the endpoint. */
   settings?: EndpointSettings;
+  /** Stands for `AES_ENABLED=false` where the settings are unknown. */
+  isDisabled?: boolean;
 }
 
 /** For an endpoint that this supervisor did not start, and can only call. */

@@ -3,10 +3,11 @@ import { readFileSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { fileFailure } from '../../common/errors.ts';
 import { endpointFolders, isLeftOut } from '../../common/settings/endpoint-folder.ts';
+import type { SupervisorSettings } from '../../common/settings/supervisor.ts';
 import { SettingsError, type Variables } from '../../common/settings/variables.ts';
 import { type EndpointConfig, foreignConfig, readConfig } from './endpoint-config.ts';
 
-/** What a scan found for one endpoint: a config, or else problems. */
+/** What a scan found for one endpoint: a config, problems, or for one that something else runs, both. */
 export interface Finding {
   config?: EndpointConfig;
   problems?: string[];
@@ -41,11 +42,16 @@ export function scanSite(site: string, siteVariables: () => Variables, adminToke
 }
 
 /** For endpoints that something else runs. Each one's token is in a file of its name. */
-export function scanList(names: string[], tokenFolder: string): Scan {
+export function scanList(settings: SupervisorSettings, problemsOf: (name: string) => string[]): Scan {
+  const { AES_ENDPOINTS, AES_DISABLED_ENDPOINTS, AES_ENDPOINT_TOKENS_DIR: tokenFolder = '' } = settings;
+  const disabled = new Set(AES_DISABLED_ENDPOINTS);
+  const names = [...(AES_ENDPOINTS?.keys() ?? []), ...disabled];
+
   function find(name: string): Finding {
+    if (disabled.has(name)) return { config: { ...foreignConfig(name, ''), isDisabled: true } };
     const file = join(tokenFolder, name);
     try {
-      return { config: foreignConfig(name, readFileSync(file, 'utf8').trim()) };
+      return { config: foreignConfig(name, readFileSync(file, 'utf8').trim()), problems: problemsOf(name) };
     } catch (error) {
       return { problems: [`cannot read the token ${file}: ${fileFailure(error)}.`] };
     }

@@ -166,7 +166,8 @@ export class Keeper {
 
   #stop({ config, client }: Run): Promise<void> {
     this.#run = undefined;
-    const drain = config.settings?.AES_DRAIN_TIMEOUT ?? DEFAULT_DRAIN;
+    const { settings } = config;
+    const drain = settings ? settings.AES_PUSH_STOP_DELAY + settings.AES_DRAIN_TIMEOUT : DEFAULT_DRAIN;
     return this.#parts.monitor.whileStopping(() => client.instance.stop(drain + STOP_MARGIN));
   }
 

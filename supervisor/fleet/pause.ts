@@ -1,5 +1,8 @@
 import type { EndpointClient, JointStatus } from '../clients/endpoint-client.ts';
 
+/** A replica that has vanished must not hold up the answer. One that missed the request gets it at the next check. */
+const TIMEOUT = 5000;
+
 /** Whether an endpoint is to be paused. The endpoint forgets that when it ends, so the supervisor keeps telling it. */
 export class Pause {
   readonly #isOrdered: () => boolean;
@@ -28,7 +31,7 @@ export class Pause {
     const status = await client.status();
     const { wanted } = this;
     if (status.paused === wanted) return status;
-    await client.ask(wanted ? '/api/v1/pause' : '/api/v1/resume', { method: 'POST' });
+    await client.ask(wanted ? '/api/v1/pause' : '/api/v1/resume', { method: 'POST', timeout: TIMEOUT });
     return client.status();
   }
 }

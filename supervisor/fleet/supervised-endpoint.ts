@@ -25,11 +25,13 @@ export class SupervisedEndpoint {
   readonly pause: Pause;
   readonly monitor: Monitor;
   readonly keeper: Keeper;
+  readonly #runtime: Runtime;
 
   /** `instance` is what an earlier supervisor left running. */
   constructor(name: string, finding: Finding, { runtime, log, override }: Surroundings, instance?: Instance) {
     this.name = name;
     this.log = log;
+    this.#runtime = runtime;
     this.versions = new ConfigVersions(name, log);
     this.versions.update(finding, false);
     this.pause = new Pause(() => override().paused ?? false);
@@ -37,7 +39,8 @@ export class SupervisedEndpoint {
     this.monitor = new Monitor({ client: () => this.client, pause: this.pause, pulledLogs });
 
     const { versions, restarts, pause, monitor } = this;
-    const isEnabled = (): boolean => override().run ?? versions.latest?.settings?.AES_ENABLED ?? true;
+    const isEnabled = (): boolean =>
+      override().run ?? versions.latest?.settings?.AES_ENABLED ?? !versions.latest?.isDisabled;
     const known = finding.config ?? foreignConfig(name, finding.token ?? '');
     const adopted = instance && { instance, config: { ...known, fingerprint: instance.fingerprint } };
     this.keeper = new Keeper({ name, runtime, log, versions, restarts, monitor, pause, isEnabled }, adopted);
@@ -46,6 +49,11 @@ export class SupervisedEndpoint {
   /** The way to the endpoint while it runs. */
   get client(): EndpointClient | undefined {
     return this.keeper.run?.client;
+  }
+
+  /** Whether a version is known to run. Where something else starts it, there is a client even while nothing runs. */
+  get isStarted(): boolean {
+    return this.#runtime.controls && this.client !== undefined;
   }
 
   /** Whether it has died or hung, and has not moved a message since. */
@@ -60,7 +68,7 @@ export class SupervisedEndpoint {
   }
 
   update(finding: Finding): void {
-    const isNews = this.versions.update(finding, this.client !== undefined);
+    const isNews = this.versions.update(finding, this.isStarted);
     if (isNews) this.keeper.wake();
   }
 }

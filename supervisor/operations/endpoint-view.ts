@@ -51,12 +51,12 @@ function reportedCondition({ state, reason, cause, service }: EndpointStatus, ru
 }
 
 /** For an endpoint that reports no status. */
-function silentCondition({ keeper, versions, monitor, client }: SupervisedEndpoint, override: Override): Condition {
+function silentCondition({ keeper, versions, monitor, isStarted }: SupervisedEndpoint, override: Override): Condition {
   if (!keeper.shouldRun) {
     return plain('stopped', override.run === false ? 'an operator stopped it' : 'AES_ENABLED is false');
   }
   const [problem] = versions.problems;
-  if (problem && !client) return { state: 'misconfigured', reason: problem, summary: 'its settings have a mistake' };
+  if (problem && !isStarted) return { state: 'misconfigured', reason: problem, summary: 'its settings have a mistake' };
   const { trouble } = monitor;
   if (trouble) return { state: 'down', reason: reasonOf(trouble), summary: summaryOfTrouble(trouble) };
   return plain('starting', 'it is being started');

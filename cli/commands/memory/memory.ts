@@ -1,4 +1,5 @@
 import { authority } from '../../../common/addresses.ts';
+import { endpointOfMemory } from '../../../common/contracts/memory.ts';
 import { messageOf } from '../../../common/errors.ts';
 import { FatalError } from '../../../common/lifecycle.ts';
 import { schema } from '../../../common/settings/declaration.ts';
@@ -56,7 +57,7 @@ export async function list(options: Options): Promise<void> {
 
 /** Goes to the broker of a named endpoint, or to the site's if there is no such endpoint. */
 async function withAdmin<T>(options: Options, names: string[], work: (admin: MemoryAdmin) => Promise<T>): Promise<T> {
-  if (!names.every((name) => ENDPOINT_NAME.test(name)))
+  if (!names.every((name) => ENDPOINT_NAME.test(endpointOfMemory(name))))
     throw usageError(`an endpoint's name is ${ENDPOINT_NAME_RULE}.`);
   const { site, endpoints } = await Inspection.of(chosenSite(options.site));
   const endpoint = endpoints.find(({ name }) => names.includes(name));

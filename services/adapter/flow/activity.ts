@@ -1,6 +1,8 @@
 import type { Cause } from '../../../common/contracts/causes.ts';
 import type { EndpointState, EndpointStatus } from '../../../common/contracts/endpoint-status.ts';
 
+export type Paused = EndpointStatus['paused'];
+
 export interface Trouble {
   state: 'waiting' | 'blocked';
   reason: string;
@@ -12,7 +14,8 @@ export interface Trouble {
 export class Activity {
   readonly #troubles = new Map<object, Trouble>();
   #phase: 'starting' | 'running' | 'stopping' = 'starting';
-  #paused = false;
+  #paused: Paused = false;
+  #hasStarted = false;
   #state: EndpointState = 'starting';
   #since = new Date();
 
@@ -20,12 +23,17 @@ export class Activity {
     return this.#state;
   }
 
+  /** Whether it has ever been running or paused. */
+  get hasStarted(): boolean {
+    return this.#hasStarted;
+  }
+
   enter(phase: 'running' | 'stopping'): void {
     if (this.#phase !== 'stopping') this.#phase = phase;
     this.#update();
   }
 
-  setPaused(paused: boolean): void {
+  setPaused(paused: Paused): void {
     this.#paused = paused;
     this.#update();
   }
@@ -40,7 +48,7 @@ export class Activity {
   describe(): Pick<EndpointStatus, 'state' | 'reason' | 'cause' | 'since' | 'holding'> {
     const trouble = this.#worst();
     const reasons: Record<EndpointState, string | undefined> = {
-      starting: 'it is connecting',
+      starting: this.#paused ? 'it is waiting to hear whether it is paused' : 'it is connecting',
       running: 'all is well',
       waiting: trouble?.reason,
       blocked: trouble?.reason,
@@ -63,6 +71,7 @@ export class Activity {
 
   #currentState(): EndpointState {
     if (this.#phase === 'stopping') return 'stopping';
+    if (this.#paused === 'undecided') return 'starting';
     if (this.#paused) return 'paused';
     return this.#worst()?.state ?? this.#phase;
   }
@@ -71,5 +80,6 @@ export class Activity {
     const state = this.#currentState();
     if (state !== this.#state) this.#since = new Date();
     this.#state = state;
+    this.#hasStarted ||= state === 'running' || state === 'paused';
   }
 }

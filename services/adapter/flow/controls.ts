@@ -1,3 +1,5 @@
+import type { Paused } from './activity.ts';
+
 /** How long a request to park waits for the flow to take it up, and to carry it out. */
 const PARK_PATIENCE = 15_000;
 
@@ -7,22 +9,27 @@ export type ParkDone = (id: string) => void;
 /** What an operator can ask of a running flow. */
 export class Controls {
   readonly #sleepers = new Set<() => void>();
-  readonly #pauseChanged: (paused: boolean) => void;
-  #paused: boolean | 'undecided' = false;
+  readonly #pauseChanged: (paused: Paused) => void;
+  #paused: Paused = false;
   #wakes = 0;
   #park: { id: string | undefined; done: ParkDone } | undefined;
 
-  /** It starts paused for `pausedFor` milliseconds, which may be infinite, unless it is told otherwise before. */
-  constructor(pausedFor: number, pauseChanged: (paused: boolean) => void) {
+  constructor(pauseChanged: (paused: Paused) => void) {
     this.#pauseChanged = pauseChanged;
-    if (pausedFor === 0) return;
-    this.setPaused(true);
-    if (pausedFor === Number.POSITIVE_INFINITY) return;
-    this.#paused = 'undecided';
-    setTimeout(() => this.#paused === 'undecided' && this.setPaused(false), pausedFor).unref();
   }
 
-  get paused(): boolean | 'undecided' {
+  /** Holds the work back until `setPaused` decides. After `ms`, which may be infinite, it gives up and goes on. */
+  awaitDecision(ms: number, gaveUp: () => void): void {
+    this.setPaused('undecided');
+    if (!Number.isFinite(ms)) return;
+    setTimeout(() => {
+      if (this.#paused !== 'undecided') return;
+      gaveUp();
+      this.setPaused(false);
+    }, ms).unref();
+  }
+
+  get paused(): Paused {
     return this.#paused;
   }
 
@@ -31,7 +38,7 @@ export class Controls {
     return this.#wakes;
   }
 
-  setPaused(paused: boolean): void {
+  setPaused(paused: Paused): void {
     this.#paused = paused;
     this.#pauseChanged(paused);
     if (!paused) this.wake();

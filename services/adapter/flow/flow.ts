@@ -21,6 +21,8 @@ export interface Flow {
   start?(registry: Registry): Promise<void>;
   /** Ends when the endpoint stops, and may then reject with the signal's reason. */
   run(): Promise<void>;
+  /** Comes before a stop, while the flow is still at work. */
+  linger?(): Promise<void>;
   /** The last words at a stop, about work that is not finished. */
   finish(): Promise<void>;
 }
@@ -64,6 +66,7 @@ function listeningFlow(listener: Listener, parts: FlowParts): Flow {
       if (!stopping.aborted) await once(stopping, 'abort');
       await started?.port.drain();
     },
+    linger: async () => started?.port.linger(),
     finish: async () => started?.port.close(),
   };
 }

@@ -12,6 +12,8 @@ export interface Listener {
 }
 
 export interface Listening {
+  /** Serves on for a while, and has senders open new connections, which a load balancer leads elsewhere. */
+  linger(): Promise<void>;
   /** Takes no new request, and resolves when those in hand are answered. */
   drain(): Promise<void>;
   /** Cuts the connections that are left. */

@@ -3,6 +3,7 @@ import { readFileSync } from 'node:fs';
 import { createServer, type IncomingMessage, type RequestListener, type Server } from 'node:http';
 import { createServer as createSecureServer, type ServerOptions } from 'node:https';
 import type { Socket } from 'node:net';
+import { setTimeout } from 'node:timers/promises';
 import { createSecureContext } from 'node:tls';
 import { type FastifyReply, type FastifyRequest, fastify } from 'fastify';
 import { messageOf } from '../../../../common/errors.ts';
@@ -109,6 +110,10 @@ export async function openPort(
   const address = await listen(server, host, settings.AES_PUSH_PORT ?? 0, 'AES_PUSH_PORT', hostSetting);
   return {
     url: `${tls ? 'https' : 'http'}://${address}/`,
+    async linger(): Promise<void> {
+      isDraining = true;
+      await setTimeout(settings.AES_PUSH_STOP_DELAY);
+    },
     async drain(): Promise<void> {
       isDraining = true;
       const closed = new Promise((resolve) => server.close(resolve));

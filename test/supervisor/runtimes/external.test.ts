@@ -1,8 +1,8 @@
 import { expect, test, vi } from 'vitest';
-import { externalRuntime } from '../../supervisor/runtimes/external.ts';
+import { ExternalRuntime } from '../../../supervisor/runtimes/external.ts';
 
 const instanceWith = (resolve) =>
-  externalRuntime(new Map([['a', new URL('http://a:9464')]]), resolve).start({ name: 'a' });
+  new ExternalRuntime(new Map([['a', new URL('http://a:9464')]]), resolve).start({ name: 'a' });
 const v4 = (address) => ({ address, family: 4 });
 
 test('each address of a name is one replica, and requests share a look-up', async () => {
