@@ -1,7 +1,9 @@
-// A link over three RabbitMQ nodes on loopback, whose quorum queue loses its leader in mid-flow.
+// A link over three RabbitMQ 4 nodes on loopback, whose quorum queue loses its leader in mid-flow.
+// With the argument "rabbitmq" they are Debian's, of version 3.
 import { execFileSync } from 'node:child_process';
 import { randomUUID } from 'node:crypto';
 import { chmodSync, readFileSync } from 'node:fs';
+import { loadavg } from 'node:os';
 import { join } from 'node:path';
 import { Target } from './chaos/books.mjs';
 import { Source, serve } from './support/business.mjs';
@@ -10,6 +12,9 @@ import { accepts, freePort, root, scratch, start, until } from './support/proces
 
 const RECORDS = 2000;
 const NAMES = ['one', 'two', 'three'];
+const [kind = 'rabbitmq4'] = process.argv.slice(2);
+const isDebians = kind === 'rabbitmq';
+const prefix = isDebians ? '/usr' : execFileSync('bash', [join(root, 'test/brokers/get-rabbitmq4')]).toString().trim();
 const first = await freePort(15);
 const cookie = randomUUID();
 const members = NAMES.map(
@@ -25,7 +30,7 @@ for (const [index, name] of NAMES.entries()) {
   });
   chmodSync(join(folder, '.erlang.cookie'), 0o400);
   // The first node's script keeps the name server, so the leader is put on the last.
-  const child = start('bash', [join(root, 'test/brokers/run'), 'rabbitmq', String(port), folder], {
+  const child = start('bash', [join(root, 'test/brokers/run'), kind, String(port), folder], {
     CLUSTER_NODE: name,
     CLUSTER_EPMD_PORT: first + 2,
   });
@@ -37,11 +42,13 @@ function queue() {
   const env = {
     ...process.env,
     HOME: nodes[2].folder,
+    PATH: `${prefix}/bin:${process.env.PATH}`,
     ERL_EPMD_PORT: first + 2,
     ERL_FLAGS: '-start_epmd false -kernel inet_dist_use_interface {127,0,0,1}',
   };
   const args = ['-n', nodes[2].name, '--formatter', 'json', 'list_queues', 'name', 'leader', 'members'];
-  return JSON.parse(execFileSync('/usr/lib/rabbitmq/bin/rabbitmqctl', args, { env }))[0];
+  const program = join(prefix, 'lib/rabbitmq', isDebians ? 'bin' : 'sbin', 'rabbitmqctl');
+  return JSON.parse(execFileSync(program, args, { env })).find(({ name }) => name === 'orders');
 }
 
 const [source, target] = [new Source(), new Target(false)];
@@ -54,6 +61,7 @@ const site = await siteUp(
   { AES_BROKER_URL: nodes.map(({ port }) => `stomp://127.0.0.1:${port}`).join() },
 );
 const before = queue();
+if (before.members.length !== NAMES.length) throw new Error(`the nodes formed no cluster: ${before.members}`);
 const leader = nodes.find(({ name }) => name === before.leader);
 source.released = RECORDS;
 await until('the flow', () => target.keys.size >= RECORDS / 4);
@@ -65,6 +73,7 @@ await until('every record', () => target.keys.size === RECORDS).catch(() => {});
 
 const broken = { lost: RECORDS - target.keys.size, ...target.broken };
 console.log({
+  load: loadavg()[0],
   members: before.members,
   killed: leader.name,
   newLeader: queue().leader,

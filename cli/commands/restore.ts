@@ -96,11 +96,14 @@ async function restoreFile(file: string, data: string, { check, atNextStart }: O
 function describe({ format, newest, queues, memories, warning }: BackupContents, newer?: Map<string, number>): void {
   if (warning) note(warning);
   const age = newest ? `Its newest message is of ${localTime(new Date(newest).toISOString())}.` : 'It has no messages.';
-  printLines(`The backup is whole, and has format ${format}. ${age}`, '');
+  printLines(`The backup passes its checks, and has format ${format}. ${age}`);
   const held = new Map(queues.map(({ name, messages }) => [name, messages]));
   const names = [...new Set([...held.keys(), ...(newer?.keys() ?? [])])].sort();
   const rows = names.map((name) => [name, held.get(name) ?? 0, newer && (newer.get(name) ?? 0)]);
-  if (rows.length > 0) printTable([['QUEUE', 'IN THE BACKUP', 'NEWER, SO DROPPED'], ...rows, []]);
-  if (memories.length > 0) printLines(`It has the memory of ${memories.join(', ')}.`, '');
-  printLines(...CONSEQUENCES, '');
+  if (rows.length > 0) {
+    printLines('');
+    printTable([['QUEUE', 'IN THE BACKUP', 'NEWER, SO DROPPED'], ...rows]);
+  }
+  if (memories.length > 0) printLines('', `It has the memory of ${memories.join(', ')}.`);
+  printLines('', ...CONSEQUENCES, '');
 }
