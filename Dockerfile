@@ -9,7 +9,7 @@ RUN npm run build && npm prune --omit=dev --ignore-scripts --no-audit --no-fund 
 FROM node:24-slim
 COPY --from=build /app/package /app
 RUN chmod a+x /app/dist/cli/aes.js && ln -s /app/dist/cli/aes.js /usr/local/bin/aes \
-    && install -d -o node -g node /data /secrets
+    && install -d -o node -g node /data /secrets /backups
 ENV NODE_ENV=production AES_HOST=0.0.0.0 AES_DATA_DIR=/data
 USER node
 WORKDIR /data

@@ -31,6 +31,7 @@ services:
     environment:
       <<: *site
       AES_STOMP_PORT: 61613
+      AES_BACKUP_DIR: /backups
     ports:
       - 127.0.0.1:${AES_STOMP_PORT:-61613}:61613
       - 127.0.0.1:${AES_BROKER_HTTP_PORT:-61614}:61614
@@ -38,6 +39,7 @@ services:
       - ./services/demo/site:/site:ro
       - secrets:/secrets
       - queues:/data
+      - backups:/backups
     healthcheck:
       test:
         [CMD, node, -e, "http.get('http://127.0.0.1:61614/healthz', (r) => process.exit(r.statusCode === 200 ? 0 : 1))"]
@@ -117,6 +119,7 @@ services:
 volumes:
   secrets:
   queues:
+  backups:
   supervisor:
   demo:
   prometheus:

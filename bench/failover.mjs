@@ -14,7 +14,11 @@ const RECORDS = 2000;
 const NAMES = ['one', 'two', 'three'];
 const [kind = 'rabbitmq4'] = process.argv.slice(2);
 const isDebians = kind === 'rabbitmq';
-const prefix = isDebians ? '/usr' : execFileSync('bash', [join(root, 'test/brokers/get-rabbitmq4')]).toString().trim();
+const prefix = isDebians
+  ? '/usr'
+  : execFileSync('bash', [join(root, 'test/brokers/get-rabbitmq4')])
+      .toString()
+      .trim();
 const first = await freePort(15);
 const cookie = randomUUID();
 const members = NAMES.map(

@@ -1,10 +1,11 @@
 import type { Command } from 'commander';
 import { deadOf, liveOf } from '../../common/contracts/conventions.ts';
 import { positionInWords } from '../../common/contracts/position.ts';
+import type { BackupStatus } from '../../common/contracts/queue-api.ts';
 import type { SiteStatus } from '../../common/contracts/site-status.ts';
 import { formatDuration } from '../../common/units.ts';
 import { withHelp } from '../command.ts';
-import { printJson, printLines, printTable } from '../output.ts';
+import { localTime, printJson, printLines, printTable } from '../output.ts';
 import { type SupervisorOptions, supervisorOf, withRemedies, withSupervisorOptions } from '../supervisor-client.ts';
 
 export function define(command: Command): void {
@@ -61,10 +62,16 @@ function printQueues({ queues }: SiteStatus): void {
   printTable([['QUEUE', 'WAITING', 'OLDEST', 'READERS', 'PARKED'], ...rows]);
 }
 
+function remarkOnBackups({ folder, lastAt, problem }: BackupStatus): string {
+  const last = lastAt ? `The last one is of ${localTime(lastAt)}.` : 'There is none yet.';
+  return problem ? `The scheduled backup fails: ${problem}. ${last}` : `Backups go to ${folder}. ${last}`;
+}
+
 function remarksOn({ problem, broker, endpoints }: SiteStatus): string[] {
   const remarks = problem ? [problem] : [];
   if (broker.problem) remarks.push(`Backlogs are unknown: ${broker.problem}.`);
   if (broker.diskFull) remarks.push("The broker's disk is full, so it refuses new messages.");
+  if (broker.backups) remarks.push(remarkOnBackups(broker.backups));
   if (!broker.builtIn) remarks.push('Backlogs are shown only for the built-in broker.');
   for (const { name, state, problems, position } of endpoints) {
     // A misconfigured endpoint's first problem is in the table already.

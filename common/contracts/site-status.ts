@@ -1,5 +1,5 @@
 import { ENDPOINT_STATES, type EndpointStatus } from './endpoint-status.ts';
-import type { QueueStatus } from './queue-api.ts';
+import type { BackupStatus, QueueStatus } from './queue-api.ts';
 
 /** An endpoint's own states, and those in which it cannot speak for itself. */
 export const SUPERVISED_STATES = [...ENDPOINT_STATES, 'stopped', 'down', 'misconfigured'] as const;
@@ -42,7 +42,7 @@ export interface SiteStatus {
   profile?: string;
   /** Why the site's folder cannot be read. */
   problem?: string;
-  broker: { builtIn: boolean; diskFull?: boolean; problem?: string };
+  broker: { builtIn: boolean; diskFull?: boolean; backups?: BackupStatus; problem?: string };
   endpoints: EndpointView[];
   queues: QueueStatus[];
   /** Absent unless notices are set. */

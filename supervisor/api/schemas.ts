@@ -61,7 +61,12 @@ export const status = object({
   runtime: { type: 'string', enum: ['process', 'docker', 'external'] },
   profile: said(string, 'The profile that the site runs under, if any.'),
   problem: said(string, "Why the site's folder cannot be read."),
-  broker: object({ builtIn: boolean, diskFull: boolean, problem: string }),
+  broker: object({
+    builtIn: boolean,
+    diskFull: boolean,
+    backups: said(object({ folder: string, lastAt: time, problem: string }), 'Absent unless backups are scheduled.'),
+    problem: string,
+  }),
   endpoints: list(object(endpoint)),
   queues: list(object({ name: string, depth: number, bytes: number, consumers: number, oldestAgeSeconds: number })),
   notices: said(

@@ -61,8 +61,8 @@ export class Overview {
     const { builtIn } = this.queues;
     if (!builtIn) return { broker: { builtIn }, queues: [] };
     try {
-      const { diskFull, queues = [] } = await this.queues.status();
-      return { broker: { builtIn, diskFull }, queues };
+      const { diskFull, backups, queues = [] } = await this.queues.status();
+      return { broker: { builtIn, diskFull, backups }, queues };
     } catch (error) {
       return { broker: { builtIn, problem: messageOf(error) }, queues: [] };
     }

@@ -58,7 +58,10 @@ test('aes restore refuses beside a broker, says what it drops, and is undone wit
 
 test('aes restore refuses a folder that is no site', async () => {
   const cwd = tempFolder();
-  expect(await aes(['restore', 'any.db'], { cwd })).toMatchObject({ code: 1, stderr: expect.stringContaining('is not a site') });
+  expect(await aes(['restore', 'any.db'], { cwd })).toMatchObject({
+    code: 1,
+    stderr: expect.stringContaining('is not a site'),
+  });
   expect(readdirSync(cwd)).toEqual([]);
 });
 
@@ -180,7 +183,8 @@ test("the history's events in a backup do not come again", async () => {
   const running = await broker();
   await (await running.connect()).request('SEND', { destination: HISTORY_QUEUE, persistent: 'true' }, 'event');
   const file = join(tempFolder(), 'backup.db');
-  const events = (store) => new Database(store, 'ro').rows('SELECT count(*), (SELECT sum(depth) FROM queues) FROM messages');
+  const events = (store) =>
+    new Database(store, 'ro').rows('SELECT count(*), (SELECT sum(depth) FROM queues) FROM messages');
   expect(backUp(running.data, file)).toBe(0);
   expect(events(file)).toEqual([[1, 1]]);
   const data = tempFolder();

@@ -150,6 +150,12 @@ const CASES = {
     at: 3,
     fires: { 'The broker refuses messages for lack of disk space': { job: 'a' } },
   },
+  AesBackupFailing: {
+    series: { 'aes_broker_backup_failing{job="a"}': '0 1x20', 'aes_broker_backup_failing{job="mended"}': '1x5 0x15' },
+    before: 15,
+    at: 17,
+    fires: { "The broker's scheduled backup keeps failing": { job: 'a' } },
+  },
 };
 
 test('every rule has cases, a severity and advice, and names no job', () => {

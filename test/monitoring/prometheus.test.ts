@@ -45,10 +45,12 @@ describe.skipIf(lacks('Prometheus', 'prometheus --version && promtool --version'
   });
 
   test('the manual lists every metric, and the rules use only those', async () => {
-    // The site has an outbox, and the other kinds of source have metrics of their own.
-    const { env } = await broker();
+    // The site has an outbox, and the other kinds of source and backups have metrics of their own.
+    const scheduled = await broker({ AES_BACKUP_EVERY: '1d' });
+    const { env } = scheduled;
     const listing = { AES_PROTOCOL: 'http', AES_SERVICE_URL: (await httpServer(() => '[]')).url, AES_KEY: 'id' };
     const others = [
+      scheduled,
       await outbound({ ...env, AES_SOURCE: 'push', AES_PUSH_PORT: '0', AES_PUSH_AUTH: 'none' }),
       await outbound({ ...env, ...listing, AES_SOURCE: 'changes', AES_POP_RESULT: '$' }),
     ];

@@ -124,3 +124,12 @@ groups:
         annotations:
           summary: The broker refuses messages for lack of disk space
           advice: Free space or enlarge the disk. Records wait at their sources, and deliveries go on.
+
+      - alert: AesBackupFailing
+        expr: aes_broker_backup_failing == 1
+        for: 15m
+        labels:
+          severity: warning
+        annotations:
+          summary: The broker's scheduled backup keeps failing
+          advice: Run "aes status" for the reason, and check the folder and its free space. Messages are not affected.
