@@ -97,7 +97,7 @@ export class Memories {
     const summaries = (): MemorySummary[] =>
       this.#table
         .summaries()
-        .filter(({ endpoint }) => access.seesMemoryOf(endpoint))
+        .filter(({ endpoint }) => access.seesMemory(endpoint))
         .map((summary) => ({ ...summary, held: this.#isHeld(summary.endpoint) }));
     this.#answer(client, MEMORIES, requireHeader(frame, 'id'), () => JSON.stringify(summaries()));
   }

@@ -20,6 +20,8 @@ import { status } from './api/schemas.ts';
 import { type Scan, scanList, scanSite } from './discovery/scan.ts';
 import { Fleet } from './fleet/fleet.ts';
 import { Overrides } from './fleet/overrides.ts';
+import { givesLogins, withLogins } from './logins/choose.ts';
+import type { Watched } from './logins/site-logins.ts';
 import { RecentLogs } from './logs/recent-logs.ts';
 import { Trace } from './logs/trace.ts';
 import { supervisorRegistry } from './monitoring/metrics.ts';
@@ -37,6 +39,8 @@ export interface SupervisorOptions {
   variables(): Variables;
   /** What child processes inherit besides. */
   environment: NodeJS.ProcessEnv;
+  /** Whether the built-in broker runs in this process. */
+  runsBroker?: boolean;
 }
 
 export function startSupervisor(settings: SupervisorSettings, rootLog: Log, options: SupervisorOptions): Promise<Part> {
@@ -54,14 +58,9 @@ export function startSupervisor(settings: SupervisorSettings, rootLog: Log, opti
       trace.add(entry);
     };
     const runtime = await runtimeOf(settings, options, log);
-    const fleet = new Fleet({
-      scan: scanOf(settings, options, runtime),
-      runtime,
-      overrides,
-      rootLog,
-      keep,
-    });
     const queues = await queuesOf(settings);
+    const { logins, ...watched } = watch(settings, options, runtime, queues, log);
+    const fleet = new Fleet({ ...watched, overrides, rootLog, keep });
     const overview = new Overview({
       fleet,
       overrides,
@@ -94,8 +93,10 @@ export function startSupervisor(settings: SupervisorSettings, rootLog: Log, opti
     teardown.add(() => shell.close());
     const https = await listenTls(settings, 'AES_HTTPS_PORT', shell.take);
     teardown.add(() => https?.close());
+    teardown.add(() => logins?.close());
     teardown.add(() => fleet.close());
     await fleet.start();
+    logins?.start();
     if (settings.AES_SNMP_PORT !== undefined || settings.AES_SNMP_TRAP_TO) {
       const { startSnmp } = await import('./snmp/snmp.ts');
       teardown.add(await startSnmp(settings, overview, rootLog));
@@ -119,10 +120,29 @@ function tokenAdvice({ AES_RUNTIME }: SupervisorSettings, { variables }: Supervi
     : `its token is in ${file}`;
 }
 
-function scanOf(settings: SupervisorSettings, { variables }: SupervisorOptions, runtime: Runtime): Scan {
+/** The fleet's scan and runtime, and where endpoints get logins of their own, what keeps those in step. */
+function watch(
+  settings: SupervisorSettings,
+  options: SupervisorOptions,
+  runtime: Runtime,
+  { builtIn }: Queues,
+  log: Log,
+): Watched {
+  if (!givesLogins(settings, { builtIn, inProcess: options.runsBroker ?? false }))
+    return { scan: scanOf(settings, options, runtime), runtime };
+  const ownBroker = options.variables().get('AES_BROKER_URL')?.value;
+  return withLogins({ scan: scanOf(settings, options, runtime, ownBroker), runtime }, settings, log);
+}
+
+function scanOf(
+  settings: SupervisorSettings,
+  { variables }: SupervisorOptions,
+  runtime: Runtime,
+  ownBroker?: string,
+): Scan {
   return runtime instanceof ExternalRuntime
     ? scanList(settings, (name) => runtime.problemsOf(name))
-    : scanSite(settings.AES_SITE ?? '.', variables, settings.AES_ADMIN_TOKEN ?? randomUUID());
+    : scanSite(settings.AES_SITE ?? '.', variables, settings.AES_ADMIN_TOKEN ?? randomUUID(), ownBroker);
 }
 
 async function runtimeOf(settings: SupervisorSettings, { environment }: SupervisorOptions, log: Log): Promise<Runtime> {

@@ -14,7 +14,7 @@ export interface Access {
   checkSend(destination: string): void;
   /** Checks in whose name a SEND speaks, and may set its `aes-login`. */
   checkSender(destination: string, headers: Frame['headers']): void;
-  seesMemoryOf(endpoint: string): boolean;
+  seesMemory(memory: string): boolean;
 }
 
 const EVERYTHING: Access = {
@@ -22,7 +22,7 @@ const EVERYTHING: Access = {
   checkRead(): void {},
   checkSend(): void {},
   checkSender(): void {},
-  seesMemoryOf: () => true,
+  seesMemory: () => true,
 };
 
 /** The access of a CONNECT frame's login. Throws the StompError that refuses it. */

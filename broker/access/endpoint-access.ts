@@ -1,7 +1,7 @@
 import { endpointOf, Header, isDeadQueue, liveOf, MARKED } from '../../common/contracts/conventions.ts';
 import { HISTORY_QUEUE } from '../../common/contracts/history.ts';
 import { ENDPOINT_LOGIN, type EndpointLogin } from '../../common/contracts/logins.ts';
-import { MEMORY } from '../../common/contracts/memory.ts';
+import { endpointOfMemory, MEMORY } from '../../common/contracts/memory.ts';
 import { type Frame, quoted, StompError } from '../../common/stomp/frame.ts';
 import type { Access } from './access.ts';
 import type { Logins } from './logins.ts';
@@ -27,11 +27,11 @@ export class EndpointAccess implements Access {
 
   checkRead(destination: string): void {
     const isListed = this.#login().reads.includes(destination) && liveOf(destination) !== HISTORY_QUEUE;
-    if (!isListed && destination !== MEMORY + this.#name) throw this.#refusal(`read ${quoted(destination)}`);
+    if (!isListed && !this.#isOwnMemory(destination)) throw this.#refusal(`read ${quoted(destination)}`);
   }
 
   checkSend(destination: string): void {
-    if (destination === HISTORY_QUEUE || destination === MEMORY + this.#name) return;
+    if (destination === HISTORY_QUEUE || this.#isOwnMemory(destination)) return;
     const queue = destination.startsWith(`${MARKED}/`) ? destination.slice(MARKED.length) : destination;
     const isListed = this.#login().sends.includes(queue) && liveOf(queue) !== HISTORY_QUEUE;
     if (!isListed) throw this.#refusal(`send to ${quoted(destination)}`);
@@ -48,8 +48,12 @@ export class EndpointAccess implements Access {
     );
   }
 
-  seesMemoryOf(endpoint: string): boolean {
-    return endpoint === this.#name;
+  seesMemory(memory: string): boolean {
+    return endpointOfMemory(memory) === this.#name;
+  }
+
+  #isOwnMemory(destination: string): boolean {
+    return destination.startsWith(MEMORY) && this.seesMemory(destination.slice(MEMORY.length));
   }
 
   /** A park keeps its message's id. The broker remembers that only if the id's own endpoint is said to have parked it. */

@@ -1,6 +1,6 @@
 import { deadOf, endpointOf, Header, liveOf, MARKED } from '../../common/contracts/conventions.ts';
 import { HISTORY_QUEUE } from '../../common/contracts/history.ts';
-import { MEMORY } from '../../common/contracts/memory.ts';
+import { endpointOfMemory, MEMORY } from '../../common/contracts/memory.ts';
 import { type Frame, quoted, StompError } from '../../common/stomp/frame.ts';
 import type { Access } from './access.ts';
 import type { Logins } from './logins.ts';
@@ -42,12 +42,12 @@ export class SharedAccess implements Access {
     if (owned) throw refusal(`send to ${quoted(destination)} in the name of ${owned}`, OWNED);
   }
 
-  seesMemoryOf(endpoint: string): boolean {
-    return !this.#logins.of(endpoint);
+  seesMemory(memory: string): boolean {
+    return !this.#logins.of(endpointOfMemory(memory));
   }
 
   #checkMemory(destination: string): void {
-    if (destination.startsWith(MEMORY) && !this.seesMemoryOf(destination.slice(MEMORY.length)))
+    if (destination.startsWith(MEMORY) && !this.seesMemory(destination.slice(MEMORY.length)))
       throw refusal(`use ${quoted(destination)}`, OWNED);
   }
 }

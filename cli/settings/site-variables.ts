@@ -1,4 +1,5 @@
 import { basename, dirname, isAbsolute, join, resolve } from 'node:path';
+import { SUPERVISOR_LOGIN } from '../../common/contracts/logins.ts';
 import { readEnvFile } from '../../common/settings/env-file.ts';
 import { isAbsent } from '../../common/settings/optional-files.ts';
 import { siteSettings } from '../../common/settings/part.ts';
@@ -6,6 +7,7 @@ import { isFromProfile, profileLayer, profileOf, refuseChoiceIn } from '../../co
 import type { ReadOptions } from '../../common/settings/read.ts';
 import {
   fromEnvironment,
+  only,
   overlay,
   SettingsError,
   type Variables,
@@ -129,8 +131,20 @@ export function withoutBlanks(variables: Variables): Variables {
 }
 
 /** The broker login that the site has generated; empty if it has not run yet. */
-export function generatedLogin(written: Variables): Variables {
+export const generatedLogin = (written: Variables): Variables => generated(written, LOGIN_FILES);
+
+/** The supervisor's login on the built-in broker, whose passcode is the admin token. Empty if there is no token. */
+export function supervisorLogin(written: Variables): Variables {
+  const all = overlay(generated(written, { AES_ADMIN_TOKEN_FILE: 'admin-token' }), written);
+  const [token] = withoutBlanks(only(all, (setting) => setting === 'AES_ADMIN_TOKEN'));
+  if (!token) return new Map();
+  const [name, variable] = token;
+  const login = variablesOf({ AES_BROKER_USER: SUPERVISOR_LOGIN });
+  return login.set(name.replace('AES_ADMIN_TOKEN', 'AES_BROKER_PASSWORD'), variable);
+}
+
+function generated(written: Variables, files: Record<string, string>): Variables {
   const { secrets = '.' } = locateSite(written);
-  const paths = Object.entries(LOGIN_FILES).map(([name, file]) => [name, resolve(secrets, file)] as const);
+  const paths = Object.entries(files).map(([name, file]) => [name, resolve(secrets, file)] as const);
   return variablesOf(Object.fromEntries(paths.filter(([, path]) => !isAbsent(path))));
 }

@@ -1,5 +1,6 @@
 import { optional, schema, setting, type Values } from './declaration.ts';
 import { brokerClientSettings, brokerUrls, ENDPOINT_NAME } from './endpoint.ts';
+import { endpointQueues } from './endpoint-queues.ts';
 import { historySettings } from './history.ts';
 import { checkNotices, noticeSettings } from './notices.ts';
 import { httpPort, partSettings, siteSettings } from './part.ts';
@@ -55,6 +56,10 @@ export const supervisorSchema = schema(
     ),
     AES_DISABLED_ENDPOINTS: optional(names, 'External endpoints that are not meant to run, and are shown as stopped.'),
     AES_ENDPOINT_TOKENS_DIR: optional(text, "A folder with each external endpoint's token, in a file of its name."),
+    AES_ENDPOINT_QUEUES: optional(
+      endpointQueues,
+      'The queues of the external endpoints that get a broker login of their own, as JSON. The chart sets it.',
+    ),
     AES_BROKER_API: optional(apiUrl, "The built-in broker's HTTP address. Without it, the site has another broker."),
     ...snmpSettings,
     ...noticeSettings,
@@ -64,6 +69,8 @@ export const supervisorSchema = schema(
     checkTls(context);
     checkSnmp(context);
     checkNotices(context);
+    if (given('AES_ENDPOINT_QUEUES') && !given('AES_BROKER_API'))
+      report('AES_ENDPOINT_QUEUES', 'AES_ENDPOINT_QUEUES is for the built-in broker. Set AES_BROKER_API too.');
     if (given('AES_ENDPOINTS') && !given('AES_ENDPOINT_TOKENS_DIR')) {
       report('AES_ENDPOINTS', 'AES_ENDPOINTS needs AES_ENDPOINT_TOKENS_DIR. Set it too.');
     }

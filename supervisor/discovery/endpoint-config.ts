@@ -1,6 +1,7 @@
 import { createHash } from 'node:crypto';
 import { readdirSync, statSync } from 'node:fs';
 import { basename, join, resolve } from 'node:path';
+import { ENDPOINT_LOGIN, type Rights, rightsOf } from '../../common/contracts/logins.ts';
 import { catalogue } from '../../common/settings/catalogue.ts';
 import type { EndpointSettings } from '../../common/settings/endpoint.ts';
 import { ENDPOINT_FILE, endpointSettings, endpointVariables } from '../../common/settings/endpoint-folder.ts';
@@ -8,11 +9,13 @@ import { readValueFile } from '../../common/settings/env-file.ts';
 import { profileFile, profilesIn } from '../../common/settings/profiles.ts';
 import { secretPath } from '../../common/settings/read.ts';
 import { tableFiles } from '../../common/settings/tables.ts';
-import { settingName, type Variables } from '../../common/settings/variables.ts';
+import { only, overlay, settingName, type Variables, variablesOf } from '../../common/settings/variables.ts';
 
 /** Files that an endpoint may load without a setting that names them. */
 const LOADED = /\.([mc]?js|wsdl|xsd)$/i;
 const MAX_FOLDER_DEPTH = 4;
+/** An endpoint that sets one of these itself has chosen its broker or its login. */
+const BROKER_CHOICE = ['AES_BROKER_URL', 'AES_BROKER_USER', 'AES_BROKER_PASSWORD'];
 
 /** All that it takes to start one version of an endpoint. */
 export interface EndpointConfig {
@@ -27,6 +30,8 @@ export interface EndpointConfig {
   consumedFiles: string[];
   /** Unknown where something else runs the endpoint. */
   settings?: EndpointSettings;
+  /** Set if it has a login of its own on the built-in broker, whose passcode is `token`. */
+  rights?: Rights;
   /** Stands for `AES_ENABLED=false` where the settings are unknown. */
   isDisabled?: boolean;
 }
@@ -36,14 +41,22 @@ export function foreignConfig(name: string, token: string, fingerprint = digest(
   return { name, folder: '', fingerprint, token, environment: {}, consumedFiles: [] };
 }
 
-/** Reads an endpoint's folder. Returns `earlier` if nothing has changed, and throws if the settings are bad. */
+/**
+ * Reads an endpoint's folder. Returns `earlier` if nothing has changed, and throws if the settings are bad.
+ * `ownBroker` is the address of a broker on which the site's endpoints get logins of their own.
+ */
 export function readConfig(
   folder: string,
   inherited: Variables,
   token: string,
   earlier: EndpointConfig | undefined,
+  ownBroker?: string,
 ): EndpointConfig {
-  const variables = endpointVariables(folder, inherited);
+  const name = basename(folder);
+  const written = endpointVariables(folder, inherited);
+  const hasOwnLogin = ownBroker !== undefined && followsSite(written, inherited, ownBroker);
+  const login = variablesOf(hasOwnLogin ? { AES_BROKER_USER: ENDPOINT_LOGIN + name, AES_BROKER_PASSWORD: token } : {});
+  const variables = overlay(written, login);
   const fingerprint = fingerprintOf(folder, variables, token);
   if (earlier?.fingerprint === fingerprint) return earlier;
 
@@ -65,7 +78,14 @@ export function readConfig(
   // The supervisor needs every line for the trace, and applies the level itself.
   const level = settings.AES_LOG_LEVEL === 'debug' ? 'debug' : 'info';
   Object.assign(environment, { AES_ADMIN_TOKEN: token, AES_LOG_FORMAT: 'json', AES_LOG_LEVEL: level });
-  return { name: basename(folder), folder, fingerprint, token, environment, consumedFiles, settings };
+  const rights = hasOwnLogin ? rightsOf(settings) : undefined;
+  return { name, folder, fingerprint, token, environment, consumedFiles, settings, rights };
+}
+
+/** Whether the endpoint leaves its broker and its login to the site, and the site still has this broker. */
+function followsSite(written: Variables, site: Variables, broker: string): boolean {
+  const choice = [...only(written, (setting) => BROKER_CHOICE.includes(setting))];
+  return written.get('AES_BROKER_URL')?.value === broker && choice.every(([key, given]) => site.get(key) === given);
 }
 
 function fingerprintOf(folder: string, variables: Variables, token: string): string {

@@ -19,14 +19,14 @@ export interface Finding {
 export type Scan = () => Map<string, Finding>;
 
 /** Reads a site's folders. A scan throws a SettingsError if the site itself cannot be read. */
-export function scanSite(site: string, siteVariables: () => Variables, adminToken: string): Scan {
+export function scanSite(site: string, siteVariables: () => Variables, adminToken: string, ownBroker?: string): Scan {
   let known = new Map<string, Finding>();
 
   function find(folder: string, inherited: Variables): Finding {
     const name = basename(folder);
     const token = createHmac('sha256', adminToken).update(name).digest('hex');
     try {
-      return { config: readConfig(folder, inherited, token, known.get(name)?.config) };
+      return { config: readConfig(folder, inherited, token, known.get(name)?.config, ownBroker) };
     } catch (error) {
       const problems = error instanceof SettingsError ? error.problems : [`${folder}: ${fileFailure(error)}.`];
       return { problems, token };

@@ -15,7 +15,7 @@ import { formatSize } from '../../../common/units.ts';
 import { MemoryAdmin } from '../../../services/adapter/tools.ts';
 import { printJson, printLines, printTable, usageError } from '../../output.ts';
 import { reachableHost } from '../../settings/site-parts.ts';
-import { chosenSite, generatedLogin } from '../../settings/site-variables.ts';
+import { chosenSite, generatedLogin, supervisorLogin } from '../../settings/site-variables.ts';
 import { Inspection } from '../check/inspection.ts';
 
 export interface Options {
@@ -69,7 +69,11 @@ async function withAdmin<T>(options: Options, names: string[], work: (admin: Mem
     generatedLogin(site?.variables ?? written),
     variablesOf(address ? { AES_BROKER_URL: address } : {}),
   );
-  const access = readSettings(accessSchema, overlay(defaults, written), endpoint && { file: endpoint.file });
+  // The shared login does not reach the memory of an endpoint that has its own.
+  const isSites =
+    site && builtIn && written.get('AES_BROKER_URL')?.value === site.variables.get('AES_BROKER_URL')?.value;
+  const login = isSites ? supervisorLogin(site.variables) : new Map();
+  const access = readSettings(accessSchema, overlay(defaults, written, login), endpoint && { file: endpoint.file });
   return work(new MemoryAdmin(access)).catch((error) => {
     throw new FatalError(`${messageOf(error)}.`);
   });

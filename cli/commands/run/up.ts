@@ -32,7 +32,11 @@ export default function up(given: string | undefined): Promise<void> {
     }
     const variables = (): Variables => overlay(variablesOf(defaults), siteVariables(environment));
     add(
-      await startSupervisor({ ...settings.supervisor, AES_BROKER_API }, log, { variables, environment: process.env }),
+      await startSupervisor({ ...settings.supervisor, AES_BROKER_API }, log, {
+        variables,
+        environment: process.env,
+        runsBroker: settings.broker !== undefined,
+      }),
     );
   });
 }
