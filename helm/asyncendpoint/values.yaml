@@ -34,10 +34,14 @@ endpoints: {}
 #    binaryFiles: {}
 #    secretFiles:
 #      client.p12: { name: erp }
-#    # More than one needs an inbound endpoint with AES_EXCLUSIVE=false, which gives up order.
+#    # More than one needs a push endpoint, or an inbound one with AES_EXCLUSIVE=false, which gives up order.
 #    replicas: 1
+#    # With AES_SOURCE=push, the endpoint gets a Service for its senders, and with this an Ingress.
+#    push:
+#      service: { type: ClusterIP, port: 8100, annotations: {} }
+#      ingress: { host: hooks.example.com, path: /, className: "", annotations: {}, tlsSecret: "" }
 
-# For every endpoint, as in aes.env. It takes an endpoint's keys, except replicas.
+# For every endpoint, as in aes.env. It takes an endpoint's keys, except replicas and push.
 defaults:
   env: {}
   resources:
@@ -45,7 +49,8 @@ defaults:
     # A 16 MiB message needs this much.
     limits: { memory: 1Gi }
   # /readyz counts an endpoint as ready only while its state is "running". A pause, or the outage of a
-  # service, then fails "helm upgrade --wait" and stalls rollouts.
+  # service, then fails "helm upgrade --wait" and stalls rollouts. With /healthz, a push endpoint is
+  # ready from the time that it is first running or paused.
   readinessPath: /healthz
 
 # For every pod. An endpoint, defaults, broker, supervisor and demo also take each of these keys.
@@ -78,7 +83,10 @@ broker:
   resources:
     requests: { cpu: 100m, memory: 256Mi }
     limits: { memory: 1Gi }
-  # Keeps the pod and its volume but stops the broker, so that a backup can be restored.
+  backups:
+    # A claim of yours for the backups of AES_BACKUP_EVERY. Without it, they lie on the store's own volume.
+    existingClaim: ""
+  # Keeps the pod and its volumes but stops the broker, so that a damaged store can be replaced.
   maintenance: false
   # Kubernetes lets no upgrade change these. Use block storage: SQLite is not safe on NFS.
   storage:
@@ -96,15 +104,15 @@ supervisor:
   existingSecret: ""
   # A Secret with a different token for each endpoint, under the endpoint's name. By default, generated.
   existingTokensSecret: ""
-  # Also secretEnv, files, binaryFiles and secretFiles.
+  # Also secretEnv, files, binaryFiles and secretFiles. Every endpoint gets the AES_HISTORY that is set here.
   env: {}
-  # How long a new pod waits to hear whether it is paused, before it starts work anyway. The cluster's
-  # DNS may hide it from the supervisor for 30 s. With true, it waits for ever.
-  startWait: 60s
+  # A new pod asks the supervisor whether it is paused, and else the broker what its predecessor was told.
+  # While neither can say, it waits: for ever, or with a duration such as 60s for that long.
+  startWait: true
   resources:
     requests: { cpu: 50m, memory: 128Mi }
     limits: { memory: 1Gi }
-  # For pauses and the trace.
+  # For pauses, users, the trace and the history, which gets half of it unless AES_HISTORY_SIZE is set.
   storage:
     size: 1Gi
     className: ""
@@ -143,6 +151,8 @@ networkPolicy:
   consoleFrom: []
   metricsFrom: []
   brokerFrom: []
+  # The senders to push endpoints. [{ ipBlock: { cidr: 0.0.0.0/0 } }, { namespaceSelector: {} }] is everyone.
+  pushFrom: []
 
 # Endpoints with replicas then lose one pod at a time.
 podDisruptionBudget:

@@ -11,11 +11,12 @@ import { supervisorSchema } from '../../common/settings/supervisor.ts';
 import { fromEnvironment } from '../../common/settings/variables.ts';
 import { root } from '../support/programs.ts';
 import { CHART, helm, lacksHelm, named, ofKind, render } from './chart.ts';
-import { environmentOf, filesOf, podOf, podsOf, selects } from './kubelet.ts';
+import { environmentOf, filesOf, podOf, podsOf, selects } from './manifests.ts';
 import { MODELS, problemsOf } from './schemas.ts';
 
 const EVERYTHING = readFileSync(join(root, 'test/helm/everything.yaml'), 'utf8');
 const INBOUND = { AES_DIRECTION: 'inbound', AES_QUEUE: 'q', AES_INTERFACE: 'X', AES_SERVICE_URL: 'http://erp.test/' };
+const PUSH = { AES_DIRECTION: 'outbound', AES_SOURCE: 'push', AES_PUSH_PORT: 8100, AES_PUSH_AUTH: 'none' };
 const EXTERNAL = {
   endpoints: { a: { env: INBOUND } },
   broker: {
@@ -83,6 +84,14 @@ for (const major of [3, 4]) {
       [one({ secretEnv: { AES_ADMIN_TOKEN: { name: 'aes-admin' } } }), /sets AES_ADMIN_TOKEN itself/],
       [one({ env: { AES_DRAIN_TIMEOUT: 'long' } }), /must be a duration/],
       [{ ingress: { enabled: true } }, /ingress.host is missing/],
+      [one({ push: { service: { port: 80 } } }), /needs AES_DIRECTION: outbound and AES_SOURCE: push/],
+      [one({ env: { ...PUSH, AES_PUSH_PORT: 0 } }), /set AES_PUSH_PORT to a port above 1023/],
+      [{ ...one({ env: PUSH }), networkPolicy: { enabled: true } }, /pushFrom is empty, so no sender could reach a/],
+      [one({ replicas: 2, env: PUSH, secretEnv: { AES_OAUTH_REFRESH_TOKEN: { name: 'x' } } }), /one process at a time/],
+      [one({ env: { AES_HISTORY: '7d' } }), /Set AES_HISTORY in supervisor.env/],
+      [{ supervisor: { env: { AES_HISTORY_SIZE: '1GiB' } } }, /supervisor.storage.size: AES_HISTORY_SIZE/],
+      [{ supervisor: { env: { AES_NOTIFY_URL: 'https://chat.test/hook' } } }, /AES_NOTIFY_URL is a secret/],
+      [{ supervisor: { env: { AES_SMTP_URL: 'smtp://me:pw@mail.test' } } }, /AES_SMTP_URL is a secret/],
     ])('bad values are refused: %j', async (values, problem) => {
       const failure = await render(values, { major }).catch((error) => error.message.split('ended with 1:')[1]);
       expect(failure).toMatch(problem);
@@ -113,7 +122,7 @@ describe.skipIf(lacksHelm())('the manifests', () => {
   });
 
   test('every pod is confined, limited and scheduled as asked', () => {
-    expect(podsOf(all)).toHaveLength(11);
+    expect(podsOf(all)).toHaveLength(12);
     for (const { spec, container, labels } of podsOf(all)) {
       expect(spec).toMatchObject({
         automountServiceAccountToken: false,
@@ -150,10 +159,11 @@ describe.skipIf(lacksHelm())('the manifests', () => {
   test('each Service and budget selects one workload, its own', () => {
     for (const { metadata, spec } of ofKind(all, 'Service', 'PodDisruptionBudget')) {
       const selected = podsOf(all).filter((pod) => selects(spec.selector.matchLabels ?? spec.selector, pod));
-      expect(selected.map(({ name }) => name)).toEqual([metadata.name]);
+      expect(selected.map(({ name }) => name)).toEqual([metadata.name.replace('-push-', '-ep-')]);
     }
     expect(ofKind(all, 'PodDisruptionBudget').map(({ metadata }) => metadata.name)).toEqual([
       'aes-broker',
+      'aes-ep-hook',
       'aes-ep-shared',
     ]);
   });
@@ -176,12 +186,17 @@ describe.skipIf(lacksHelm())('the manifests', () => {
     expect(erp.container.readinessProbe.httpGet.path).toBe('/healthz');
   });
 
-  test('the supervisor can find every replica, and does not look for a disabled endpoint', () => {
-    const { AES_ENDPOINTS } = readSettings(supervisorSchema, fromEnvironment(envOf('aes-supervisor')));
+  test('the supervisor can find every replica, and knows a disabled endpoint without looking for it', () => {
+    const { AES_ENDPOINTS, AES_DISABLED_ENDPOINTS } = readSettings(
+      supervisorSchema,
+      fromEnvironment(envOf('aes-supervisor')),
+    );
+    expect(AES_DISABLED_ENDPOINTS).toEqual(['disabled']);
     expect([...AES_ENDPOINTS.keys()]).toEqual([
       'OB_Orders',
       'customers-in',
       'customers-out',
+      'hook',
       'orders-in',
       'orders-out',
       'shared',
@@ -191,16 +206,42 @@ describe.skipIf(lacksHelm())('the manifests', () => {
     expect(['shared', 'disabled'].map((name) => podOf(all, `aes-ep-${name}`).owner.spec.replicas)).toEqual([3, 0]);
   });
 
+  test('senders reach a push endpoint, and only its push port, through its Ingress, Service and policy', () => {
+    const hook = podOf(all, 'aes-ep-hook');
+    const [{ host, http }] = named(all, 'Ingress', 'aes-push-hook').spec.rules;
+    const [{ path, backend }] = http.paths;
+    expect([host, path]).toEqual(['hooks.example.test', '/orders']);
+    expect(named(all, 'Service', backend.service.name).spec).toMatchObject({
+      type: 'LoadBalancer',
+      ports: [{ name: backend.service.port.name, port: 80, targetPort: 'push' }],
+    });
+    expect(hook.container.ports).toContainEqual({ name: 'push', containerPort: 8100, protocol: 'TCP' });
+    expect(named(all, 'NetworkPolicy', 'aes-endpoint').spec.ingress).toContainEqual({
+      from: [{ ipBlock: { cidr: '198.51.100.0/24' } }],
+      ports: [{ port: 'push' }],
+    });
+    expect(hook.spec.terminationGracePeriodSeconds).toBe(25);
+  });
+
+  test('the history reaches every endpoint and fits its volume, and notices link to the Ingress', () => {
+    expect(envOf('aes-supervisor')).toMatchObject({
+      AES_HISTORY: '7d',
+      AES_HISTORY_SIZE: '5120MiB',
+      AES_CONSOLE_URL: 'https://aes.example.test/',
+    });
+    for (const { metadata } of ofKind(all, 'Deployment')) expect(envOf(metadata.name).AES_HISTORY).toBe('7d');
+  });
+
   test('each endpoint has a token of its own, which the supervisor knows', () => {
     const known = filesOf(all, podOf(all, 'aes-supervisor'), 'tokens');
     const endpoints = ofKind(all, 'Deployment').map(({ metadata }) => envOf(metadata.name));
     for (const env of endpoints) expect(env.AES_ADMIN_TOKEN).toBe(String(known[env.AES_NAME]));
     const admin = envOf('aes-supervisor').AES_ADMIN_TOKEN;
-    expect(new Set([admin, ...endpoints.map((env) => env.AES_ADMIN_TOKEN)]).size).toBe(8);
+    expect(new Set([admin, ...endpoints.map((env) => env.AES_ADMIN_TOKEN)]).size).toBe(9);
     expect(envOf('aes-broker').AES_ADMIN_TOKEN).toBe(admin);
   });
 
-  test('the network policies admit the calls that the parts make, and no endpoint to an API', () => {
+  test('the network policies admit the calls that the parts make, and no others', () => {
     const pods = Object.fromEntries(podsOf(all).map((pod) => [pod.container.name, pod]));
     const admits = (from, to, port) =>
       ofKind(all, 'NetworkPolicy')
@@ -222,7 +263,9 @@ describe.skipIf(lacksHelm())('the manifests', () => {
     expect(open.sort()).toEqual([
       'endpoint broker:stomp',
       'endpoint demo:http',
+      'endpoint supervisor:http',
       'supervisor broker:http',
+      'supervisor broker:stomp',
       'supervisor endpoint:http',
       'test broker:http',
       'test supervisor:http',

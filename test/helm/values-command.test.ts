@@ -6,7 +6,7 @@ import { readSettings } from '../../common/settings/read.ts';
 import { fromEnvironment } from '../../common/settings/variables.ts';
 import { aes, envFile, root, tempFolder } from '../support/programs.ts';
 import { documents, lacksHelm, render } from './chart.ts';
-import { environmentOf, filesOf, podOf, podsOf, project } from './kubelet.ts';
+import { environmentOf, filesOf, podOf, podsOf } from './manifests.ts';
 import { problemsOf } from './schemas.ts';
 
 const INBOUND = { AES_DIRECTION: 'inbound', AES_QUEUE: 'q', AES_INTERFACE: 'X', AES_SERVICE_URL: 'http://erp.test/' };
@@ -110,7 +110,7 @@ describe.skipIf(lacksHelm())('through the chart', () => {
       Buffer.from(file),
     ]);
     expect(orders.files()).toEqual(Object.fromEntries(expected));
-    const file = join(project(tempFolder(), orders.files()), 'endpoint.env');
+    const file = join(tempFolder(orders.files()), 'endpoint.env');
     expect(readSettings(endpointSchema, fromEnvironment(orders.env), { file })).toMatchObject({
       AES_SERVICE_URL: new URL('http://erp.test/?apikey=hush-url'),
       AES_SERVICE_USER: '1.10',

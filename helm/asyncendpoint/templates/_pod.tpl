@@ -1,4 +1,4 @@
-{{/* A part's pod template. The part may have ports, a command, a grace period and a Secret of tokens. */}}
+{{/* A part's pod template. The part may have ports, a command, a grace period, a Secret of tokens and a claim for backups. */}}
 {{- define "aes.pod" -}}
 metadata:
   labels:
@@ -51,7 +51,14 @@ containers:
     {{- if .files }}
     workingDir: /files
     {{- end }}
+    {{- /* A part that cannot start says why last, which "kubectl describe" then shows. */}}
+    terminationMessagePolicy: FallbackToLogsOnError
     env:
+      {{- if eq .component "endpoint" }}
+      - name: AES_ADVERTISED_HOST
+        valueFrom:
+          fieldRef: { fieldPath: status.podIP }
+      {{- end }}
       {{- range .variables }}
       {{- if .secret }}
       - name: {{ quote .name }}
@@ -71,9 +78,9 @@ containers:
     {{- if not .command }}
     startupProbe:
       httpGet: { path: /healthz, port: http }
-      periodSeconds: 2
+      periodSeconds: 1
       timeoutSeconds: 2
-      failureThreshold: 150
+      failureThreshold: 300
     livenessProbe:
       httpGet: { path: /healthz, port: http }
       periodSeconds: 10
@@ -81,9 +88,9 @@ containers:
       failureThreshold: 3
     readinessProbe:
       httpGet: { path: {{ .options.readinessPath | default "/readyz" }}, port: http }
-      periodSeconds: 5
+      periodSeconds: 2
       timeoutSeconds: 5
-      failureThreshold: 3
+      failureThreshold: 7
     {{- end }}
     {{- with .options.resources }}
     resources:
@@ -99,6 +106,9 @@ containers:
       {{- if .options.storage }}
       - { name: data, mountPath: /data }
       {{- end }}
+      {{- if .backups }}
+      - { name: backups, mountPath: /backups }
+      {{- end }}
       {{- if .files }}
       - { name: files, mountPath: /files, readOnly: true }
       {{- end }}
@@ -108,6 +118,10 @@ containers:
 volumes:
   - name: tmp
     emptyDir: {}
+  {{- with .backups }}
+  - name: backups
+    persistentVolumeClaim: { claimName: {{ quote . }} }
+  {{- end }}
   {{- if .files }}
   - name: files
     projected:

@@ -44,12 +44,13 @@ gives a secret and another its _FILE form.
 {{- $place := first . -}}
 {{- $layer := last . -}}
 {{- range $name := concat (keys ($layer.env | default dict)) (keys ($layer.secretEnv | default dict)) -}}
-  {{- if regexMatch "^AES_(NAME|HTTP_PORT|STOMP_PORT|DATA_DIR|SITE|SECRETS_DIR|RUNTIME|ENDPOINTS|ENDPOINT_TOKENS_DIR|ADMIN_TOKEN(_FILE)?)$" $name -}}
+  {{- if regexMatch "^AES_(NAME|HTTP_PORT|STOMP_PORT|DATA_DIR|SITE|SECRETS_DIR|RUNTIME|(DISABLED_)?ENDPOINTS|SUPERVISOR_URL|ADVERTISED_HOST|ENDPOINT_TOKENS_DIR|ADMIN_TOKEN(_FILE)?)$" $name -}}
     {{- fail (printf "%s: the chart sets %s itself. Remove it." $place $name) -}}
   {{- end -}}
 {{- end -}}
 {{- range $name, $value := $layer.env -}}
-  {{- if and $value (regexMatch "^AES_.*_(PASSWORD|SECRET|TOKEN)$" $name) -}}
+  {{- $hasLogin := and (eq $name "AES_SMTP_URL") (contains "@" (toString $value)) -}}
+  {{- if and $value (or $hasLogin (regexMatch "^AES_(.*_(PASSWORD|SECRET|TOKEN)|NOTIFY_URL)$" $name)) -}}
     {{- fail (printf "%s.env: %s is a secret. Put it in a Secret, and name that in secretEnv." $place $name) -}}
   {{- end -}}
 {{- end -}}
@@ -75,4 +76,14 @@ gives a secret and another its _FILE form.
   {{- include "aes.check" (list "broker.external" $external) -}}
   {{- $_ := mergeOverwrite $layer (deepCopy (omit $external "url")) -}}
 {{- end -}}
+{{- end -}}
+
+{{/* (list what size): the bytes of a size, as a setting or as Kubernetes writes it. */}}
+{{- define "aes.bytes" -}}
+{{- $written := last . | lower | trimSuffix "b" -}}
+{{- $amount := regexFind "^[0-9]+(\\.[0-9]+)?" $written -}}
+{{- $units := dict "" 1 "k" 1e3 "m" 1e6 "g" 1e9 "t" 1e12 "ki" 1024 "mi" 1048576 "gi" 1073741824 "ti" 1099511627776 -}}
+{{- $factor := get $units (trimPrefix $amount $written) -}}
+{{- if not (and $amount $factor) }}{{ fail (printf "%s must be a size such as 512MiB." (first .)) }}{{ end -}}
+{{- mulf $amount $factor | int64 -}}
 {{- end -}}

@@ -20,9 +20,14 @@ kind: Deployment
 {{ include "aes.metadata" . }}
 spec:
   replicas: {{ .replicas }}
-  {{- /* Also with replicas: a change of strategy fails under server-side apply, and the queue bridges the gap. */}}
   strategy:
+    {{- if .push }}
+    type: RollingUpdate
+    rollingUpdate: { maxUnavailable: 0, maxSurge: 100% }
+    {{- else }}
+    {{- /* Also with replicas, since the queue bridges the gap. */}}
     type: Recreate
+    {{- end }}
   revisionHistoryLimit: 2
   selector:
     matchLabels:

@@ -34,10 +34,17 @@ spec:
 
 {{- with .Values.networkPolicy }}
 {{- if .enabled }}
-{{- include "aes.policy" (list $ "endpoint" (list "http" (list "supervisor") .metricsFrom)) }}
-{{- include "aes.policy" (list $ "supervisor" (list "http" (list "test") .metricsFrom) (list "" list .consoleFrom)) }}
+{{- $endpoints := dict }}
+{{- include "aes.endpoints" (list $ $endpoints) }}
+{{- range $name, $endpoint := $endpoints }}
+  {{- if and $endpoint.push (not $.Values.networkPolicy.pushFrom) }}
+    {{- fail (printf "networkPolicy.pushFrom is empty, so no sender could reach %s. List its senders, or your ingress controller." $name) }}
+  {{- end }}
+{{- end }}
+{{- include "aes.policy" (list $ "endpoint" (list "http" (list "supervisor") .metricsFrom) (list "push" list .pushFrom)) }}
+{{- include "aes.policy" (list $ "supervisor" (list "http" (list "endpoint" "test") .metricsFrom) (list "" list .consoleFrom)) }}
 {{- if not $.Values.broker.external.url }}
-{{- include "aes.policy" (list $ "broker" (list "stomp" (list "endpoint") list) (list "http" (list "supervisor" "test") .metricsFrom) (list "" list .brokerFrom)) }}
+{{- include "aes.policy" (list $ "broker" (list "stomp" (list "endpoint" "supervisor") list) (list "http" (list "supervisor" "test") .metricsFrom) (list "" list .brokerFrom)) }}
 {{- end }}
 {{- if $.Values.demo.enabled }}
 {{- include "aes.policy" (list $ "demo" (list "http" (list "endpoint") list)) }}

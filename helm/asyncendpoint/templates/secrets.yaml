@@ -6,6 +6,9 @@
 apiVersion: v1
 kind: Secret
 {{ include "aes.metadata" $part }}
+  annotations:
+    {{- /* The volumes outlast the release, and a new one of this name takes up both. */}}
+    helm.sh/resource-policy: keep
 data:
   {{- range sortAlpha (last .) }}
   {{ quote . }}: {{ get $kept . | default (randAlphaNum 40 | b64enc) | quote }}

@@ -1,7 +1,4 @@
-// What Kubernetes makes of a pod's manifest, as far as the chart uses it. Whatever is missing throws.
-import { chmodSync, mkdirSync, readdirSync, symlinkSync } from 'node:fs';
-import { join } from 'node:path';
-import { writeFiles } from '../support/programs.ts';
+// Reads rendered manifests: which pods there are, and what they are given. A reference that leads nowhere throws.
 import { named, ofKind } from './chart.ts';
 
 export const podsOf = (manifests) =>
@@ -26,20 +23,19 @@ function contentsOf(manifests, kind, name) {
   ]);
 }
 
-export function contentOf(manifests, kind, name, key) {
+function contentOf(manifests, kind, name, key) {
   const content = contentsOf(manifests, kind, name).get(key);
   if (!content) throw new Error(`the ${kind} ${name} has no key ${key}`);
   return content;
 }
 
-export const expand = (text, env) =>
-  text.replace(/\$\$|\$\(([^)]*)\)/g, (found, name) => (found === '$$' ? '$' : (env[name] ?? found)));
-
+/** The variables that come from values or from Secrets. A `$` must be escaped, or Kubernetes might expand it. */
 export function environmentOf(manifests, { container }) {
   const env = {};
   for (const { name, value, valueFrom } of container.env ?? []) {
     const from = valueFrom?.secretKeyRef;
-    env[name] = from ? String(contentOf(manifests, 'Secret', from.name, from.key)) : expand(value, env);
+    if (from) env[name] = String(contentOf(manifests, 'Secret', from.name, from.key));
+    else if (!valueFrom) env[name] = value.replace(/\$(\$?)/g, '$1');
   }
   return env;
 }
@@ -55,14 +51,4 @@ export function filesOf(manifests, { spec }, name) {
       return source.items.map(({ key, path }) => [path, contentOf(manifests, kind, source.name, key)]);
     }),
   );
-}
-
-/** Each name at the top of such a volume is a link into a hidden folder. */
-export function project(folder, files) {
-  mkdirSync(join(folder, '..1'));
-  writeFiles(join(folder, '..1'), files);
-  symlinkSync('..1', join(folder, '..data'));
-  for (const name of readdirSync(join(folder, '..1'))) symlinkSync(join('..data', name), join(folder, name));
-  chmodSync(folder, 0o755);
-  return folder;
 }
