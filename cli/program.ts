@@ -42,6 +42,8 @@ const COMMANDS: Record<string, Record<string, Load>> = {
     memory: () => import('./commands/memory/command.ts'),
     trace: () => import('./commands/trace.ts'),
     dead: () => import('./commands/dead.ts'),
+    user: () => import('./commands/user.ts'),
+    audit: () => import('./commands/audit.ts'),
     backup: () => import('./commands/backup.ts'),
     restore: () => import('./commands/restore.ts'),
   },

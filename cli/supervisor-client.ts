@@ -39,7 +39,10 @@ export function withRemedies<Args extends unknown[]>(
   return (...args) =>
     action(...args).catch((error) => {
       if (!(error instanceof ApiError)) throw error;
-      if (error.status === 401) {
+      const isPersonal = Boolean(process.env.AES_USER_TOKEN || process.env.AES_USER_TOKEN_FILE);
+      if (error.status === 401 && isPersonal) {
+        error.message = "the supervisor refused AES_USER_TOKEN. It was revoked, or is another site's. Check --url.";
+      } else if (error.status === 401) {
         error.message = "the supervisor refused the token. Is it this site's? Check --site, --url and AES_ADMIN_TOKEN.";
       } else if (error instanceof NoAnswer) {
         error.message += '. Is the site running? --url names another address.';

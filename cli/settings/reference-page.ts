@@ -37,7 +37,10 @@ export const GROUPS: Group[] = [
   ['Notices', noticeSettings],
   ['SNMP', snmpSettings],
   ['Supervisor', supervisorSchema.settings],
-  ['Commands for a running site', { AES_URL: clientSchema.settings.AES_URL }],
+  [
+    'Commands for a running site',
+    { AES_URL: clientSchema.settings.AES_URL, AES_USER_TOKEN: clientSchema.settings.AES_USER_TOKEN },
+  ],
   ['Demo', demoSchema.settings],
 ];
 
