@@ -9,7 +9,7 @@ import { isDamage } from '../common/sqlite.ts';
 import { Logins } from './access/logins.ts';
 import { addLoginRoutes } from './access/routes.ts';
 import { BackupSchedule } from './backup-schedule.ts';
-import { Destinations } from './destinations.ts';
+import { Destinations, isShown } from './destinations.ts';
 import { sweepIds } from './id-sweeper.ts';
 import { Journal } from './journal.ts';
 import { Memories } from './memories.ts';
@@ -101,7 +101,9 @@ export function startBroker(settings: BrokerSettings, rootLog: Log, httpPortSett
 
     const [stompUrl] = stomp;
     const addresses = [...stomp, shell.url, ...(https ? [`https://${https.address}`] : [])];
-    const stored = store.queues.reduce((sum, queue) => sum + queue.depth, 0);
+    const stored = [...destinations.queues.values()]
+      .filter(isShown)
+      .reduce((sum, queue) => sum + queue.stored.depth, 0);
     log.info(
       { url: shell.url, stompUrl, addresses },
       `listening on ${addresses.join(', ')}, with ${stored} stored messages`,

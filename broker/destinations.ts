@@ -1,5 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { isDeadQueue } from '../common/contracts/conventions.ts';
+import { MAX_BACKLOG } from '../common/contracts/event-frames.ts';
+import { HISTORY_QUEUE } from '../common/contracts/history.ts';
 import type { BrokerSettings } from '../common/settings/broker.ts';
 import { quoted, StompError } from '../common/stomp/frame.ts';
 import { formatSize } from '../common/units.ts';
@@ -10,6 +12,14 @@ import type { DiskGuard } from './storage/disk-guard.ts';
 import { type Content, MAX_QUEUES, type Store, type StoredQueue, sizeOf } from './storage/store.ts';
 
 export type TopicListener = (messageId: string, content: Content) => void;
+
+/** The history's backlog takes at most this part of the disk. */
+const HISTORY_SHARE = 1 / 16;
+/** Nobody waits to hear that a frame of the history could not be dropped. */
+const NOBODY: Writer = { rejected: () => {} };
+
+/** The history's queue is no queue to the operator. */
+export const isShown = ({ stored }: Queue): boolean => stored.name !== HISTORY_QUEUE;
 
 /** All queues and topics, by destination. Queues are made on first use. */
 export class Destinations {
@@ -70,7 +80,10 @@ export class Destinations {
       const sum = added.get(queue) ?? { count: 0, bytes: 0 };
       added.set(queue, { count: sum.count + 1, bytes: sum.bytes + sizeOf(message) });
     }
-    for (const [queue, { count, bytes }] of added) this.#checkRoom(queue, count, bytes);
+    for (const [queue, { count, bytes }] of added) {
+      if (isShown(queue)) this.#checkRoom(queue, count, bytes);
+      else this.#makeRoomInHistory(bytes);
+    }
 
     for (const message of messages) {
       if (isTopic(message.destination)) this.#fanOut(message);
@@ -91,7 +104,30 @@ export class Destinations {
     // A park makes way for acknowledgements, so it may use the reserve.
     if (isDeadQueue(stored.name)) return;
     if (this.#guard.refusal) throw new StompError(this.#guard.refusal);
-    if (!this.#guard.admits(bytes, this.#journal.pendingBytes)) throw new StompError(DISK_FULL);
+    if (this.#guard.admits(bytes, this.#journal.pendingBytes)) return;
+    // The sender's next attempt finds the room that this makes.
+    this.#trimHistory(0);
+    throw new StompError(DISK_FULL);
+  }
+
+  #makeRoomInHistory(bytes: number): void {
+    if (!this.#guard.canSpare(bytes + this.#journal.pendingBytes))
+      throw new StompError("the broker's disk has no room to spare for the history");
+    this.#trimHistory(Math.min(MAX_BACKLOG, HISTORY_SHARE * this.#guard.disk().size) - bytes);
+  }
+
+  /** Drops the history's oldest frames, until the next commit leaves at most this much of them. */
+  #trimHistory(limit: number): void {
+    const queue = this.queues.get(HISTORY_QUEUE);
+    if (!queue) return;
+    const { appendedBytes = 0, removals = [] } = this.#journal.pending(queue) ?? {};
+    let left = removals.reduce((sum, { size }) => sum - size, queue.stored.bytes + appendedBytes);
+    while (left > limit) {
+      const frame = queue.shed();
+      if (!frame) return;
+      this.#journal.remove(NOBODY, queue, frame);
+      left -= frame.size;
+    }
   }
 
   /** Waits for the commit, so that a transaction that fails reaches no topic either. */

@@ -3,6 +3,7 @@ import { queueName } from '../common/contracts/conventions.ts';
 import type { BrokerStatus } from '../common/contracts/queue-api.ts';
 import { type Sample, sampledCounter, sampledGauge } from '../common/http/metrics.ts';
 import type { BackupSchedule } from './backup-schedule.ts';
+import { isShown } from './destinations.ts';
 import type { Queue } from './queue.ts';
 import type { DiskGuard } from './storage/disk-guard.ts';
 import type { Store } from './storage/store.ts';
@@ -15,6 +16,7 @@ export interface Watched {
   backups: BackupSchedule | undefined;
 }
 
+const shown = (queues: Watched['queues']): Queue[] => [...queues.values()].filter(isShown);
 const shortName = (queue: Queue): string => queueName(queue.stored.name);
 
 function oldestAge(store: Store, queue: Queue): number {
@@ -27,7 +29,7 @@ export function brokerStatus({ store, guard, queues, connections, backups }: Wat
     connections: connections(),
     diskFull: guard.full,
     backups: backups?.status(),
-    queues: [...queues.values()].map((queue) => ({
+    queues: shown(queues).map((queue) => ({
       name: shortName(queue),
       depth: queue.stored.depth,
       bytes: queue.stored.bytes,
@@ -52,7 +54,7 @@ export function addBrokerMetrics(registry: Registry, { store, guard, queues, con
       name,
       help,
       labelNames: ['queue'],
-      sample: () => [...queues.values()].map((queue) => [{ queue: shortName(queue) }, value(queue)]),
+      sample: () => shown(queues).map((queue) => [{ queue: shortName(queue) }, value(queue)]),
     });
   perQueue('aes_queue_messages', 'Stored messages, unacknowledged ones included.', (queue) => queue.stored.depth);
   perQueue('aes_queue_bytes', 'The size of the stored messages.', (queue) => queue.stored.bytes);
@@ -65,7 +67,7 @@ export function addBrokerMetrics(registry: Registry, { store, guard, queues, con
     help: 'Messages stored, dropped as duplicates, delivered, redelivered and acknowledged.',
     labelNames: ['queue', 'event'],
     sample: () =>
-      [...queues.values()].flatMap((queue) =>
+      shown(queues).flatMap((queue) =>
         Object.entries(queue.counts).map(([event, count]): Sample => [{ queue: shortName(queue), event }, count]),
       ),
   });

@@ -12,6 +12,7 @@ import { StompError } from '../common/stomp/frame.ts';
 import { headerLine, headerLines, readLines } from '../common/stomp/headers.ts';
 import { formatSize } from '../common/units.ts';
 import type { Core } from './commands.ts';
+import { isShown } from './destinations.ts';
 import type { Writer } from './journal.ts';
 import type { Queue } from './queue.ts';
 import { type Content, type Glimpse, type Store, sizeOf } from './storage/store.ts';
@@ -34,7 +35,7 @@ export class QueueAdmin {
 
   page(name: string, { after, limit, id }: { after?: string; limit: number; id?: string }): MessagePage {
     const queue = this.#core.destinations.queues.get(`/queue/${name}`);
-    if (!queue) return { messages: [], total: 0 };
+    if (!queue || !isShown(queue)) return { messages: [], total: 0 };
     const messages = this.#find(queue, Number(after ?? 0), limit + 1, id).map((glimpse) => this.#view(glimpse));
     return {
       messages: messages.slice(0, limit),
@@ -120,7 +121,7 @@ export class QueueAdmin {
 
   #queue(name: string): Queue {
     const queue = this.#core.destinations.queues.get(`/queue/${name}`);
-    if (!queue) throw new ApiError(404, `There is no queue ${name}.`);
+    if (!queue || !isShown(queue)) throw new ApiError(404, `There is no queue ${name}.`);
     return queue;
   }
 

@@ -8,6 +8,7 @@ import {
   type Store,
   type StoredMessage,
   type StoredQueue,
+  sizeOf,
 } from './storage/store.ts';
 
 /** How many messages wait in memory for a queue that has consumers. The rest stay on disk. */
@@ -86,6 +87,12 @@ export class Queue {
   withdraw(key: number): void {
     this.#returned = this.#returned.filter((returned) => returned !== key);
     this.#window = [];
+  }
+
+  /** Gives up the oldest message that no consumer has, which the caller removes. */
+  shed(): Held | undefined {
+    const message = this.#nextMessage();
+    return message && { key: message.key, size: sizeOf(message.content ?? this.#store.content(message.key)) };
   }
 
   /** Delivers until the messages or the consumers' room run out. */

@@ -57,6 +57,12 @@ export class DiskGuard {
     return true;
   }
 
+  /** Whether this much, of what may be lost, still leaves the reserve's worth of room for messages. */
+  canSpare(size: number): boolean {
+    if (this.full || this.refusal || !existsSync(this.#store.file)) return false;
+    return this.disk().free + this.#store.spareBytes() - 2 * size > 3 * this.#half;
+  }
+
   /** Gives the file's space back. False if it was gone already. */
   release(): boolean {
     const held = this.#held;

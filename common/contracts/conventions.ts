@@ -51,6 +51,8 @@ export const Header = {
   publishedAt: 'aes-published-at',
   /** The business key, such as an order number (percent-encoded). */
   key: 'aes-key',
+  /** The message's id, if its outbound endpoint has told the history its contents. */
+  kept: 'aes-kept',
   /** On a reply: its message's id, that message's place in a batch with one answer for all, and what did not fit. */
   inReplyTo: 'aes-in-reply-to',
   batchPlace: 'aes-batch-place',

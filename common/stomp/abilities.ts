@@ -22,6 +22,10 @@ export interface Abilities {
   keepsMemories: boolean;
   /** A queue can belong to one connection, and go when that ends. */
   hasExclusiveQueues: boolean;
+  /** Its `message-id` ends in a number that rises by one with each message of a queue. */
+  numbersMessages: boolean;
+  /** A client cannot give a queue a limit, but can take out old messages with a selector. */
+  needsTrimming: boolean;
 }
 
 /** From the headers of the broker's CONNECTED frame. */
@@ -36,6 +40,8 @@ export function abilitiesOf(connected: Record<string, string>): Abilities {
     comparesFingerprints: listed.includes('fingerprints'),
     keepsMemories: listed.includes('memories'),
     hasExclusiveQueues: rabbitMq,
+    numbersMessages: builtIn,
+    needsTrimming: server?.startsWith('ActiveMQ/') ?? false,
     stopsAtRefusedSend: builtIn,
     requeuesAtOnce: builtIn,
     commitsAtomically: builtIn,

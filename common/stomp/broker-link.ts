@@ -7,19 +7,23 @@ import { ConnectionLost, LoginRefused } from './errors.ts';
 export class BrokerLink {
   readonly #urls: URL[];
   readonly #options: Omit<ConnectOptions, 'url'>;
+  readonly #connected: (() => void) | undefined;
   #connection: Connection | undefined;
 
+  /** `connected` is called for each new connection. */
   constructor(
     settings: BrokerClientSettings,
-    options: Pick<ConnectOptions, 'timeout' | 'connectTimeout' | 'clientId'>,
+    options: Pick<ConnectOptions, 'timeout' | 'connectTimeout' | 'clientId' | 'queueType' | 'queueBytes'>,
+    connected?: () => void,
   ) {
+    this.#connected = connected;
     this.#urls = [...settings.AES_BROKER_URL];
     this.#options = {
       ...options,
       user: settings.AES_BROKER_USER,
       password: settings.AES_BROKER_PASSWORD,
       virtualHost: settings.AES_BROKER_VHOST,
-      queueType: settings.AES_QUEUE_TYPE,
+      queueType: options.queueType ?? settings.AES_QUEUE_TYPE,
       proxy: settings.AES_BROKER_PROXY,
       ca: trusted('AES_BROKER_CA', settings.AES_BROKER_CA),
     };
@@ -34,6 +38,7 @@ export class BrokerLink {
       this.#urls.push(this.#urls.shift() as URL);
       try {
         this.#connection = await Connection.open({ ...this.#options, url }, signal);
+        this.#connected?.();
         return this.#connection;
       } catch (error) {
         if (!(error instanceof ConnectionLost) || signal.aborted) throw error;

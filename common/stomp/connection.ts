@@ -23,6 +23,8 @@ export interface ConnectOptions {
   virtualHost: string;
   /** RabbitMQ needs it on every SEND and SUBSCRIBE. */
   queueType?: string;
+  /** Beyond this many bytes, a queue that RabbitMQ makes for this connection drops its oldest messages. */
+  queueBytes?: number;
   /** ActiveMQ lets only one connection at a time have it. */
   clientId?: string;
   proxy?: URL;
@@ -37,6 +39,17 @@ export interface Copy {
   destination: string;
   headers: Headers;
   body: Buffer;
+}
+
+export interface SubscribeOptions {
+  /** At most this many messages are unacknowledged. */
+  prefetch: number;
+  /** An exclusive subscription is the queue's only active one. */
+  exclusive: boolean;
+  /** An acknowledgement also covers every message received before. */
+  cumulative?: boolean;
+  /** Only ActiveMQ heeds it. */
+  selector?: string;
 }
 
 export interface Received {
@@ -131,13 +144,9 @@ export class Connection {
     });
   }
 
-  /**
-   * At most `prefetch` messages are unacknowledged. An exclusive subscription is the queue's only active one.
-   * With `cumulative`, an acknowledgement also covers every message received before.
-   */
   async subscribe(
     destination: string,
-    { prefetch, exclusive, cumulative }: { prefetch: number; exclusive: boolean; cumulative?: boolean },
+    { prefetch, exclusive, cumulative, selector }: SubscribeOptions,
     receive: (message: Received) => void,
     signal: AbortSignal,
   ): Promise<void> {
@@ -147,7 +156,9 @@ export class Connection {
       ack: cumulative ? 'client' : 'client-individual',
       'prefetch-count': String(prefetch),
       'activemq.prefetchSize': String(prefetch),
+      selector,
       'x-queue-type': this.#options.queueType,
+      'x-max-length-bytes': this.#options.queueBytes?.toString(),
       ...(exclusive && { [Header.exclusive]: 'true', 'activemq.exclusive': 'true' }),
     };
     await this.#request('SUBSCRIBE', headers, signal);
@@ -207,10 +218,12 @@ export class Connection {
   }
 
   #sendHeaders(destination: string, headers: Headers, body: Buffer): Record<string, string | undefined> {
+    const { queueBytes } = this.#options;
     const own = {
       destination,
       persistent: 'true',
       'x-queue-type': this.#options.queueType,
+      ...(queueBytes && { 'x-max-length-bytes': String(queueBytes) }),
       'content-length': String(body.length),
     };
     return Object.assign({}, this.can.ignoresQueueHeaders ? headers : withoutQueueHeaders(headers), own);

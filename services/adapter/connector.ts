@@ -3,7 +3,7 @@ import type { Log } from '../../common/logging/log.ts';
 import { type CallName, callsOf, FURTHER_CALLS } from '../../common/settings/calls.ts';
 import { type EndpointSettings, HOOKS_FILE } from '../../common/settings/endpoint.ts';
 import { SettingsError } from '../../common/settings/variables.ts';
-import { Caller, type MappingWatcher, type RequestWatcher } from './calls/caller.ts';
+import { Caller, type CallWatcher, type MappingWatcher, type RequestWatcher } from './calls/caller.ts';
 import { functionsOf } from './calls/expressions/functions.ts';
 import { lookups } from './calls/lookups.ts';
 import { warnOfMisses } from './calls/mistakes.ts';
@@ -35,6 +35,7 @@ export interface ConnectorOptions {
   /** Absent in `aes try` and `aes check`. */
   memory?: Memory;
   watch?: RequestWatcher;
+  calls?: CallWatcher;
   /** By default, the log gets a warning for each path that has never matched. */
   watchMapping?: MappingWatcher;
 }
@@ -50,7 +51,7 @@ const NO_SERVICE: Service = {
 /** Rejects with a SettingsError for whatever is wrong that can be known without the network. */
 export async function createConnector(
   settings: EndpointSettings,
-  { folder, log, mask, memory, watch, watchMapping = warnOfMisses(log) }: ConnectorOptions,
+  { folder, log, mask, memory, watch, calls: callWatcher, watchMapping = warnOfMisses(log) }: ConnectorOptions,
 ): Promise<Connector> {
   const exported = await loadHooks(join(folder, HOOKS_FILE));
   const tables = await openTables(settings, folder, Object.keys(exported).length > 0);
@@ -63,7 +64,14 @@ export async function createConnector(
   const hasAddress = settings.AES_SERVICE_URL ?? settings.AES_SERVICE_WSDL;
   const service = hasAddress ? await protocols[settings.AES_PROTOCOL]() : NO_SERVICE;
   const session = settings.AES_LOGIN_OPERATION ? new Session((signal) => logIn(caller, signal)) : undefined;
-  const caller: Caller = new Caller(settings, service, http, { log, mask, session, watch, watchMapping });
+  const caller: Caller = new Caller(settings, service, http, {
+    log,
+    mask,
+    session,
+    watch,
+    watchMapping,
+    calls: callWatcher,
+  });
   functionsOf(settings).set('call', lookups(caller));
   const hooks = new Hooks(exported, { settings, caller, log, mask, memory, tables });
   const calls = [

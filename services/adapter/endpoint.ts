@@ -15,8 +15,10 @@ import { createConnector } from './connector.ts';
 import { Activity } from './flow/activity.ts';
 import { Controls } from './flow/controls.ts';
 import { inboundFlow, outboundFlow } from './flow/flow.ts';
+import { Recorder } from './flow/recorder.ts';
 import { Retrier } from './flow/retrier.ts';
 import { Tally } from './flow/tally.ts';
+import { EventSender } from './history/sender.ts';
 import { Mask } from './masking.ts';
 import { memoryOnDemand } from './memory/on-demand.ts';
 import { chooseSource } from './sources/choose.ts';
@@ -43,7 +45,8 @@ export function startEndpoint(
     const describe = (error: unknown): string => mask.describe(error);
     const memory = memoryOnDemand(settings);
     teardown.add(() => memory.close());
-    const connector = await createConnector(settings, { folder, log, memory, mask });
+    const calls = settings.AES_HISTORY ? new (await import('./history/call-log.ts')).CallLog(mask) : undefined;
+    const connector = await createConnector(settings, { folder, log, memory, mask, calls });
     teardown.add(() => connector.close());
 
     const stop = new AbortController();
@@ -57,13 +60,18 @@ export function startEndpoint(
     const controls = new Controls((paused) => activity.setPaused(paused));
     pauseAtStart(settings, controls, log);
     const checkIns = await checkInsOf({ settings, controls, log, describe });
-    const runner = new StepRunner(settings, signals, (step, seconds) => tally.called(step, seconds));
-    const retrier = new Retrier({ settings, activity, controls, tally, log, describe });
-    const broker = new BrokerLink(settings, {
-      timeout: settings.AES_CALL_TIMEOUT,
-      connectTimeout: settings.AES_CONNECT_TIMEOUT,
+    const runner = new StepRunner(settings, signals, {
+      began: (signal, step, subjects) => calls?.began(signal, step, subjects),
+      ended: (step, seconds) => tally.called(step, seconds),
     });
+    const events = new EventSender(settings, log);
+    const recorder = new Recorder(settings, events, calls);
+    const retrier = new Retrier({ settings, activity, controls, tally, recorder, log, describe });
+    const timeouts = { timeout: settings.AES_CALL_TIMEOUT, connectTimeout: settings.AES_CONNECT_TIMEOUT };
+    const broker = new BrokerLink(settings, timeouts, () => events.connect());
     teardown.add(() => broker.close());
+    // The last events go before the queue is let go, so that they come before those of an endpoint that takes over.
+    teardown.add(() => events.close());
 
     const parts = {
       ...signals,
@@ -73,6 +81,7 @@ export function startEndpoint(
       controls,
       activity,
       tally,
+      recorder,
       log,
       describe,
       keyOf: keyReader(settings, log, describe),
@@ -81,7 +90,7 @@ export function startEndpoint(
     const { caller, hooks } = connector;
     const source =
       settings.AES_DIRECTION === 'outbound'
-        ? await chooseSource({ settings, caller, hooks, runner, log, memory, stopping: stop.signal })
+        ? await chooseSource({ settings, caller, hooks, runner, log, memory, witness: recorder, stopping: stop.signal })
         : undefined;
     const flow = source
       ? await outboundFlow(source, parts)
@@ -110,6 +119,7 @@ export function startEndpoint(
     const ended = retrier
       .persist(stop.signal, async () => {
         await controls.released(stop.signal);
+        events.connect();
         await runner.run('open', (signal) => connector.open(signal));
       })
       .then(() => flow.run())

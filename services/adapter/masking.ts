@@ -23,6 +23,8 @@ export function isSecretParameter(name: string): boolean {
 /** Hides an endpoint's secrets in text that came from elsewhere, such as an error page that echoes the request. */
 export class Mask {
   readonly #forms = new Set<string>();
+  /** The forms as they stand in bytes, longest first. */
+  #asBytes: string[] | undefined;
 
   constructor(settings: EndpointSettings) {
     for (const [name, { secret }] of Object.entries(endpointSchema.settings)) {
@@ -39,16 +41,26 @@ export class Mask {
   /** Also hides the forms that the secret takes in XML, JSON and URLs. */
   add(secret: string): void {
     if (secret !== '') for (const form of formsOf(secret)) this.#forms.add(form);
+    this.#asBytes = undefined;
   }
 
   /** For a token that has expired. */
   remove(secret: string): void {
     for (const form of formsOf(secret)) this.#forms.delete(form);
+    this.#asBytes = undefined;
   }
 
   apply(text: string): string {
     const longestFirst = [...this.#forms].sort((a, b) => b.length - a.length);
     return longestFirst.reduce((masked, form) => masked.replaceAll(form, '***'), text);
+  }
+
+  /** For bytes of UTF-8 or Latin-1, each given as one character. */
+  applyToBytes(bytes: string): string {
+    this.#asBytes ??= [
+      ...new Set([...this.#forms].flatMap((form) => [form, Buffer.from(form).toString('latin1')])),
+    ].sort((a, b) => b.length - a.length);
+    return this.#asBytes.reduce((masked, form) => masked.replaceAll(form, '***'), bytes);
   }
 
   /** A failure in words, with what its cause said. */

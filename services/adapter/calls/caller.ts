@@ -2,6 +2,7 @@ import type { Log } from '../../../common/logging/log.ts';
 import { type AnyCall, isMainCall } from '../../../common/settings/calls.ts';
 import type { EndpointSettings } from '../../../common/settings/endpoint.ts';
 import { readDocument } from '../data/document.ts';
+import type { HttpCall } from '../data/http-call.ts';
 import { isObject, type Json, type JsonObject } from '../data/json.ts';
 import { Failure, Obstacle, Outage, Refusal } from '../failures.ts';
 import type { HttpClient } from '../http/client.ts';
@@ -26,12 +27,20 @@ export type RequestWatcher = (request: HttpRequest, purpose: Purpose) => void;
 /** Sees each evaluation of a mapping that has been let pass. */
 export type MappingWatcher = (evaluation: Evaluation) => void;
 
+/** Sees each call that has ended, with or without an answer. It knows the step by its signal. */
+export interface CallWatcher {
+  called(signal: AbortSignal, call: HttpCall): void;
+  /** Calls with this signal belong to that step too. */
+  follows(signal: AbortSignal, step: AbortSignal): void;
+}
+
 export interface CallerParts {
   log: Log;
   mask: Mask;
   /** Present if the endpoint has a login call. */
   session?: Session;
   watch?: RequestWatcher;
+  calls?: CallWatcher;
   watchMapping: MappingWatcher;
 }
 
@@ -59,6 +68,7 @@ export class Caller {
   readonly settings: EndpointSettings;
   readonly watchMapping: MappingWatcher;
   readonly warn: (text: string) => void;
+  readonly calls: CallWatcher | undefined;
   readonly #service: Service;
   readonly #http: HttpClient;
   readonly #session: Session | undefined;
@@ -79,6 +89,7 @@ export class Caller {
     this.#secrets = new PassingSecrets(parts.mask);
     this.warn = (text) => parts.log.warn(text);
     this.#watch = parts.watch;
+    this.calls = parts.calls;
     this.watchMapping = parts.watchMapping;
     if (settings.AES_PROTOCOL === 'soap') this.#soapHeaders = Expression.from(settings, 'AES_SOAP_HEADERS');
     this.#headers = Expression.from(settings, 'AES_HEADERS');
@@ -155,10 +166,26 @@ export class Caller {
       request.headers['idempotency-key'] = idempotencyKey.toWellFormed().replace(/[^!-~]+/g, encodeURIComponent);
     this.#watch?.({ ...request, headers: { ...request.headers, ...headers } }, purpose);
 
-    const reply = await this.#http.call(request, signal, headers);
+    const reply = await this.#call(purpose, request, headers, signal);
     if (doubtful && reply.status === 409) throw earlyConflict(reply);
     const writes = request.method !== 'GET' && !READING.includes(purpose);
     return { reply, writes, idempotencyKey, outcome: await outcomeOf(operation, reply, accepts) };
+  }
+
+  async #call(purpose: Purpose, request: HttpRequest, headers: Headers, signal: AbortSignal): Promise<HttpReply> {
+    const started = performance.now();
+    let answer: HttpReply | undefined;
+    try {
+      answer = await this.#http.call(request, signal, headers);
+      return answer;
+    } finally {
+      this.calls?.called(signal, {
+        name: purpose.toLowerCase(),
+        request: { ...request, headers: { ...request.headers, ...headers } },
+        answer,
+        milliseconds: performance.now() - started,
+      });
+    }
   }
 
   async #httpHeaders({ purpose, headers: own }: Invocation, scope: Scope, signal: AbortSignal): Promise<Headers> {

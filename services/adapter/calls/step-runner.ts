@@ -11,24 +11,32 @@ const GRACE = 2000;
 
 /** Every call to the service goes through this. The work must give up when its signal aborts. */
 export interface Runner {
-  run<T>(name: StepName, work: (signal: AbortSignal) => Promise<T>): Promise<T>;
+  /** `subjects` are the ids of the records, or inbound of the messages, in whose history its calls belong. */
+  run<T>(name: StepName, work: (signal: AbortSignal) => Promise<T>, subjects?: string[]): Promise<T>;
+}
+
+export interface StepWatcher {
+  /** The calls that are made with this signal are now this step's. */
+  began?(signal: AbortSignal, step: StepName, subjects: string[] | undefined): void;
+  /** Only for a step that calls the service. */
+  ended(step: StepName, seconds: number): void;
 }
 
 /** Runs each step under the time limit and the rate limit, and notices one that hangs. */
 export class StepRunner implements Runner {
   readonly #settings: EndpointSettings;
   readonly #signals: Signals;
-  readonly #observe: (step: StepName, seconds: number) => void;
+  readonly #watcher: StepWatcher;
   readonly #running = new Map<AbortController, number>();
   /** Those that no step uses now, and that never aborted. A new one costs as much as reading a reply. */
   readonly #spare: AbortController[] = [];
   readonly #deadlines: Deadlines;
   #nextTurn = 0;
 
-  constructor(settings: EndpointSettings, signals: Signals, observe: (step: StepName, seconds: number) => void) {
+  constructor(settings: EndpointSettings, signals: Signals, watcher: StepWatcher) {
     this.#settings = settings;
     this.#signals = signals;
-    this.#observe = observe;
+    this.#watcher = watcher;
     this.#deadlines = new Deadlines(settings.AES_CALL_TIMEOUT);
     signals.cutoff.addEventListener('abort', () => {
       for (const step of this.#running.keys()) step.abort(signals.cutoff.reason);
@@ -41,7 +49,7 @@ export class StepRunner implements Runner {
   }
 
   /** The work must let go of its signal when it ends. It never overlaps its next attempt. */
-  async run<T>(name: StepName, work: (signal: AbortSignal) => Promise<T>): Promise<T> {
+  async run<T>(name: StepName, work: (signal: AbortSignal) => Promise<T>, subjects?: string[]): Promise<T> {
     const { AES_CALL_TIMEOUT: limit, AES_RATE_LIMIT: spacing, AES_PHASES: phases } = this.#settings;
     const callsService = name !== 'open' && name !== 'filter' && (name !== 'get' || phases > 1);
     if (spacing && callsService)
@@ -54,13 +62,14 @@ export class StepRunner implements Runner {
       step.abort(new Outage(`${name} got no answer in ${formatDuration(limit)}`)),
     );
     this.#running.set(step, started);
+    this.#watcher.began?.(step.signal, name, subjects);
     try {
       return await work(step.signal);
     } finally {
       inTime();
       this.#running.delete(step);
       if (!step.signal.aborted) this.#spare.push(step);
-      if (callsService) this.#observe(name, (performance.now() - started) / 1000);
+      if (callsService) this.#watcher.ended(name, (performance.now() - started) / 1000);
     }
   }
 

@@ -5,6 +5,7 @@ import { causeOf, Failure, isUnanswered, Obstacle, Refusal } from '../failures.t
 import type { Park } from '../sources/source.ts';
 import type { Accepted, Target, Verdict } from '../targets/target.ts';
 import type { Delivery, Load } from './delivery.ts';
+import type { Recorder } from './recorder.ts';
 import { type Attempts, REFUSALS_BELIEVED, type Retrier } from './retrier.ts';
 import type { Settler } from './settler.ts';
 
@@ -18,6 +19,7 @@ export interface CourierParts {
   target: Target;
   settler: Settler;
   retrier: Retrier;
+  recorder: Recorder;
   log: Log;
   describe(error: unknown): string;
 }
@@ -102,9 +104,26 @@ export class Courier {
         if (isUnanswered(error)) delivery.unansweredAt = performance.now();
         if (error instanceof Failure && error.details.untilRestart) this.#final.set(delivery.message.id, error);
       }
-      if (!(error instanceof Refusal)) throw error;
-      return this.#split(load, error) ?? this.#refused(load, error, attempts);
+      return this.#failed(load, error, attempts);
     }
+  }
+
+  /** Throws if the same load is to be tried again. A failure that ends in a park is recorded with that. */
+  #failed(load: Load, error: unknown, attempts: Attempts): Fate {
+    let fate: Fate | undefined;
+    try {
+      if (!(error instanceof Refusal)) throw error;
+      fate = this.#split(load, error) ?? this.#refused(load, error, attempts);
+      return fate;
+    } finally {
+      if (!fate?.parked) this.#recordFailure(load, error, attempts);
+    }
+  }
+
+  #recordFailure(load: Load, error: unknown, { number: attempt }: Attempts): void {
+    const { recorder, describe } = this.#parts;
+    const reason = describe(error);
+    for (const { message } of load) recorder.handled('attempted', message, { attempt, reason });
   }
 
   async #put(load: Load): Promise<Verdict[]> {
@@ -120,12 +139,13 @@ export class Courier {
 
   /** A refused message is tried again alone, unless that would put it after a later one of its key that the target has taken. */
   #sort(load: Load, verdicts: Verdict[], attempts: Attempts): Fate {
-    const { settings, settler, describe } = this.#parts;
+    const { settings, settler, recorder, describe } = this.#parts;
     const fate: Required<Fate> = { accepted: [], parked: [], again: [] };
     for (const [place, delivery] of load.entries()) {
       const verdict = verdicts[place] as Verdict;
       if (verdict.outcome === 'delivered') this.#parkedInARow = 0;
       if (verdict.outcome !== 'refused') {
+        recorder.handled(verdict.outcome, delivery.message, { attempt: attempts.number });
         settler.accepted(delivery.message, verdict);
         fate.accepted.push([delivery, verdict]);
         continue;
@@ -138,7 +158,10 @@ export class Courier {
         this.#final.set(delivery.message.id, new Refusal(message, { ...details, untilRestart: true }));
         const park = { reason: describe(verdict.refusal), cause: causeOf(verdict.refusal), attempts: attempts.number };
         fate.parked.push([delivery, park]);
-      } else fate.again.push([delivery]);
+      } else {
+        this.#recordFailure([delivery], verdict.refusal, attempts);
+        fate.again.push([delivery]);
+      }
     }
     return fate;
   }

@@ -12,6 +12,7 @@ import type { Target } from '../targets/target.ts';
 import type { Activity } from './activity.ts';
 import type { Controls } from './controls.ts';
 import type { Receiver } from './receiver.ts';
+import type { Recorder } from './recorder.ts';
 import type { Retrier } from './retrier.ts';
 import type { Tally } from './tally.ts';
 
@@ -34,6 +35,7 @@ export interface FlowParts extends Signals {
   controls: Controls;
   activity: Activity;
   tally: Tally;
+  recorder: Recorder;
   drops: Drops;
   keyOf?: KeyReader;
   log: Log;

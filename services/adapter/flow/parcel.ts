@@ -7,6 +7,7 @@ import { contentTypeOf } from '../data/document.ts';
 import type { Drops } from '../data/drops.ts';
 import type { KeyReader } from '../data/message.ts';
 import { checkSize, type Outgoing, type Park } from '../sources/source.ts';
+import type { Recorder } from './recorder.ts';
 import type { Tally } from './tally.ts';
 
 const DIGEST_LENGTH = 16;
@@ -28,6 +29,7 @@ export interface Parcel {
 export interface Addressing {
   AES_NAME: string;
   AES_QUEUE: [string, ...string[]];
+  AES_HISTORY?: number;
 }
 
 export async function addKeys(messages: Outgoing[], keyOf: KeyReader): Promise<void> {
@@ -42,6 +44,7 @@ export function parcelOf(message: Outgoing, to: Addressing): Parcel {
   if (park) return setAside(message, park, to);
   if (!body) return { message, id, headers: {}, body: Buffer.alloc(0), unsent: new Set(), outcome: 'filtered' };
   const headers = { ...headersOf(body), ...message.headers, ...keyHeader(message.key) };
+  if (to.AES_HISTORY) headers[Header.kept] = id;
   return { message, id, headers, body, unsent: new Set(to.AES_QUEUE), outcome: 'duplicate' };
 }
 
@@ -59,13 +62,15 @@ export function setAside(message: Outgoing, park: Park, { AES_NAME: by, AES_QUEU
 export interface Reporting {
   settings: Addressing;
   tally: Tally;
+  recorder: Recorder;
   drops: Drops;
   log: Log;
 }
 
-/** Counts and logs a parcel that every queue has. */
+/** Counts, logs and records a parcel that every queue has. */
 export function report(parcel: Parcel, parts: Reporting): void {
   const { id, outcome, message } = parcel;
+  parts.recorder.stored(parcel);
   parts.tally.count(outcome, parcel.park?.cause);
   const level = outcome === 'parked' ? 'warn' : 'info';
   parts.log[level](

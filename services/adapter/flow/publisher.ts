@@ -8,6 +8,7 @@ import type { Drops } from '../data/drops.ts';
 import type { KeyReader } from '../data/message.ts';
 import type { Outgoing } from '../sources/source.ts';
 import { addKeys, nextId, type Parcel, parcelOf, report, setAside } from './parcel.ts';
+import type { Recorder } from './recorder.ts';
 import type { Attempts, Retrier } from './retrier.ts';
 import { type Fate, ReusedIds } from './reused-ids.ts';
 import type { Tally } from './tally.ts';
@@ -17,6 +18,7 @@ export interface PublisherParts extends Signals {
   broker: BrokerLink;
   retrier: Retrier;
   tally: Tally;
+  recorder: Recorder;
   drops: Drops;
   keyOf?: KeyReader;
   log: Log;

@@ -7,6 +7,7 @@ import { causeOf, Failure, Obstacle, Outage, Refusal } from '../failures.ts';
 import type { Attempt, Park, Subject } from '../sources/source.ts';
 import type { Activity, Trouble } from './activity.ts';
 import type { Controls } from './controls.ts';
+import type { Recorder } from './recorder.ts';
 import type { Tally } from './tally.ts';
 
 /** A refusal is believed once it has come this often. */
@@ -21,6 +22,7 @@ export interface RetrierParts {
   activity: Activity;
   controls: Controls;
   tally: Tally;
+  recorder: Recorder;
   log: Log;
   /** A failure in words, without secrets. */
   describe(error: unknown): string;
@@ -150,6 +152,8 @@ export class Retrier {
     const reason = describe(error) + (outOfPatience ? `. ${this.#advice(attempts)}` : '');
     attempts.report({ state, reason, cause: causeOf(error) });
     tally.failed(error);
+    // Inbound it is the courier that knows a whole load.
+    if (subject?.recordId !== undefined) this.#parts.recorder.failed(subject, number, reason);
 
     const delay = Math.max(asked, backoff(number, settings.AES_RETRY_DELAY, settings.AES_RETRY_MAX_DELAY));
     log[blocked ? 'error' : 'warn'](

@@ -11,6 +11,7 @@ import type { Park } from '../sources/source.ts';
 import type { Accepted } from '../targets/target.ts';
 import type { Delivery } from './delivery.ts';
 import { prefetchOf } from './intake.ts';
+import type { Recorder } from './recorder.ts';
 import { replyTo } from './reply.ts';
 import type { Retrier } from './retrier.ts';
 import type { Tally } from './tally.ts';
@@ -19,6 +20,7 @@ export interface SettlerParts {
   settings: EndpointSettings;
   retrier: Retrier;
   tally: Tally;
+  recorder: Recorder;
   drops: Drops;
   log: Log;
   cutoff: AbortSignal;
@@ -77,14 +79,14 @@ export class Settler {
     for (const [{ message }] of accepted) this.#owed.delete(message.id);
   }
 
-  async park(
-    { message: { id, headers }, received, ended }: Delivery,
-    { reason, cause, attempts, done }: Park,
-  ): Promise<void> {
-    const { settings, retrier, tally, log, cutoff } = this.#parts;
+  async park({ message, received, ended }: Delivery, { reason, cause, attempts, done }: Park): Promise<void> {
+    const { settings, retrier, tally, recorder, log, cutoff } = this.#parts;
+    const { id, headers } = message;
     const queue = deadOf(settings.AES_QUEUE[0]);
     const parked = parkHeaders(headers, { id, reason, cause, attempts, by: settings.AES_NAME });
+    recorder.expect();
     await retrier.persist(ended, () => received.moveTo(queue, parked, cutoff));
+    recorder.handled('parked', message, { attempt: attempts, reason });
     tally.count('parked', cause);
     log.warn(
       { event: 'parked', id, key: keyIn(headers) },

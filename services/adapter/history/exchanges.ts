@@ -49,7 +49,7 @@ const whole = (bytes: Buffer): Content => ({ bytes, size: bytes.length });
 
 function maskedUrl(url: string, mask: Mask): string {
   return mask
-    .apply(url)
+    .applyToBytes(url)
     .replace(/([?&;])([^?&;=]*)=[^&;>]*/g, (pair, lead, name) =>
       isSecretParameter(name) ? `${lead}${name}=${HIDDEN}` : pair,
     );

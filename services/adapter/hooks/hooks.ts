@@ -187,6 +187,7 @@ export class Hooks {
     const follow = (): void => own.abort(signal.reason);
     signal.addEventListener('abort', follow);
     if (signal.aborted) follow();
+    this.#around.caller.calls?.follows(own.signal, signal);
     const context = this.#context({ signal: own.signal, idempotencyKey, doubtful }, calls);
     if (standard) Object.assign(context, { standard: () => calls.add(standard()) });
     try {

@@ -24,10 +24,11 @@ export class Fetcher {
   /** The body of the message with this id; undefined if it is filtered out. */
   fetch(record: SourceRecord, id: string): Promise<Buffer | undefined> {
     const { hooks, runner } = this.#parts;
-    return runner.run('get', async (signal) => {
+    const get = async (signal: AbortSignal): Promise<Buffer | undefined> => {
       const body = await hooks.get(record, id, signal, () => this.#document(record, id, signal));
       return checkSize(await hooks.sift({ id, headers: record.headers ?? {}, body }, signal, record));
-    });
+    };
+    return runner.run('get', get, [record.id]);
   }
 
   async #document(record: SourceRecord, id: string, signal: AbortSignal): Promise<Buffer> {

@@ -6,6 +6,7 @@ import type { EndpointSettings } from '../../../common/settings/endpoint.ts';
 import { formatSize } from '../../../common/units.ts';
 import type { Caller } from '../calls/caller.ts';
 import type { Runner } from '../calls/step-runner.ts';
+import type { HttpCall } from '../data/http-call.ts';
 import { Refusal } from '../failures.ts';
 import type { Hooks } from '../hooks/hooks.ts';
 import type { Memory } from '../memory/memory.ts';
@@ -34,8 +35,15 @@ export interface SourceParts {
   log: Log;
   /** Absent in `aes try`, which calls only `preview`. */
   memory?: Memory;
+  witness?: Witness;
   /** Aborts when the endpoint is to take no new work. */
   stopping: AbortSignal;
+}
+
+/** Hears, for the history, how a source has let go of messages that the broker has stored. */
+export interface Witness {
+  marked(subject: Subject): void;
+  answered(messages: Outgoing[], call: () => HttpCall): void;
 }
 
 export interface Preview {

@@ -40,7 +40,8 @@ export class BatchTarget implements Target {
 
   async prepare(message: Message): Promise<Member | 'filtered'> {
     const member =
-      this.#prepared.get(message) ?? (await this.#parts.runner.run('filter', (signal) => this.#read(message, signal)));
+      this.#prepared.get(message) ??
+      (await this.#parts.runner.run('filter', (signal) => this.#read(message, signal), [message.id]));
     this.#prepared.set(message, member);
     return member;
   }
@@ -49,8 +50,9 @@ export class BatchTarget implements Target {
     const prepared: (Member | 'filtered')[] = [];
     for (const message of messages) prepared.push(this.#prepared.get(message) ?? (await this.prepare(message)));
     const members = prepared.filter((member) => member !== 'filtered');
+    const ids = members.map(({ message }) => message.id);
     const verdicts =
-      members.length > 0 ? await this.#parts.runner.run('put', (signal) => this.#send(members, signal)) : [];
+      members.length > 0 ? await this.#parts.runner.run('put', (signal) => this.#send(members, signal), ids) : [];
     let next = 0;
     return prepared.map((member) => (member === 'filtered' ? { outcome: member } : (verdicts[next++] as Verdict)));
   }

@@ -30,7 +30,7 @@ export class PutTarget implements Target {
   async deliver(messages: Message[]): Promise<Verdict[]> {
     const verdicts: Verdict[] = [];
     for (const message of messages)
-      verdicts.push(await this.#parts.runner.run('put', (signal) => this.#deliverOne(message, signal)));
+      verdicts.push(await this.#parts.runner.run('put', (signal) => this.#deliverOne(message, signal), [message.id]));
     return verdicts;
   }
 

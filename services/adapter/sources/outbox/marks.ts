@@ -2,7 +2,7 @@ import { hash } from 'node:crypto';
 import type { Log } from '../../../../common/logging/log.ts';
 import type { EndpointSettings } from '../../../../common/settings/endpoint.ts';
 import { Failure, Obstacle, Refusal } from '../../failures.ts';
-import type { Attempt, Outgoing } from '../source.ts';
+import type { Attempt, Outgoing, Witness } from '../source.ts';
 import type { FifoRecord } from './record.ts';
 import type { OutboxSteps, Published } from './steps.ts';
 
@@ -16,6 +16,7 @@ export interface MarkParts {
   settings: EndpointSettings;
   steps: OutboxSteps;
   log: Log;
+  witness?: Witness;
 }
 
 interface Unmarked extends Published {
@@ -145,6 +146,7 @@ export class Marks {
       this.#unmarked.splice(this.#unmarked.indexOf(unmarked), 1);
       if (this.#parts.settings.AES_DEDUPLICATE) this.#marked.add(unmarked.record.id);
       this.#halvedTo = undefined;
+      this.#parts.witness?.marked({ id: unmarked.id, recordId: unmarked.record.id });
     }
   }
 }

@@ -32,11 +32,11 @@ export class Outbox implements Source {
   #listed: FifoRecord[] = [];
 
   constructor(parts: SourceParts) {
-    const { settings, log } = parts;
+    const { settings, log, witness } = parts;
     this.#parts = parts;
     this.#steps = new OutboxSteps(parts);
     this.#fetcher = new Fetcher(parts);
-    this.#marks = new Marks({ steps: this.#steps, settings, log });
+    this.#marks = new Marks({ steps: this.#steps, settings, log, witness });
     this.#address = addressDigest(settings);
   }
 

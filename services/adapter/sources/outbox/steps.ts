@@ -48,7 +48,7 @@ export class OutboxSteps {
    */
   mark(batch: Published[]): Promise<(Refusal | undefined)[]> {
     const { settings, hooks, runner } = this.#parts;
-    return runner.run('mark', async (signal) => {
+    const mark = async (signal: AbortSignal): Promise<(Refusal | undefined)[]> => {
       if (settings.AES_BATCH_SIZE) {
         const { confirmEach } = await import('../../calls/batch-verdict.ts');
         return (await confirmEach(this.#mark, this.#batchOccasion(batch, signal), batch.length)).refusals;
@@ -58,7 +58,12 @@ export class OutboxSteps {
       const occasion = { scope: recordScope(settings, record, id), signal, classic };
       await hooks.mark(record, signal, async () => void (await confirm(this.#mark, occasion)));
       return [];
-    });
+    };
+    return runner.run(
+      'mark',
+      mark,
+      batch.map(({ record }) => record.id),
+    );
   }
 
   /** What the mark of a batch would send, as JSON. */

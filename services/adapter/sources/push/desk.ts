@@ -1,7 +1,9 @@
 import type { Socket } from 'node:net';
 import type { EndpointSettings } from '../../../../common/settings/endpoint.ts';
 import { formatSize } from '../../../../common/units.ts';
+import type { HttpCall } from '../../data/http-call.ts';
 import type { Inlet } from '../listener.ts';
+import type { Outgoing, Witness } from '../source.ts';
 import { Bodies, type Share, type Unread } from './bodies.ts';
 import type { Deliveries, Delivery } from './deliveries.ts';
 import { type Format, PLAIN_TEXT } from './format.ts';
@@ -20,6 +22,7 @@ export interface DeskParts {
   deliveries: Deliveries;
   inlet: Inlet;
   outcomes: Outcomes;
+  witness?: Witness;
 }
 
 /** Takes each request through its checks, the cheapest first. Nothing of a stranger's is parsed, stored or logged. */
@@ -80,11 +83,18 @@ export class PushDesk implements Desk {
   }
 
   async #store(visit: Visit, delivery: Delivery): Promise<Answer> {
-    const { inlet, deliveries, outcomes } = this.#parts;
-    const reception = await inlet.take(() => deliveries.messagesOf(delivery));
+    const { inlet, deliveries, outcomes, witness } = this.#parts;
+    const started = performance.now();
+    let messages: Outgoing[] = [];
+    const reception = await inlet.take(async () => {
+      messages = await deliveries.messagesOf(delivery);
+      return messages;
+    });
     if (reception === 'unavailable') return this.#unavailable(visit, 'the endpoint is paused, or cannot store it');
     outcomes.count(reception);
-    return deliveries.answerTo(delivery);
+    const answer = await deliveries.answerTo(delivery);
+    witness?.answered(messages, () => callOf(visit, delivery, answer, performance.now() - started));
+    return answer;
   }
 
   #otherMethod(visit: Visit): Answer {
@@ -132,6 +142,18 @@ export class PushDesk implements Desk {
     outcomes.say('warn', `refused a request with ${status}: ${reason}`, request.socket.remoteAddress);
     return format.failure(status, sentence, request.headers as Headers);
   }
+}
+
+function callOf({ request, path, query }: Visit, delivery: Delivery, answer: Answer, milliseconds: number): HttpCall {
+  const { method = 'POST', socket } = request;
+  const url = new URL(`${'encrypted' in socket ? 'https' : 'http'}://endpoint`);
+  Object.assign(url, { host: request.headers.host, pathname: path, search: query });
+  return {
+    name: 'push',
+    request: { method, url, headers: delivery.headers, body: delivery.body },
+    answer: { status: answer.status, headers: answer.headers ?? {}, body: Buffer.from(answer.body ?? '') },
+    milliseconds,
+  };
 }
 
 const withHeaders = (answer: Answer, more: Answer['headers']): Answer => ({

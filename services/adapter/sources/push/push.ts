@@ -34,7 +34,14 @@ export class Push implements Listener {
   async listen(inlet: Inlet, registry: Registry): Promise<Listening> {
     const { settings, log } = this.#parts;
     const outcomes = this.#outcomes;
-    const desk = new PushDesk({ settings, format: this.#format, deliveries: this.#deliveries, inlet, outcomes });
+    const desk = new PushDesk({
+      settings,
+      format: this.#format,
+      deliveries: this.#deliveries,
+      inlet,
+      outcomes,
+      witness: this.#parts.witness,
+    });
     const port = await openPort(settings, this.#tls, desk);
     outcomes.register(settings.AES_NAME, registry);
     log.info({ pushUrl: port.url }, `taking deliveries at ${port.url}`);
