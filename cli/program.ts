@@ -44,6 +44,7 @@ const COMMANDS: Record<string, Record<string, Load>> = {
     dead: () => import('./commands/dead.ts'),
     user: () => import('./commands/user.ts'),
     audit: () => import('./commands/audit.ts'),
+    notify: () => import('./commands/notify.ts'),
     backup: () => import('./commands/backup.ts'),
     restore: () => import('./commands/restore.ts'),
   },

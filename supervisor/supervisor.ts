@@ -15,6 +15,7 @@ import { statusWithoutText } from './access/without-text.ts';
 import { addAccessApi } from './api/access-api.ts';
 import { addCheckInRoute } from './api/check-in-route.ts';
 import { addConsoleFiles } from './api/console-files.ts';
+import { addNoticesApi } from './api/notices-api.ts';
 import { addOperatorApi, described } from './api/operator-api.ts';
 import { status } from './api/schemas.ts';
 import { type Scan, scanList, scanSite } from './discovery/scan.ts';
@@ -26,6 +27,7 @@ import { RecentLogs } from './logs/recent-logs.ts';
 import { Trace } from './logs/trace.ts';
 import { supervisorRegistry } from './monitoring/metrics.ts';
 import { addTargets } from './monitoring/targets.ts';
+import type { Notices } from './notices/notices.ts';
 import { Actions } from './operations/actions.ts';
 import { Overview } from './operations/overview.ts';
 import { builtInQueues } from './queues/built-in.ts';
@@ -58,7 +60,8 @@ export function startSupervisor(settings: SupervisorSettings, rootLog: Log, opti
       trace.add(entry);
     };
     const runtime = await runtimeOf(settings, options, log);
-    const queues = await queuesOf(settings);
+    const notices = await noticesOf(settings, folder, rootLog);
+    const queues = await queuesOf(settings, (queue) => notices?.emptied(queue));
     const { logins, ...watched } = watch(settings, options, runtime, queues, log);
     const fleet = new Fleet({ ...watched, overrides, rootLog, keep });
     const overview = new Overview({
@@ -67,13 +70,16 @@ export function startSupervisor(settings: SupervisorSettings, rootLog: Log, opti
       queues,
       runtime: settings.AES_RUNTIME,
       profile: settings.AES_PROFILE,
+      notices: () => notices?.status(),
     });
     const actions = new Actions({ fleet, overrides, queues, trace, log, runtime: settings.AES_RUNTIME });
 
+    const registry = supervisorRegistry(overview);
+    notices?.addMetrics(registry);
     const shell = await startWebApp({
       part: 'supervisor',
       settings,
-      registry: supervisorRegistry(overview),
+      registry,
       status: () => overview.status(),
       statusRoute: {
         config: statesWithText('read reasons', statusWithoutText),
@@ -82,6 +88,7 @@ export function startSupervisor(settings: SupervisorSettings, rootLog: Log, opti
       guard: (app) => guardRoutes(app, access),
       api(api): void {
         addOperatorApi(api, { fleet, overview, actions, queues, logs, trace });
+        addNoticesApi(api, notices);
         addAccessApi(api, access, log);
       },
       extend(app): void {
@@ -97,6 +104,8 @@ export function startSupervisor(settings: SupervisorSettings, rootLog: Log, opti
     teardown.add(() => fleet.close());
     await fleet.start();
     logins?.start();
+    teardown.add(() => notices?.stop());
+    notices?.start({ status: () => overview.status(), url: shell.url, hasBuiltInBroker: queues.builtIn });
     if (settings.AES_SNMP_PORT !== undefined || settings.AES_SNMP_TRAP_TO) {
       const { startSnmp } = await import('./snmp/snmp.ts');
       teardown.add(await startSnmp(settings, overview, rootLog));
@@ -110,6 +119,11 @@ export function startSupervisor(settings: SupervisorSettings, rootLog: Log, opti
     );
     return { url: shell.url, stop: () => teardown.run() };
   });
+}
+
+async function noticesOf(settings: SupervisorSettings, folder: string, log: Log): Promise<Notices | undefined> {
+  if (!settings.AES_NOTIFY_URL && !settings.AES_NOTIFY_MAIL) return undefined;
+  return (await import('./notices/notices.ts')).Notices.open(settings, folder, log);
 }
 
 function tokenAdvice({ AES_RUNTIME }: SupervisorSettings, { variables }: SupervisorOptions): string {
@@ -152,12 +166,12 @@ async function runtimeOf(settings: SupervisorSettings, { environment }: Supervis
 }
 
 /** A Compose file always names the built-in broker's API, also where `aes.env` has chosen another broker. */
-async function queuesOf(settings: SupervisorSettings): Promise<Queues> {
+async function queuesOf(settings: SupervisorSettings, onEmptied: (queue: string) => void): Promise<Queues> {
   const { AES_BROKER_API: api, AES_BROKER_URL: urls } = settings;
   if (api && (settings.AES_RUNTIME !== 'docker' || !urls || urls[0].hostname === api.hostname)) {
     return builtInQueues(api, settings.AES_ADMIN_TOKEN, trusted('AES_BROKER_CA', settings.AES_BROKER_CA));
   }
   const { otherQueues } = await import('./queues/other.ts');
   const { type, default: fallback } = brokerClientSettings.AES_BROKER_URL;
-  return otherQueues({ ...settings, AES_BROKER_URL: urls ?? type.parse(fallback) });
+  return otherQueues({ ...settings, AES_BROKER_URL: urls ?? type.parse(fallback) }, onEmptied);
 }

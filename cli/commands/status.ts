@@ -5,7 +5,7 @@ import type { BackupStatus } from '../../common/contracts/queue-api.ts';
 import type { SiteStatus } from '../../common/contracts/site-status.ts';
 import { formatDuration } from '../../common/units.ts';
 import { withHelp } from '../command.ts';
-import { localTime, printJson, printLines, printTable } from '../output.ts';
+import { counted, localTime, printJson, printLines, printTable } from '../output.ts';
 import { type SupervisorOptions, supervisorOf, withRemedies, withSupervisorOptions } from '../supervisor-client.ts';
 
 export function define(command: Command): void {
@@ -67,7 +67,7 @@ function remarkOnBackups({ folder, lastAt, problem }: BackupStatus): string {
   return problem ? `The scheduled backup fails: ${problem}. ${last}` : `Backups go to ${folder}. ${last}`;
 }
 
-function remarksOn({ problem, broker, endpoints }: SiteStatus): string[] {
+function remarksOn({ problem, broker, endpoints, notices = [] }: SiteStatus): string[] {
   const remarks = problem ? [problem] : [];
   if (broker.problem) remarks.push(`Backlogs are unknown: ${broker.problem}.`);
   if (broker.diskFull) remarks.push("The broker's disk is full, so it refuses new messages.");
@@ -78,6 +78,10 @@ function remarksOn({ problem, broker, endpoints }: SiteStatus): string[] {
     const unshown = state === 'misconfigured' ? problems.slice(1) : problems;
     remarks.push(...unshown.map((text) => `${name} has bad settings: ${text}`));
     remarks.push(...(position?.warnings ?? []).map((text) => `${name} may be leaving records out: ${text}.`));
+  }
+  for (const { channel, problem, waiting } of notices) {
+    const retry = waiting > 0 ? ` They are tried again, with ${counted(waiting, 'thing')} to tell.` : '';
+    if (problem) remarks.push(`Notices by ${channel} fail: ${problem}.${retry}`);
   }
   return remarks;
 }

@@ -39,7 +39,7 @@ export interface EndpointStatus {
   lastSuccessAt?: string;
   /** When it last published or delivered a message. */
   lastMovedAt?: string;
-  /** The latest message that it parked without being asked to. */
+  /** The latest message that it parked. */
   lastParked?: { at: string; cause: Cause };
   /** `AES_EXPECT_EVERY`, in milliseconds. */
   expectEvery?: number;

@@ -37,6 +37,12 @@ export interface ChannelStatus {
   lastSentAt?: string;
 }
 
+/** What became of a test notice by one channel. It may be sent and have a problem, if only some recipients got it. */
+export interface TestResult extends Pick<ChannelStatus, 'channel' | 'problem'> {
+  to: string;
+  sent: boolean;
+}
+
 export interface SiteStatus {
   runtime: 'process' | 'docker' | 'external';
   profile?: string;

@@ -18,6 +18,7 @@ export interface OverviewParts {
   queues: Queues;
   runtime: SiteStatus['runtime'];
   profile?: string;
+  notices?(): SiteStatus['notices'];
 }
 
 /** What operators, metrics and SNMP see of a site. */
@@ -48,7 +49,15 @@ export class Overview {
   async status(): Promise<SiteStatus> {
     const { runtime, profile, fleet } = this.#parts;
     const [{ broker, queues }] = await Promise.all([this.#brokerStatus(), this.refresh()]);
-    return { runtime, profile, problem: fleet.problem, broker, endpoints: this.views(), queues };
+    return {
+      runtime,
+      profile,
+      problem: fleet.problem,
+      broker,
+      endpoints: this.views(),
+      notices: this.#parts.notices?.(),
+      queues,
+    };
   }
 
   async detail(endpoint: SupervisedEndpoint): Promise<EndpointDetail> {

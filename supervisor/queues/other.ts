@@ -22,9 +22,9 @@ const unable = (what: string) => (): Promise<never> =>
 
 /**
  * Over STOMP, which cannot browse: every look at a message is a delivery. So it only replays, by
- * sending a message on before it acknowledges it.
+ * sending a message on before it acknowledges it. `onEmptied` is called when a replay leaves nothing behind.
  */
-export function otherQueues(settings: BrokerClientSettings): Queues {
+export function otherQueues(settings: BrokerClientSettings, onEmptied?: (queue: string) => void): Queues {
   return {
     builtIn: false,
     status: unable("A queue's backlog"),
@@ -37,7 +37,7 @@ export function otherQueues(settings: BrokerClientSettings): Queues {
         throw new ApiError(400, 'Only parked messages can be replayed.');
       const link = new BrokerLink(settings, { timeout: 30_000, connectTimeout: 10_000 });
       try {
-        return await replay(await link.connection(NEVER), `/queue/${queue}`, selection);
+        return await replay(await link.connection(NEVER), `/queue/${queue}`, selection, () => onEmptied?.(queue));
       } catch (error) {
         throw error instanceof ConnectionLost ? new ApiError(502, error.message) : error;
       } finally {
@@ -52,6 +52,7 @@ async function replay(
   connection: Connection,
   dead: string,
   { id: wanted, run = randomUUID() }: Selection,
+  onEmptied: () => void,
 ): Promise<Handled> {
   const handled: Handled = { done: [], skipped: [] };
   let next = deferred<Received>();
@@ -59,7 +60,10 @@ async function replay(
   for (let count = 0; count < MAX_PAGE; count++) {
     const arrived = await within(next.promise, SILENCE);
     connection.lost.throwIfAborted();
-    if (!arrived) return handled;
+    if (!arrived) {
+      onEmptied();
+      return handled;
+    }
     const { headers, moveTo } = await next.promise;
     next = deferred();
     // Each replay that failed on it has cost a delivery. Its copy comes up later in this run.

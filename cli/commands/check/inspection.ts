@@ -24,6 +24,7 @@ import { sharedSourceWarnings } from './shared-sources.ts';
 import { sharedTokenWarnings } from './shared-tokens.ts';
 import {
   composeWarnings,
+  expectationWarnings,
   fileWarnings,
   type InspectedEndpoint,
   nameWarnings,
@@ -59,6 +60,7 @@ export class Inspection {
     if (folders.length === 0) this.warnings.add('the site has no endpoints. "aes new" makes one.');
     for (const problem of sharedPortProblems(this.endpoints)) this.problems.add(problem);
     this.#warn(queueWarnings(this.endpoints));
+    this.#warn(expectationWarnings(this.endpoints, this.site?.parts?.supervisor));
     this.#warn(await sharedSourceWarnings(this.endpoints));
     this.#warn(sharedTokenWarnings(this.endpoints));
   }
@@ -73,6 +75,7 @@ export class Inspection {
     const variables: Variables = read ?? new Map();
     if (folder !== undefined)
       this.site = { folder, variables, parts: await this.#attempt(() => plannedParts(variables)) };
+    await this.#attempt(() => trusted('AES_NOTIFY_CA', this.site?.parts?.supervisor.AES_NOTIFY_CA));
     this.#warn(nameWarnings(variables));
     return variables;
   }

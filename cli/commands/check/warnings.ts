@@ -6,6 +6,7 @@ import { isKnown } from '../../../common/settings/catalogue.ts';
 import type { Setting } from '../../../common/settings/declaration.ts';
 import type { EndpointSettings } from '../../../common/settings/endpoint.ts';
 import { endpointSchema } from '../../../common/settings/endpoint.ts';
+import type { NoticeSettings } from '../../../common/settings/notices.ts';
 import type { Variables } from '../../../common/settings/variables.ts';
 import type { Hooks } from '../../../services/adapter/tools.ts';
 import { isVoid, portInWsdlFile } from '../../../services/adapter/tools.ts';
@@ -73,6 +74,14 @@ export function queueWarnings(endpoints: InspectedEndpoint[]): string[] {
     if (outbound.length > 0 || isDeadQueue(queue)) return [];
     return `nobody fills the queue ${name}, which ${inbound.join(', ')} reads. Add or enable an outbound endpoint, unless its sender is elsewhere.`;
   });
+}
+
+/** Endpoints whose silence nobody would be told of. */
+export function expectationWarnings(endpoints: InspectedEndpoint[], site: NoticeSettings | undefined): string[] {
+  if (!site || site.AES_NOTIFY_URL || site.AES_NOTIFY_MAIL) return [];
+  return endpoints
+    .filter(({ settings }) => settings?.AES_EXPECT_EVERY !== undefined)
+    .map(({ file }) => `${file}: AES_EXPECT_EVERY tells nobody. Set AES_NOTIFY_URL or AES_NOTIFY_MAIL in aes.env.`);
 }
 
 /** Files that work with `aes up`, but that an endpoint's container cannot see. */

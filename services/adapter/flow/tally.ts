@@ -72,7 +72,7 @@ export class Tally {
     this.counts[outcome]++;
     if (outcome !== 'parked') this.lastSuccessAt = Date.now();
     if (outcome === 'published' || outcome === 'delivered') this.lastMovedAt = this.lastSuccessAt;
-    if (cause && cause !== 'operator') this.lastParked = { at: new Date().toISOString(), cause };
+    if (cause) this.lastParked = { at: new Date().toISOString(), cause };
   }
 
   failed(error: unknown): void {
