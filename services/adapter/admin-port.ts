@@ -44,11 +44,11 @@ export function serveEndpoint(served: Served): Promise<Shell> {
     ['GET /api/v1/settings', () => ok(shownSettings(endpointSchema.settings, settings))],
     ['GET /api/v1/logs', (query) => ok(lines?.after(query.get('after') ?? '') ?? { lines: [] })],
     ['GET /api/v1/position', () => showPosition(served)],
-    ['POST /api/v1/position', (query) => setPosition(served, query.get('value') ?? '')],
+    ['POST /api/v1/position', (query) => setPosition(served, query.get('value') ?? '', askerIn(query))],
     ['POST /api/v1/wake', () => ok(void controls.wake())],
     ['POST /api/v1/pause', () => setPaused(served, true)],
     ['POST /api/v1/resume', () => setPaused(served, false)],
-    ['POST /api/v1/park', (query) => park(served, query.get('id') ?? undefined)],
+    ['POST /api/v1/park', (query) => park(served, query.get('id') ?? undefined, askerIn(query))],
   ]);
   const probes = { healthy: () => !runner.hung, ready: () => activity.state === 'running' };
   const shell: Shell = new Shell(
@@ -66,16 +66,19 @@ export function serveEndpoint(served: Served): Promise<Shell> {
   return shell.listen();
 }
 
+/** The supervisor says on whose behalf it asks. */
+const askerIn = (query: URLSearchParams): string => query.get('by')?.slice(0, 64) || 'an operator';
+
 async function setPaused({ controls, checkIns, log }: Served, paused: boolean): Promise<Answer> {
-  if (controls.paused === !paused) log.info(`${paused ? 'paused' : 'resumed'} by an operator`);
+  if (controls.paused === !paused) log.info(`${paused ? 'paused' : 'resumed'}, as asked`);
   controls.setPaused(paused);
   await checkIns?.remember(paused);
   return ok();
 }
 
-async function park({ activity, controls }: Served, id: string | undefined): Promise<Answer> {
+async function park({ activity, controls }: Served, id: string | undefined, by: string): Promise<Answer> {
   const parked =
-    activity.describe().holding !== undefined || controls.paused ? await controls.requestPark(id) : undefined;
+    activity.describe().holding !== undefined || controls.paused ? await controls.requestPark(id, by) : undefined;
   return parked === undefined
     ? { code: 409, body: { error: 'Nothing was parked: no such message holds the endpoint up.' } }
     : ok({ parked });
@@ -91,7 +94,11 @@ function showPosition({ source, activity }: Served): Answer {
   return position ? ok(position) : refused(409, `The endpoint has not read its position yet: it is ${activity.state}.`);
 }
 
-async function setPosition({ settings, source, controls, log, describe }: Served, value: string): Promise<Answer> {
+async function setPosition(
+  { settings, source, controls, log, describe }: Served,
+  value: string,
+  by: string,
+): Promise<Answer> {
   if (!source?.setPosition) return NO_POSITION;
   if (value.trim() === '') return refused(400, 'A position needs a value.');
   try {
@@ -99,7 +106,7 @@ async function setPosition({ settings, source, controls, log, describe }: Served
   } catch (error) {
     return refused(error instanceof Refusal ? 400 : 409, `Cannot set the position: ${describe(error)}.`);
   }
-  log.info(`an operator set the position to ${value}`);
+  log.info(`${by} set the position to ${value}`);
   controls.wake();
   return ok();
 }

@@ -121,7 +121,9 @@ function addEndpointRoutes(api: FastifyInstance, { fleet, overview, actions, log
         querystring: { ...object({ value: text }), required: ['value'] },
       }),
     },
-    async ({ params, query }) => ({ done: await setPosition(endpointNamed(params.name), query.value) }),
+    async ({ params, query, caller }) => ({
+      done: await setPosition(endpointNamed(params.name), query.value, caller.name),
+    }),
   );
   for (const [action, summary] of Object.entries(ACTIONS)) {
     const querystring =

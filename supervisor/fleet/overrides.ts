@@ -12,6 +12,8 @@ export interface Override {
   /** Wins over `AES_ENABLED`. */
   run?: boolean;
   paused?: boolean;
+  stoppedBy?: string;
+  pausedBy?: string;
 }
 
 interface Stored {

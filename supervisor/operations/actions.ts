@@ -35,17 +35,17 @@ export class Actions {
     endpoint.log.note('info', `${by} asked ${endpoint.name} to ${action}`);
     switch (action) {
       case 'park':
-        return `parked ${await parkMessage(endpoint, id)}`;
+        return `parked ${await parkMessage(endpoint, id, by)}`;
       case 'wake':
         return wake(endpoint);
       case 'pause':
       case 'resume':
-        return this.#setPaused(endpoint, action === 'pause');
+        return this.#setPaused(endpoint, action === 'pause', by);
       case 'start':
       case 'restart':
         return this.#start(endpoint, action === 'restart');
       case 'stop':
-        return this.#stop(endpoint);
+        return this.#stop(endpoint, by);
     }
   }
 
@@ -64,8 +64,8 @@ export class Actions {
     return handled;
   }
 
-  async #setPaused({ name, monitor, versions }: SupervisedEndpoint, paused: boolean): Promise<string> {
-    this.#parts.overrides.change(name, { paused });
+  async #setPaused({ name, monitor, versions }: SupervisedEndpoint, paused: boolean, by: string): Promise<string> {
+    this.#parts.overrides.change(name, { paused, pausedBy: paused ? by : undefined });
     await monitor.refresh();
     if (!paused) return `resumed ${name}`;
     const takesPushes = (versions.latest?.settings?.AES_SOURCE ?? monitor.status?.service) === 'push';
@@ -79,7 +79,7 @@ export class Actions {
     fleet.rescan();
     // An endpoint that its settings enable needs no override, and so follows a later AES_ENABLED=false.
     const isDisabled = versions.latest?.settings?.AES_ENABLED === false;
-    overrides.change(name, { run: isDisabled ? true : undefined });
+    overrides.change(name, { run: isDisabled ? true : undefined, stoppedBy: undefined });
     await keeper.reconsider({ restart });
 
     const [problem] = versions.problems;
@@ -90,11 +90,11 @@ export class Actions {
     return restart ? `restarted ${name}` : `started ${name}`;
   }
 
-  async #stop(endpoint: SupervisedEndpoint): Promise<string> {
+  async #stop(endpoint: SupervisedEndpoint, by: string): Promise<string> {
     const { fleet, overrides } = this.#parts;
     const { name, monitor, keeper } = endpoint;
     fleet.rescan();
-    overrides.change(name, { run: false });
+    overrides.change(name, { run: false, stoppedBy: by });
     await keeper.reconsider({ restart: false });
     if (endpoint.client && monitor.trouble) {
       const reason = reasonOf(monitor.trouble);

@@ -26,7 +26,7 @@ export function viewOf(endpoint: SupervisedEndpoint, override: Override, runtime
     queues: status?.queues ?? settings?.AES_QUEUE.map(queueName),
     replyQueue: status ? status.replyQueue : settings?.AES_REPLY_QUEUE && queueName(settings.AES_REPLY_QUEUE),
     service: status?.service ?? (settings && serviceHost(settings)),
-    ...(status ? reportedCondition(status, runtime) : silentCondition(endpoint, override)),
+    ...(status ? reportedCondition(status, override, runtime) : silentCondition(endpoint, override)),
     since: status?.since,
     holding: status?.holding,
     paused: override.paused ?? false,
@@ -43,7 +43,12 @@ export function viewOf(endpoint: SupervisedEndpoint, override: Override, runtime
 }
 
 /** What the endpoint says, with advice that it cannot give, since it does not know that it runs in a container. */
-function reportedCondition({ state, reason, cause, service }: EndpointStatus, runtime: RuntimeName): Condition {
+function reportedCondition(
+  { state, reason, cause, service }: EndpointStatus,
+  { pausedBy }: Override,
+  runtime: RuntimeName,
+): Condition {
+  if (state === 'paused' && pausedBy) return plain(state, `${pausedBy} paused it`);
   const callsItself = runtime === 'docker' && isLoopback(service) && cause === 'connection-refused';
   const advice = callsItself ? ". That address is the endpoint's own container; the host is host.docker.internal" : '';
   if (state !== 'waiting' && state !== 'blocked') return plain(state, reason);
@@ -53,7 +58,8 @@ function reportedCondition({ state, reason, cause, service }: EndpointStatus, ru
 /** For an endpoint that reports no status. */
 function silentCondition({ keeper, versions, monitor, isStarted }: SupervisedEndpoint, override: Override): Condition {
   if (!keeper.shouldRun) {
-    return plain('stopped', override.run === false ? 'an operator stopped it' : 'AES_ENABLED is false');
+    const { run, stoppedBy = 'an operator' } = override;
+    return plain('stopped', run === false ? `${stoppedBy} stopped it` : 'AES_ENABLED is false');
   }
   const [problem] = versions.problems;
   if (problem && !isStarted) return { state: 'misconfigured', reason: problem, summary: 'its settings have a mistake' };

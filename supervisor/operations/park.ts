@@ -11,30 +11,30 @@ const POLL_INTERVAL = 200;
  * Parks what holds an endpoint up, and resolves to its id. An endpoint that keeps dying of it is
  * started paused, so that it parks the message without reading it.
  */
-export async function parkMessage(endpoint: SupervisedEndpoint, id: string | undefined): Promise<string> {
+export async function parkMessage(endpoint: SupervisedEndpoint, id: string | undefined, by: string): Promise<string> {
   const { name, monitor, pause } = endpoint;
   const refusal = await monitor.refresh();
   if (refusal) throw refusal;
   const { status } = monitor;
-  if (status?.holding !== undefined || status?.state === 'paused') return askToPark(endpoint, id ?? status.holding);
+  if (status?.holding !== undefined || status?.state === 'paused') return askToPark(endpoint, id ?? status.holding, by);
   if (!endpoint.keepsFailing) {
     throw new ApiError(409, `Nothing holds ${name} up. To park its next message, pause it first.`);
   }
   try {
-    return await pause.during(() => restartAndPark(endpoint, id));
+    return await pause.during(() => restartAndPark(endpoint, id, by));
   } finally {
     // This ends the pause at once, where the next check would take seconds.
     await monitor.refresh();
   }
 }
 
-async function restartAndPark(endpoint: SupervisedEndpoint, id: string | undefined): Promise<string> {
+async function restartAndPark(endpoint: SupervisedEndpoint, id: string | undefined, by: string): Promise<string> {
   const { name, monitor, keeper } = endpoint;
   await keeper.reconsider({ restart: true });
   const deadline = performance.now() + START_PATIENCE;
   while (performance.now() < deadline) {
     await monitor.refresh();
-    if (monitor.status?.paused === true) return askToPark(endpoint, id);
+    if (monitor.status?.paused === true) return askToPark(endpoint, id, by);
     await setTimeout(POLL_INTERVAL);
   }
   throw new ApiError(
@@ -44,10 +44,10 @@ async function restartAndPark(endpoint: SupervisedEndpoint, id: string | undefin
 }
 
 /** Paused replicas that share a queue each park a message. */
-async function askToPark({ name, client }: SupervisedEndpoint, id: string | undefined): Promise<string> {
+async function askToPark({ name, client }: SupervisedEndpoint, id: string | undefined, by: string): Promise<string> {
   if (!client) throw new ApiError(409, `${name} is not running.`);
   try {
-    const answers = await client.ask<{ parked: string }>('/api/v1/park', { method: 'POST', query: { id } });
+    const answers = await client.ask<{ parked: string }>('/api/v1/park', { method: 'POST', query: { id, by } });
     return answers.map(({ parked }) => parked).join(', ');
   } catch (error) {
     if (error instanceof TokenRefused) throw error;

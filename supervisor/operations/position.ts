@@ -17,7 +17,7 @@ export async function positionOf(endpoint: SupervisedEndpoint): Promise<Position
 }
 
 /** Resolves to what was done, in words. */
-export async function setPosition(endpoint: SupervisedEndpoint, value: string): Promise<string> {
-  await clientOf(endpoint).ask('/api/v1/position', { method: 'POST', query: { value }, timeout: TIMEOUT });
+export async function setPosition(endpoint: SupervisedEndpoint, value: string, by: string): Promise<string> {
+  await clientOf(endpoint).ask('/api/v1/position', { method: 'POST', query: { value, by }, timeout: TIMEOUT });
   return `set the position of ${endpoint.name} to ${value}`;
 }

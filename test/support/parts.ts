@@ -75,7 +75,7 @@ export async function broker(env = {}, cleanup = onTestFinished) {
     data,
     port,
     env: { ...LOGIN, AES_BROKER_URL: part.stompUrl },
-    connect: (headers) => Client.login(port, headers),
+    connect: (headers) => Client.login(port, headers, cleanup),
     depth: async (name) => (await shell.status()).queues.find((queue) => queue.name === name)?.depth ?? 0,
   };
 }

@@ -12,7 +12,7 @@ export class Client {
   #receipts = 0;
   #arrived = () => {};
 
-  constructor(socket) {
+  constructor(socket, cleanup = onTestFinished) {
     this.socket = socket;
     socket
       .on('data', (chunk) => this.#read(chunk))
@@ -21,17 +21,17 @@ export class Client {
         this.closed = true;
         this.#arrived();
       });
-    onTestFinished(() => void socket.destroy());
+    cleanup(() => void socket.destroy());
   }
 
-  static async open(port) {
+  static async open(port, cleanup) {
     const socket = connect({ port, host: '127.0.0.1', noDelay: true });
     await once(socket, 'connect');
-    return new Client(socket);
+    return new Client(socket, cleanup);
   }
 
-  static async login(port, headers) {
-    return (await Client.open(port)).login(headers);
+  static async login(port, headers, cleanup) {
+    return (await Client.open(port, cleanup)).login(headers);
   }
 
   async login(headers = {}) {

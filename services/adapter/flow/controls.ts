@@ -3,8 +3,12 @@ import type { Paused } from './activity.ts';
 /** How long a request to park waits for the flow to take it up, and to carry it out. */
 const PARK_PATIENCE = 15_000;
 
-/** Tells the operator that the thing with this id is parked. */
-export type ParkDone = (id: string) => void;
+interface ParkRequest {
+  id: string | undefined;
+  by: string;
+  /** Tells the operator that the thing with this id is parked. */
+  done(id: string): void;
+}
 
 /** What an operator can ask of a running flow. */
 export class Controls {
@@ -12,7 +16,7 @@ export class Controls {
   readonly #pauseChanged: (paused: Paused) => void;
   #paused: Paused = false;
   #wakes = 0;
-  #park: { id: string | undefined; done: ParkDone } | undefined;
+  #park: ParkRequest | undefined;
 
   constructor(pauseChanged: (paused: Paused) => void) {
     this.#pauseChanged = pauseChanged;
@@ -51,9 +55,9 @@ export class Controls {
   }
 
   /** Resolves to the id of what was parked, or to undefined if nothing was in time. */
-  requestPark(id: string | undefined): Promise<string | undefined> {
+  requestPark(id: string | undefined, by: string): Promise<string | undefined> {
     return new Promise((resolve) => {
-      const request = { id, done: resolve };
+      const request = { id, by, done: resolve };
       setTimeout(() => {
         if (this.#park === request) this.#park = undefined;
         resolve(undefined);
@@ -86,10 +90,10 @@ export class Controls {
   }
 
   /** Takes up a request to park, if it means this: something that keeps failing, or the next in line while paused. */
-  claimPark(id: string, failing: boolean): ParkDone | undefined {
+  claimPark(id: string, failing: boolean): ParkRequest | undefined {
     const request = this.#park;
     if (!request || (request.id ?? id) !== id || !(failing || this.#paused)) return undefined;
     this.#park = undefined;
-    return request.done;
+    return request;
   }
 }

@@ -88,7 +88,7 @@ function wordsFor({ id, outcome, park, message: { recordId } }: Parcel, { settin
     case 'filtered':
       return `${drops.filterOf(id)} filtered out record ${recordId}`;
     case 'parked': {
-      const why = park?.done ? ', as an operator asked' : `: ${park?.reason}`;
+      const why = park?.by ? `, as ${park.by} asked` : `: ${park?.reason}`;
       return `set record ${recordId} aside in ${queueName(deadOf(settings.AES_QUEUE[0]))}${why}`;
     }
   }

@@ -84,10 +84,11 @@ export class Attempts implements Attempt {
 
   #requestedPark(subject: Subject): Park | undefined {
     const trouble = this.#trouble;
-    const done = this.#parts.controls.claimPark(subject.recordId ?? subject.id, trouble?.subject !== undefined);
-    if (!done) return undefined;
-    const reason = `an operator parked it${trouble ? `, after this: ${trouble.reason}` : ''}`;
-    return { reason, cause: 'operator', attempts: this.number - 1, done };
+    const request = this.#parts.controls.claimPark(subject.recordId ?? subject.id, trouble?.subject !== undefined);
+    if (!request) return undefined;
+    const { by, done } = request;
+    const reason = `${by} parked it${trouble ? `, after this: ${trouble.reason}` : ''}`;
+    return { reason, cause: 'operator', attempts: this.number - 1, by, done };
   }
 
   report(trouble: Omit<Trouble, 'subject'>): void {

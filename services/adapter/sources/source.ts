@@ -109,6 +109,8 @@ export interface Park {
   reason: string;
   cause: Cause;
   attempts: number;
+  /** The operator who asked for it, if one did. */
+  by?: string;
   /** Tells the operator who asked for it that it is done. */
   done?(id: string): void;
 }
