@@ -82,6 +82,7 @@ for (const major of [3, 4]) {
       [one({ replicas: 2, env: { AES_DIRECTION: 'outbound', AES_EXCLUSIVE: false } }), /gives up order/],
       [one({ env: { AES_SERVICE_PASSWORD: 'x' } }), /AES_SERVICE_PASSWORD is a secret/],
       [one({ secretEnv: { AES_ADMIN_TOKEN: { name: 'aes-admin' } } }), /sets AES_ADMIN_TOKEN itself/],
+      [one({ secretEnv: { AES_REPLY_QUEUE: { name: 'x' } } }), /follow from AES_REPLY_QUEUE. Set it in env/],
       [one({ env: { AES_DRAIN_TIMEOUT: 'long' } }), /must be a duration/],
       [{ ingress: { enabled: true } }, /ingress.host is missing/],
       [one({ push: { service: { port: 80 } } }), /needs AES_DIRECTION: outbound and AES_SOURCE: push/],
@@ -241,6 +242,33 @@ describe.skipIf(lacksHelm())('the manifests', () => {
     expect(envOf('aes-broker').AES_ADMIN_TOKEN).toBe(admin);
   });
 
+  test("an endpoint's pod has its own login, and no Secret of the broker or the supervisor", () => {
+    const listed = JSON.parse(envOf('aes-supervisor').AES_ENDPOINT_QUEUES);
+    const endpoints = podsOf(ofKind(all, 'Deployment'));
+    expect(Object.keys(listed)).toHaveLength(endpoints.length);
+    for (const { name, spec } of endpoints) {
+      const { AES_NAME, AES_ADMIN_TOKEN, AES_DIRECTION, AES_QUEUE, ...env } = envOf(name);
+      expect(env).toMatchObject({ AES_BROKER_USER: `endpoint/${AES_NAME}`, AES_BROKER_PASSWORD: AES_ADMIN_TOKEN });
+      expect(listed[AES_NAME]).toMatchObject({ AES_DIRECTION, AES_QUEUE });
+      expect(JSON.stringify(spec)).not.toMatch(/aes-login|aes-admin|"secretName":"aes-tokens"/);
+    }
+  });
+
+  test('an endpoint that chooses its broker keeps the shared login, and a reply queue is among the rights', async () => {
+    const endpoints = {
+      a: { env: { ...INBOUND, AES_REPLY_QUEUE: 'replies' } },
+      b: { env: { ...INBOUND, AES_BROKER_URL: 'ws://aes-broker:61614/ws' } },
+    };
+    const manifests = await render({ endpoints });
+    const [b, broker, supervisor] = ['aes-ep-b', 'aes-broker', 'aes-supervisor'].map((name) =>
+      environmentOf(manifests, podOf(manifests, name)),
+    );
+    expect(b.AES_BROKER_PASSWORD).toBe(broker.AES_BROKER_PASSWORD);
+    expect(JSON.parse(supervisor.AES_ENDPOINT_QUEUES)).toEqual({
+      a: { AES_DIRECTION: 'inbound', AES_QUEUE: 'q', AES_REPLY_QUEUE: 'replies' },
+    });
+  });
+
   test('the network policies admit the calls that the parts make, and no others', () => {
     const pods = Object.fromEntries(podsOf(all).map((pod) => [pod.container.name, pod]));
     const admits = (from, to, port) =>
@@ -314,7 +342,9 @@ describe.skipIf(lacksHelm())('the manifests', () => {
       return pods.filter((pod) => template(pod) !== template(podOf(all, pod.name))).map(({ name }) => name);
     };
     expect(await changed()).toEqual([]);
-    expect(await changed('--set', 'endpoints.shared.env.AES_QUEUE=other')).toEqual(['aes-ep-shared']);
+    expect(await changed('--set', 'endpoints.shared.env.AES_RATE_LIMIT=1/s')).toEqual(['aes-ep-shared']);
+    // The supervisor gives the broker the new rights.
+    expect(await changed('--set', 'endpoints.shared.env.AES_QUEUE=other')).toEqual(['aes-ep-shared', 'aes-supervisor']);
     expect(await changed('--set', 'endpoints.OB_Orders.files.hooks\\.mjs=new')).toEqual([erp.name]);
   });
 

@@ -30,6 +30,7 @@
   {{- range list "AES_DIRECTION" "AES_QUEUE" -}}
     {{- if not (include "aes.setting" (list $part .)) }}{{ fail (printf "%s.env: %s is missing." $place .) }}{{ end -}}
   {{- end -}}
+  {{- include "aes.ownLogin" (list $place $name $part $values.defaults $own) -}}
 
   {{- $no := list "false" "no" "off" "0" -}}
   {{- $inbound := has (include "aes.setting" (list $part "AES_DIRECTION")) (list "inbound" "ib") -}}

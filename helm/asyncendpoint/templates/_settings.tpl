@@ -44,7 +44,7 @@ gives a secret and another its _FILE form.
 {{- $place := first . -}}
 {{- $layer := last . -}}
 {{- range $name := concat (keys ($layer.env | default dict)) (keys ($layer.secretEnv | default dict)) -}}
-  {{- if regexMatch "^AES_(NAME|HTTP_PORT|STOMP_PORT|DATA_DIR|SITE|SECRETS_DIR|RUNTIME|(DISABLED_)?ENDPOINTS|SUPERVISOR_URL|ADVERTISED_HOST|ENDPOINT_TOKENS_DIR|ADMIN_TOKEN(_FILE)?)$" $name -}}
+  {{- if regexMatch "^AES_(NAME|HTTP_PORT|STOMP_PORT|DATA_DIR|SITE|SECRETS_DIR|RUNTIME|(DISABLED_)?ENDPOINTS|SUPERVISOR_URL|ADVERTISED_HOST|ENDPOINT_(QUEUES|TOKENS_DIR)|ADMIN_TOKEN(_FILE)?)$" $name -}}
     {{- fail (printf "%s: the chart sets %s itself. Remove it." $place $name) -}}
   {{- end -}}
 {{- end -}}

@@ -3,7 +3,9 @@
 {{- include "aes.endpoints" (list . $endpoints) }}
 {{- $addresses := list }}
 {{- $disabled := list }}
+{{- $queues := dict }}
 {{- range $name, $endpoint := $endpoints }}
+  {{- with $endpoint.queues }}{{ $_ := set $queues $name . }}{{ end }}
   {{- if $endpoint.replicas }}
     {{- $addresses = append $addresses (printf "%s=http://%s:9464" $name (include "aes.name" $endpoint)) }}
   {{- else }}
@@ -21,6 +23,8 @@
 {{- include "aes.brokerClient" (list . $client) }}
 {{- if not .Values.broker.external.url }}
   {{- $_ := set $env "AES_BROKER_API" (printf "http://%s-broker:61614" (include "aes.fullname" .)) }}
+  {{- /* A mounted file would reach the supervisor up to a minute or two after the endpoint has changed. */}}
+  {{- $_ := set $env "AES_ENDPOINT_QUEUES" (toJson $queues) }}
 {{- end }}
 {{- $own := dict "env" $env "secretEnv" (dict "AES_ADMIN_TOKEN" (dict "name" (include "aes.adminSecret" .))) }}
 {{- $volume := include "aes.bytes" (list "supervisor.storage.size" .Values.supervisor.storage.size) | int64 }}
