@@ -7,17 +7,17 @@ import { lacks, output, root } from '../support/programs.ts';
 export const CHART = join(root, 'helm/asyncendpoint');
 
 /** What get-helm has fetched, or else the machine's own. Tests download nothing. */
-function binary(major) {
+export function helmBinary(major) {
   const fetched = join(process.env.XDG_CACHE_HOME || join(homedir(), '.cache'), 'get-helm', String(major), 'helm');
   return existsSync(fetched) ? fetched : 'helm';
 }
 
 export const lacksHelm = (major = 4) =>
-  lacks(`Helm ${major} (test/helm/get-helm ${major})`, `"${binary(major)}" version --short | grep -q ^v${major}`);
+  lacks(`Helm ${major} (test/helm/get-helm ${major})`, `"${helmBinary(major)}" version --short | grep -q ^v${major}`);
 
 /** The machine's own cluster stays out of it. */
 export const helm = (major, args, input = '', env = {}) =>
-  output(binary(major), args, { input, env: { KUBECONFIG: '/dev/null', ...env } });
+  output(helmBinary(major), args, { input, env: { KUBECONFIG: '/dev/null', ...env } });
 
 export const documents = (text) =>
   parseAllDocuments(text, { version: '1.1' })
