@@ -1,7 +1,8 @@
 import { version as release } from '../common/package.ts';
 import { type Frame, quoted, StompError, VERSIONS, type Version } from '../common/stomp/frame.ts';
 import { frameHead } from '../common/stomp/headers.ts';
-import { type Access, logIn } from './access/access.ts';
+import type { Access } from './access/access.ts';
+import { logIn } from './access/log-in.ts';
 import type { Core } from './commands.ts';
 
 /** The shortest interval at which the broker sends or expects heart-beats. */

@@ -79,7 +79,9 @@ describe.skipIf(lacksDocker())('docker compose up', () => {
     });
     expect(Mounts).toMatchObject([{ Source: join(site.folder, 'endpoints/orders-in'), RW: false }]);
     expect(await docker('exec', id, 'id', '-u')).not.toBe('0');
-    expect(Config.Env.join()).not.toContain(await compose('exec', '-T', 'broker', 'cat', '/secrets/admin-token'));
+    for (const secret of ['admin-token', 'broker-password'])
+      expect(Config.Env.join()).not.toContain(await compose('exec', '-T', 'broker', 'cat', `/secrets/${secret}`));
+    expect(Config.Env).toContain('AES_BROKER_USER=endpoint/orders-in');
   });
 
   test("ports are published on loopback only, and another site's container is left alone", async () => {
