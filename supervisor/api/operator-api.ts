@@ -84,7 +84,7 @@ function addEndpointRoutes(api: FastifyInstance, { fleet, overview, actions, log
   api.get<{ Querystring: { after?: string; limit: number } }>(
     '/v1/endpoints',
     {
-      config: statesWithText<{ endpoints: EndpointView[] }>('read reasons', endpointsWithoutText),
+      config: statesWithText<{ endpoints: EndpointView[] }>('read endpoints', endpointsWithoutText),
       schema: described('The endpoints, by name', schemas.endpointPage, {
         querystring: object({ after: text, limit }),
       }),

@@ -8,7 +8,15 @@ import { broker, memoryLog } from '../../support/parts.ts';
 import { tempFolder } from '../../support/programs.ts';
 import { supervisor } from './site.ts';
 
-const entry = (who, kind, more) => ({ time: '2026-03-01T08:00:00.000Z', who, kind, act: 'x', about: '', times: 1, ...more });
+const entry = (who, kind, more) => ({
+  time: '2026-03-01T08:00:00.000Z',
+  who,
+  kind,
+  act: 'x',
+  about: '',
+  times: 1,
+  ...more,
+});
 const all = (audit, filter) => audit.page({ limit: 1000, ...filter }).entries;
 
 test('each kind is bounded, and a flood pushes out only the entries of whoever sends it', () => {
@@ -68,7 +76,9 @@ test('while the audit cannot be written, only the admin token changes or reads a
   await expect(maria.api(`/queues/orders.dead/messages/${messages[0].key}/body`)).rejects.toThrow('503');
   await discard(site.admin, 'b');
   expect(await queues.depth('orders.dead')).toBe(1);
-  expect(site.text()).toMatch(/cannot write .*audit\.db.*not in the audit: admin asked to discard queue=orders.dead id=b/s);
+  expect(site.text()).toMatch(
+    /cannot write .*audit\.db.*not in the audit: admin asked to discard queue=orders.dead id=b/s,
+  );
 
   rmSync(join(site.folder, 'audit.db'));
   await discard(maria, 'a');

@@ -93,7 +93,11 @@ beforeAll(async () => {
   await site.remove('gone');
   // Someone else waits for the site, since a look that is repeated is recorded only once.
   const { api } = await site.user('waiter', 'operator');
-  const holdsMarker = (path) => api(path).then((answer) => JSON.stringify(answer).includes(MARKER), () => false);
+  const holdsMarker = (path) =>
+    api(path).then(
+      (answer) => JSON.stringify(answer).includes(MARKER),
+      () => false,
+    );
   await until(async () => (await api('/endpoints/held')).state === 'blocked', 60_000);
   await until(() => holdsMarker('/endpoints/changes/position'));
   await until(async () => (await api(`/trace?id=${PARKED}`)).events.some(({ event }) => event === 'parked'));
@@ -103,7 +107,10 @@ beforeAll(async () => {
 async function ask(method, { least, path, body }, token) {
   const reply = await fetch(site.url + (least === 'anyone' ? '' : '/api/v1') + path.replace('KEY', parkedKey), {
     method,
-    headers: { ...(token && { authorization: `Bearer ${token}` }), ...(body && { 'content-type': 'application/json' }) },
+    headers: {
+      ...(token && { authorization: `Bearer ${token}` }),
+      ...(body && { 'content-type': 'application/json' }),
+    },
     body: body && JSON.stringify(body),
   });
   return { status: reply.status, all: JSON.stringify([...reply.headers]) + (await reply.text()) };
@@ -189,7 +196,11 @@ test('the log and the audit name who did it, and the audit holds no edited text'
   const entries = await site.audit({ who: 'maria', kind: 'change' });
   expect(entries).toMatchObject([
     { role: 'operator', address: '127.0.0.1', act: 'pause', about: 'name=parking', outcome: 'paused parking' },
-    { act: 'replay', about: `queue=orders.dead id=${PARKED} edited`, outcome: `done for 1: ${PARKED} as ${done[0].newId}` },
+    {
+      act: 'replay',
+      about: `queue=orders.dead id=${PARKED} edited`,
+      outcome: `done for 1: ${PARKED} as ${done[0].newId}`,
+    },
     { act: 'park', outcome: 'parked shop:2:bb' },
     { act: 'park', outcome: expect.stringMatching(/^failed: Nothing holds held up/) },
   ]);

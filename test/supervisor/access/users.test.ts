@@ -35,7 +35,9 @@ test('a name that is taken, reserved or odd, and the role admin, are refused', a
   await expect(site.user('admin', 'viewer')).rejects.toThrow(/400.*reserved/);
   for (const name of ['Admin', 'a b', 'a\nb', '..']) await expect(site.user(name, 'viewer')).rejects.toThrow('400');
   await expect(site.user('tom', 'admin')).rejects.toThrow('400');
-  expect((await site.admin.api('/users')).users).toEqual([{ name: 'maria', role: 'viewer', addedAt: expect.any(String) }]);
+  expect((await site.admin.api('/users')).users).toEqual([
+    { name: 'maria', role: 'viewer', addedAt: expect.any(String) },
+  ]);
 });
 
 test('a request that was begun before a revocation is refused', async () => {
@@ -99,6 +101,8 @@ test('users and the audit work from the command line, and a personal token wins 
     cli('audit --user tom --json'),
   ]);
   expect(revoked).toMatchObject({ code: 1, stderr: expect.stringContaining('It was revoked') });
-  expect(audit.stdout).toMatch(/admin .* add user name=tom role=viewer -> done\n.*remove user name=tom -> removed tom\n$/);
+  expect(audit.stdout).toMatch(
+    /admin .* add user name=tom role=viewer -> done\n.*remove user name=tom -> removed tom\n$/,
+  );
   expect(JSON.parse(json.stdout)).toMatchObject([{ kind: 'refusal', act: 'pause', about: 'name=in' }]);
 });
