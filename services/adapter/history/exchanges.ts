@@ -48,11 +48,11 @@ export function exchangeOf({ name, request, answer, milliseconds }: HttpCall, ma
 const whole = (bytes: Buffer): Content => ({ bytes, size: bytes.length });
 
 function maskedUrl(url: string, mask: Mask): string {
+  const hide = (pair: string, name: string): string => (isSecretParameter(name) ? `${name}=${HIDDEN}` : pair);
   return mask
     .applyToBytes(url)
-    .replace(/([?&;])([^?&;=]*)=[^&;>]*/g, (pair, lead, name) =>
-      isSecretParameter(name) ? `${lead}${name}=${HIDDEN}` : pair,
-    );
+    .replace(/(;[^?&;=]*)=[^?&;>]*/g, hide)
+    .replace(/([?&][^?&;=]*)=[^&>]*/g, hide);
 }
 
 function maskedHeaders(headers: HttpHeaders, mask: Mask, isLogin: boolean): Record<string, string> {

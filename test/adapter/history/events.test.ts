@@ -87,16 +87,12 @@ test('gets at once go to their own records, and a failed one is an attempt', asy
 
 test("a login, a hook's call, a find, a lookup and an update belong to their message, without secrets", async () => {
   const { queue, told, client } = await site();
-  const erp = await httpServer(({ url }) => ({
-    headers: {
-      'content-type': 'application/json',
-      'set-cookie': 'sid=cookie-secret',
-      'x-extra': url === '/login' ? 'extra-secret' : 'plain',
-    },
-    body: JSON.stringify(
-      url === '/login' ? { s: 'session-secret', r: 'other-secret' } : [{ id: 7, was: 'session-secret' }],
-    ),
-  }));
+  const erp = await httpServer(({ url }) => {
+    const headers = { 'content-type': 'application/json', 'set-cookie': 'sid=cookie-secret' };
+    if (url === '/login')
+      return { headers: { ...headers, 'x-extra': 'extra-secret' }, body: '{"s":"session-secret","r":"other-secret"}' };
+    return { headers, body: /=SO-1$/.test(url) ? '[{"id":7,"number":"SO-1","was":"session-secret"}]' : '[]' };
+  });
   await client.send('orders', '{"order":"SO-1"}');
   const settings = {
     AES_PROTOCOL: 'http',
