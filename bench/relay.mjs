@@ -21,6 +21,7 @@ import {
 } from './support/processes.mjs';
 
 const TURNS = 3;
+const HISTORY_TURNS = Number(process.env.BENCH_TURNS ?? 41);
 
 /** Runs each entrant in turn, after a turn that warms up. It prints their median rates, and how they compare with the first. */
 async function inTurns(entrants, turns = TURNS) {
@@ -100,9 +101,36 @@ const slow = async () =>
     '16 at once': await ours(640, { latency: 50, list: 100, concurrent: true }),
   });
 
-// The difference is smaller than a machine's drift, so the turns are many and short.
-const trace = async () =>
-  compare({ 'with the trace': await ours(500), 'without it': await ours(500, {}, { AES_TRACE_SIZE: '0' }) }, 41);
+/** What the history costs a link: its rate, and the processor time of the site's processes for each record. */
+async function historyCost(count, options) {
+  const entrants = {
+    off: await ours(count, options, { AES_TRACE_SIZE: '0' }),
+    'keys only': await ours(count, options),
+    contents: await ours(count, options, { AES_HISTORY: '7d' }),
+  };
+  const timesOf = ({ site }) =>
+    [['site', site.pid], ...endpointPids(site.pid)].map(([name, pid]) => [name, cpuOf(pid)]);
+  for (const { link } of Object.values(entrants)) await link.rate(4 * count);
+  const before = Object.values(entrants).map((entrant) => new Map(timesOf(entrant)));
+  // The difference is smaller than a machine's drift, so the turns are many and short.
+  await inTurns(entrants, HISTORY_TURNS);
+  // The last events are still on their way.
+  await setTimeout(3000);
+  const table = {};
+  for (const [index, [name, entrant]] of Object.entries(entrants).entries()) {
+    const records = (HISTORY_TURNS + 1) * count;
+    const spent = timesOf(entrant).map(([part, seconds]) => [
+      `${part} µs`,
+      Math.round((1e6 * (seconds - before[index].get(part))) / records),
+    ]);
+    table[name] = { ...Object.fromEntries(spent), 'µs a record': spent.reduce((sum, [, each]) => sum + each, 0) };
+  }
+  console.table(table);
+  await stopAll(entrants);
+}
+
+const history = () => historyCost(500);
+const historyOfBatches = () => historyCost(5000, { list: 100, batch: 100 });
 
 async function footprint() {
   const [broker, link] = [await startBroker('aes'), await systems()];
@@ -212,5 +240,5 @@ async function soak() {
   await site.stop();
 }
 
-const usual = { rates, push, batches, first, slow, trace, footprint, scale, large, fifty };
-await runParts({ ...usual, ...changesParts, soak }, Object.keys(usual));
+const usual = { rates, push, batches, first, slow, history, footprint, scale, large, fifty };
+await runParts({ ...usual, ...changesParts, historyOfBatches, soak }, Object.keys(usual));

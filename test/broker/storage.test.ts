@@ -279,6 +279,19 @@ describe.skipIf(lacks('a private mount namespace', 'unshare --mount --map-root-u
       expect(await accepts(running)).toBe(true);
     });
 
+    test("the history's backlog takes a small part of it, and gives way to messages", async () => {
+      const { running } = await smallDisk();
+      const [endpoint, producer] = [await running.connect(), await running.connect()];
+      await endpoint.sendAll('aes.history', Array(200).fill(BODY));
+      let confirmed = 0;
+      await expect(async () => {
+        for (; confirmed < 1000; confirmed++) await producer.send('q', BODY);
+      }).rejects.toThrow(/disk is full/);
+      expect(confirmed).toBeGreaterThan(400);
+      await expect(endpoint.send('aes.history', BODY)).rejects.toThrow(/no room to spare/);
+      await (await running.connect()).sendAll('q', Array(10).fill(BODY));
+    });
+
     test('the reserve carries it through another program that fills the disk', async () => {
       const { running, inside } = await smallDisk();
       const producer = await running.connect();

@@ -5,6 +5,7 @@ import { aes, cleanups, envFile, until } from '../../support/programs.ts';
 import { business, numbered } from '../../support/services.ts';
 import { siteOf, siteUp } from '../../support/site.ts';
 import { Client, texts } from '../../support/stomp-client.ts';
+import { historySuite } from '../history/broker-suite.ts';
 import { memorySuite } from '../memory/memory-suite.ts';
 import { memoryQueueSuite } from '../memory/queue-suite.ts';
 import { changesSuite } from '../sources/changes/broker-suite.ts';
@@ -34,6 +35,7 @@ for (const [kind, missing, queueTypes] of [
       );
     });
 
+    describe('history', () => historySuite(() => broker, { trimsItself: !isRabbitMq }));
     changesSuite(() => broker);
     if (isRabbitMq) rabbitMqSuite(() => broker);
     if (kind === 'rabbitmq4') limitsSuite(() => broker);
