@@ -13,7 +13,7 @@ import { HOOK_SECRET, mailServer, webhook } from './receivers.ts';
 
 /** A supervisor in this process, which watches endpoints as it does under Helm. */
 async function watching(env) {
-  const given = { AES_RUNTIME: 'external', AES_ADMIN_TOKEN: TOKEN, AES_HTTP_PORT: '0', AES_NOTIFY_AFTER: '1s', ...env };
+  const given = { AES_RUNTIME: 'external', AES_ADMIN_TOKEN: TOKEN, AES_HTTP_PORT: '0', ...env };
   const variables = fromEnvironment({ AES_DATA_DIR: tempFolder(), ...LOGIN, ...given });
   const logged = memoryLog();
   const options = { variables: () => variables, environment: {} };
@@ -75,13 +75,18 @@ test("an external endpoint's silence, block and absence are told, and so is the 
   const end = await inbound({ ...queue.env, ...target.env, AES_ON_REJECT: 'hold', AES_EXPECT_EVERY: '1s' });
   await watching({
     AES_NOTIFY_URL: hook.url,
+    AES_NOTIFY_AFTER: '1s',
     AES_BROKER_API: queue.url,
     AES_ENDPOINTS: `in=${end.url}`,
     AES_ENDPOINT_TOKENS_DIR: tempFolder({ in: TOKEN }),
   });
   await hook.hears('`in` has moved nothing for');
-  await (await queue.connect()).sendAll('orders', ['tea', 'poison']);
-  await hook.hears('`in` moves messages again');
+  const client = await queue.connect();
+  await until(async () => {
+    await client.send('orders', 'tea');
+    return hook.count('`in` moves messages again') > 0;
+  });
+  await client.send('orders', 'poison');
   await hook.hears('`in` is blocked: the service answered with a SOAP fault');
   await Promise.all([end.stop(), queue.stop()]);
   await hook.hears('The broker is away');
