@@ -1,9 +1,11 @@
+import { keyHeader, keyIn } from '../common/contracts/business-key.ts';
 import { deadOf, Header, isDeadQueue, liveOf, MAX_MESSAGE_SIZE } from '../common/contracts/conventions.ts';
 import { NOT_REPLAYABLE, parkingOf, replayHeaders } from '../common/contracts/parking.ts';
 import {
   type Handled,
   MAX_PAGE,
   type MessagePage,
+  type PageQuery,
   type Selection,
   type StoredMessageView,
 } from '../common/contracts/queue-api.ts';
@@ -33,10 +35,16 @@ export class QueueAdmin {
     this.#store = store;
   }
 
-  page(name: string, { after, limit, id }: { after?: string; limit: number; id?: string }): MessagePage {
+  page(name: string, { after, limit, id, businessKey }: PageQuery & { limit: number }): MessagePage {
     const queue = this.#core.destinations.queues.get(`/queue/${name}`);
     if (!queue || !isShown(queue)) return { messages: [], total: 0 };
-    const messages = this.#find(queue, Number(after ?? 0), limit + 1, id).map((glimpse) => this.#view(glimpse));
+    const from = Number(after ?? 0);
+    const keyLine = businessKey && headerLine(Header.key, keyHeader(businessKey)[Header.key] ?? '', '1.2');
+    const found =
+      keyLine && !id
+        ? this.#store.glimpse(queue.stored, from, limit + 1, keyLine)
+        : this.#find(queue, from, limit + 1, id);
+    const messages = found.map((glimpse) => this.#view(glimpse));
     return {
       messages: messages.slice(0, limit),
       total: queue.stored.depth,
@@ -148,6 +156,7 @@ export class QueueAdmin {
     return {
       key: String(key),
       id: this.#idOf(key, headers),
+      businessKey: keyIn(headers),
       storedAt: stored,
       size,
       headers,

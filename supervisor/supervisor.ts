@@ -5,7 +5,7 @@ import { type Part, Teardown } from '../common/lifecycle.ts';
 import type { Log, LogEntry } from '../common/logging/log.ts';
 import { listenTls } from '../common/net/tls-listener.ts';
 import { trusted } from '../common/net/trust.ts';
-import { brokerClientSettings } from '../common/settings/endpoint.ts';
+import { type BrokerClientSettings, brokerClientSettings } from '../common/settings/endpoint.ts';
 import type { SupervisorSettings } from '../common/settings/supervisor.ts';
 import type { Variables } from '../common/settings/variables.ts';
 import { Access } from './access/access.ts';
@@ -15,22 +15,25 @@ import { statusWithoutText } from './access/without-text.ts';
 import { addAccessApi } from './api/access-api.ts';
 import { addCheckInRoute } from './api/check-in-route.ts';
 import { addConsoleFiles } from './api/console-files.ts';
+import { addHistoryApi } from './api/history-api.ts';
 import { addNoticesApi } from './api/notices-api.ts';
 import { addOperatorApi, described } from './api/operator-api.ts';
 import { status } from './api/schemas.ts';
 import { type Scan, scanList, scanSite } from './discovery/scan.ts';
 import { Fleet } from './fleet/fleet.ts';
 import { Overrides } from './fleet/overrides.ts';
+import { History } from './history/history.ts';
+import { Recorder } from './history/recorder.ts';
 import { givesLogins, withLogins } from './logins/choose.ts';
 import type { Watched } from './logins/site-logins.ts';
 import { RecentLogs } from './logs/recent-logs.ts';
-import { Trace } from './logs/trace.ts';
+import { addHistoryMetrics } from './monitoring/history-metrics.ts';
 import { supervisorRegistry } from './monitoring/metrics.ts';
 import { addTargets } from './monitoring/targets.ts';
 import type { Notices } from './notices/notices.ts';
 import { Actions } from './operations/actions.ts';
 import { Overview } from './operations/overview.ts';
-import { builtInQueues } from './queues/built-in.ts';
+import { builtInAccess, builtInQueues } from './queues/built-in.ts';
 import type { Queues } from './queues/queues.ts';
 import { ExternalRuntime } from './runtimes/external.ts';
 import { processRuntime } from './runtimes/process.ts';
@@ -53,15 +56,18 @@ export function startSupervisor(settings: SupervisorSettings, rootLog: Log, opti
     const access = new Access(folder, settings.AES_ADMIN_TOKEN, log);
     teardown.add(() => access.audit.close());
     const logs = new RecentLogs();
-    const trace = new Trace(folder, settings.AES_TRACE_SIZE, log);
-    teardown.add(() => trace.flush());
-    const keep = (entry: LogEntry): void => {
-      logs.add(entry);
-      trace.add(entry);
-    };
+    const history = new History(folder, settings, log);
+    teardown.add(() => history.close());
     const runtime = await runtimeOf(settings, options, log);
     const notices = await noticesOf(settings, folder, rootLog);
     const queues = await queuesOf(settings, (queue) => notices?.emptied(queue));
+    const broker = queues.builtIn ? builtInAccess(settings) : otherAccess(settings);
+    const recorder = new Recorder(history, broker, log);
+    teardown.add(() => recorder.close());
+    const keep = (entry: LogEntry): void => {
+      logs.add(entry);
+      recorder.addLine(entry);
+    };
     const { logins, ...watched } = watch(settings, options, runtime, queues, log);
     const fleet = new Fleet({ ...watched, overrides, rootLog, keep });
     const overview = new Overview({
@@ -72,9 +78,10 @@ export function startSupervisor(settings: SupervisorSettings, rootLog: Log, opti
       profile: settings.AES_PROFILE,
       notices: () => notices?.status(),
     });
-    const actions = new Actions({ fleet, overrides, queues, trace, log, runtime: settings.AES_RUNTIME });
+    const actions = new Actions({ fleet, overrides, runtime: settings.AES_RUNTIME });
 
     const registry = supervisorRegistry(overview);
+    addHistoryMetrics(registry, history);
     notices?.addMetrics(registry);
     const shell = await startWebApp({
       part: 'supervisor',
@@ -87,7 +94,8 @@ export function startSupervisor(settings: SupervisorSettings, rootLog: Log, opti
       },
       guard: (app) => guardRoutes(app, access),
       api(api): void {
-        addOperatorApi(api, { fleet, overview, actions, queues, logs, trace });
+        addOperatorApi(api, { fleet, overview, actions, queues, logs, history, recorder, log });
+        addHistoryApi(api, { history, recorder, queues, overview, broker, log });
         addNoticesApi(api, notices);
         addAccessApi(api, access, log);
       },
@@ -172,6 +180,10 @@ async function queuesOf(settings: SupervisorSettings, onEmptied: (queue: string)
     return builtInQueues(api, settings.AES_ADMIN_TOKEN, trusted('AES_BROKER_CA', settings.AES_BROKER_CA));
   }
   const { otherQueues } = await import('./queues/other.ts');
+  return otherQueues(otherAccess(settings), onEmptied);
+}
+
+function otherAccess(settings: SupervisorSettings): BrokerClientSettings {
   const { type, default: fallback } = brokerClientSettings.AES_BROKER_URL;
-  return otherQueues({ ...settings, AES_BROKER_URL: urls ?? type.parse(fallback) }, onEmptied);
+  return { ...settings, AES_BROKER_URL: settings.AES_BROKER_URL ?? type.parse(fallback) };
 }

@@ -45,6 +45,8 @@ export const Header = {
   /** On a replayed message: when, and if it was edited, the id that it had. */
   replayedAt: 'aes-replayed-at',
   editedFrom: 'aes-edited-from',
+  /** On a resent message: the id under which it was delivered before. */
+  resentFrom: 'aes-resent-from',
   /** `deleted` on a message which says that a source's record is gone. */
   change: 'aes-change',
   /** When the outbound endpoint published the message. */

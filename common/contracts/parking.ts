@@ -74,16 +74,27 @@ export function replayHeaders(parked: Record<string, string>, id: string, edited
   const headers = ownHeaders(parked);
   for (const name of [Header.reason, Header.cause, Header.parkedAt, Header.attempts, Header.parkedBy])
     delete headers[name];
-  const newId = `${originalId(id)}:edit-${randomBytes(4).toString('hex')}`;
   return {
     ...headers,
-    [Header.id]: edited ? newId : id,
+    [Header.id]: edited ? copyId(id, 'edit') : id,
     [Header.replayedAt]: new Date().toISOString(),
     ...(edited && { [Header.editedFrom]: id }),
   };
 }
 
-/** The id that a message had before any edit. */
+/** A resent message has a new id, or the broker and the target would take it for a repeat. */
+export function resendHeaders(delivered: Record<string, string>, id: string): Record<string, string> {
+  const headers = replayHeaders(delivered, id, false);
+  for (const name of [Header.replayedAt, Header.editedFrom, Header.source, Header.listed, Header.follows])
+    delete headers[name];
+  return { ...headers, [Header.id]: copyId(id, 'resend'), [Header.resentFrom]: id };
+}
+
+function copyId(id: string, kind: 'edit' | 'resend'): string {
+  return `${originalId(id)}:${kind}-${randomBytes(4).toString('hex')}`;
+}
+
+/** The id that a message had before any edit or resend. */
 export function originalId(id: string): string {
-  return id.replace(/:edit-[\da-f]{8}$/, '');
+  return id.replace(/:(edit|resend)-[\da-f]{8}$/, '');
 }

@@ -17,7 +17,7 @@ export const pageQuery = {
     after: { ...key, description: 'The `next` of the page before.' },
     limit: { type: 'integer', minimum: 1, maximum: MAX_PAGE, default: 50 },
     id: { ...id, description: 'Only messages with this id.' },
-    businessKey: { ...id, description: 'Only messages with this business key.' },
+    businessKey: { ...id, description: 'Without `id`: only messages with this business key.' },
   },
 } as const;
 

@@ -19,6 +19,7 @@ const PLAIN_HEADERS: string[] = [
   Header.attempts,
   Header.replayedAt,
   Header.editedFrom,
+  Header.resentFrom,
   Header.inReplyTo,
 ];
 

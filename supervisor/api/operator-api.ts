@@ -1,5 +1,5 @@
 import type { FastifyInstance, FastifySchema } from 'fastify';
-import type { Selection } from '../../common/contracts/queue-api.ts';
+import type { PageQuery, Selection } from '../../common/contracts/queue-api.ts';
 import { pageQuery, queueParams, SELECTION_LIMIT, selectionBody } from '../../common/contracts/queue-schemas.ts';
 import type { EndpointAction, EndpointView } from '../../common/contracts/site-status.ts';
 import { ApiError } from '../../common/http/api-client.ts';
@@ -13,21 +13,20 @@ import {
 } from '../access/without-text.ts';
 import type { Fleet } from '../fleet/fleet.ts';
 import type { SupervisedEndpoint } from '../fleet/supervised-endpoint.ts';
+import { traceOf } from '../history/trace.ts';
 import type { RecentLogs } from '../logs/recent-logs.ts';
-import type { Trace } from '../logs/trace.ts';
 import type { Actions } from '../operations/actions.ts';
+import type { HistoryParts } from '../operations/guards.ts';
 import type { Overview } from '../operations/overview.ts';
+import { handleParked } from '../operations/parked.ts';
 import { positionOf, setPosition } from '../operations/position.ts';
-import type { Queues } from '../queues/queues.ts';
 import * as schemas from './schemas.ts';
 
-export interface ApiParts {
+export interface ApiParts extends HistoryParts {
   fleet: Fleet;
   overview: Overview;
   actions: Actions;
-  queues: Queues;
   logs: RecentLogs;
-  trace: Trace;
 }
 
 const ACTIONS: Record<EndpointAction, string> = {
@@ -55,7 +54,7 @@ export function described(summary: string, answer: object, request: FastifySchem
 
 /** The supervisor's API, below `/api/`. */
 export function addOperatorApi(api: FastifyInstance, parts: ApiParts): void {
-  const { overview, trace } = parts;
+  const { overview, history, recorder } = parts;
   addEndpointRoutes(api, parts);
   addQueueRoutes(api, parts);
   api.get<{ Querystring: { id: string; after?: number; limit: number } }>(
@@ -68,7 +67,8 @@ export function addOperatorApi(api: FastifyInstance, parts: ApiParts): void {
     },
     async ({ query }) => {
       await overview.refresh();
-      return trace.find(query.id.trim(), query.after ?? 0, query.limit);
+      await recorder.flush();
+      return traceOf(history, query.id.trim(), query.after ?? 0, query.limit);
     },
   );
   api.get('/v1/openapi.json', { config: STATES, schema: { summary: 'This description' } }, () => api.swagger());
@@ -152,10 +152,11 @@ function addEndpointRoutes(api: FastifyInstance, { fleet, overview, actions, log
   );
 }
 
-function addQueueRoutes(api: FastifyInstance, { queues, actions }: ApiParts): void {
+function addQueueRoutes(api: FastifyInstance, parts: ApiParts): void {
+  const { queues } = parts;
   type Params = { queue: string; key: string };
   const params = object({ queue: queueParams.properties.queue });
-  api.get<{ Params: Params; Querystring: { after?: string; limit: number; id?: string } }>(
+  api.get<{ Params: Params; Querystring: PageQuery }>(
     '/v1/queues/:queue/messages',
     {
       config: statesWithText('browse', messagesWithoutText),
@@ -183,7 +184,8 @@ function addQueueRoutes(api: FastifyInstance, { queues, actions }: ApiParts): vo
         schema: described(summaries[action], schemas.handled, { params, body: selectionBody }),
         bodyLimit: SELECTION_LIMIT,
       },
-      (request) => actions.onParked(action, request.params.queue, request.body, request.caller.name),
+      ({ params: { queue }, body, caller }) =>
+        handleParked({ action, dead: queue, selection: body, by: caller.name }, parts),
     );
   }
 }

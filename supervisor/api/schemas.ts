@@ -91,6 +91,7 @@ export const messagePage = object({
     object({
       key: string,
       id: string,
+      businessKey: string,
       storedAt: time,
       size: number,
       headers: record(string),
@@ -104,6 +105,6 @@ export const messagePage = object({
 
 export const handled = object({
   done: list(object({ id: string, newId: string })),
-  skipped: list(object({ id: string, reason: string })),
+  skipped: list(object({ id: string, reason: string, businessKey: string, needsForce: boolean })),
   run: said(string, 'With another broker: there is more. Ask again with this `run`.'),
 });

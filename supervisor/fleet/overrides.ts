@@ -3,8 +3,8 @@ import { join } from 'node:path';
 import { fileFailure } from '../../common/errors.ts';
 import { FatalError } from '../../common/lifecycle.ts';
 
-/** The format of the supervisor's whole folder, the trace included. */
-const FORMAT_VERSION = 1;
+/** The format of the supervisor's whole folder. Format 1 had files of log lines, which the history imports. */
+const FORMAT_VERSION = 2;
 const FILE = 'orders.json';
 
 /** What an operator has asked of one endpoint. */
@@ -31,8 +31,9 @@ export class Overrides {
     this.#file = join(folder, FILE);
     try {
       mkdirSync(folder, { recursive: true, mode: 0o700 });
-      if (!existsSync(this.#file)) this.#save(this.#overrides);
-      this.#overrides = this.#load();
+      const stored = existsSync(this.#file) ? this.#load() : undefined;
+      this.#overrides = new Map(stored && Object.entries(stored.orders));
+      if (stored?.format !== FORMAT_VERSION) this.#save(this.#overrides);
     } catch (error) {
       if (error instanceof FatalError) throw error;
       throw new FatalError(
@@ -52,9 +53,9 @@ export class Overrides {
     this.#overrides = changed;
   }
 
-  #load(): Map<string, Override> {
+  #load(): Stored {
     const stored: Stored = JSON.parse(readFileSync(this.#file, 'utf8'));
-    if (stored.format <= FORMAT_VERSION) return new Map(Object.entries(stored.orders));
+    if (stored.format <= FORMAT_VERSION) return stored;
     throw new FatalError(
       `${this.#file} has format ${stored.format}, and this release reads up to ${FORMAT_VERSION}. Run the newer release.`,
     );

@@ -79,6 +79,11 @@ export class History {
     return () => this.#listeners.delete(listener);
   }
 
+  /** The number of the event that was added last, or 0. */
+  get latest(): number {
+    return this.quietly((database) => database.value<number>('SELECT max(number) FROM events')) ?? 0;
+  }
+
   /** The events that were added after the one with this number. */
   after(number: number, limit: number): StoryEvent[] {
     return this.use((database) =>

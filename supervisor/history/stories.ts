@@ -54,10 +54,10 @@ function ofFifoId(fifoId: string): Choice {
 }
 
 /** Only some events of a message may have its key, as where the inbound endpoint alone has `AES_KEY`. */
-function ofKey(key: string, before: number, limit: number): Choice {
+function ofKey(key: string, kinds: string, before: number, limit: number): Choice {
   return [
     `SELECT events.number FROM (
-       SELECT DISTINCT tail, id FROM (SELECT tail, id FROM events WHERE key = ? AND number < ? ORDER BY number DESC LIMIT ?)
+       SELECT DISTINCT tail, id FROM (SELECT tail, id FROM events WHERE key = ? AND ${kinds} AND number < ? ORDER BY number DESC LIMIT ?)
      ) keyed CROSS JOIN events ON events.tail = keyed.tail AND events.id = keyed.id`,
     storable(key),
     before,
@@ -73,14 +73,17 @@ export interface Look {
   /** Only events with a lower number. */
   before?: number;
   limit?: number;
+  /** False leaves out failed attempts, of which there may be very many. */
+  attempts?: boolean;
 }
 
 /** The latest events of a key, an id or a fifo_id, oldest first. */
 export function eventsOf(database: Database, text: string, look: Look = {}): StoredEvent[] {
   const { as = ['key', 'id', 'fifoId'], before = Number.MAX_SAFE_INTEGER, limit = MAX_EVENTS } = look;
-  const all = { key: ofKey(text, before, limit), id: ofId(text), fifoId: ofFifoId(text) };
+  const kinds = look.attempts === false ? `kind <> 'attempted'` : '1';
+  const all = { key: ofKey(text, kinds, before, limit), id: ofId(text), fifoId: ofFifoId(text) };
   const choices = as.map((name) => all[name]);
-  const where = `number IN (${choices.map(([sql]) => sql).join(' UNION ALL ')}) AND +number < ?`;
+  const where = `number IN (${choices.map(([sql]) => sql).join(' UNION ALL ')}) AND ${kinds} AND +number < ?`;
   const values = [...choices.flatMap(([, ...own]) => own), before, limit];
   return inOrder(readEvents(database, where, values, 'ORDER BY number DESC LIMIT ?'));
 }

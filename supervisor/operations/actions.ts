@@ -1,25 +1,18 @@
-import type { Handled, Selection } from '../../common/contracts/queue-api.ts';
 import type { EndpointAction, SiteStatus } from '../../common/contracts/site-status.ts';
 import { ApiError } from '../../common/http/api-client.ts';
-import type { Log } from '../../common/logging/log.ts';
 import type { Fleet } from '../fleet/fleet.ts';
 import type { Overrides } from '../fleet/overrides.ts';
 import type { SupervisedEndpoint } from '../fleet/supervised-endpoint.ts';
 import { reasonOf } from '../fleet/trouble.ts';
-import type { Trace } from '../logs/trace.ts';
-import type { Queues } from '../queues/queues.ts';
 import { parkMessage } from './park.ts';
 
 export interface ActionParts {
   fleet: Fleet;
   overrides: Overrides;
-  queues: Queues;
-  trace: Trace;
   runtime: SiteStatus['runtime'];
-  log: Log;
 }
 
-/** What an operator can do to a site. Every change is logged with `by`, who asked for it. Failures are ApiErrors. */
+/** What an operator can do to an endpoint. Every change is logged with `by`, who asked for it. Failures are ApiErrors. */
 export class Actions {
   readonly #parts: ActionParts;
 
@@ -47,21 +40,6 @@ export class Actions {
       case 'stop':
         return this.#stop(endpoint, by);
     }
-  }
-
-  async onParked(action: 'replay' | 'discard', queue: string, selection: Selection, by: string): Promise<Handled> {
-    const { queues, trace, log } = this.#parts;
-    // Taken before the change, or the trace could show a replay after its own delivery.
-    const time = new Date().toISOString();
-    const handled = await queues[action](queue, selection);
-    const event = `${action}ed`;
-    for (const { id, newId } of handled.done) {
-      const edited = newId ? `, edited, as ${newId}` : '';
-      const msg = `${by} ${event} ${id} from ${queue}${edited}`;
-      log.info({ event, id }, msg);
-      trace.add({ time, level: 'info', name: 'supervisor', event, id, msg });
-    }
-    return handled;
   }
 
   async #setPaused({ name, monitor, versions }: SupervisedEndpoint, paused: boolean, by: string): Promise<string> {

@@ -9,7 +9,7 @@ import { BrokerLink } from '../../common/stomp/broker-link.ts';
 import type { Connection, Received } from '../../common/stomp/connection.ts';
 import { ConnectionLost } from '../../common/stomp/errors.ts';
 import { isWorn } from '../../common/stomp/rabbitmq.ts';
-import type { Queues } from './queues.ts';
+import type { Queues, Vet } from './queues.ts';
 
 /** STOMP cannot say that a queue is empty, so this much silence does. */
 const SILENCE = 2000;
@@ -31,13 +31,13 @@ export function otherQueues(settings: BrokerClientSettings, onEmptied?: (queue: 
     page: unable('Browsing'),
     body: unable('Browsing'),
     discard: unable('Discarding'),
-    async replay(queue, selection): Promise<Handled> {
+    async replay(queue, selection, vet): Promise<Handled> {
       if (selection.keys || selection.body !== undefined) return unable('Editing')();
       if (!/^[\w./-]+$/.test(queue) || !isDeadQueue(queue))
         throw new ApiError(400, 'Only parked messages can be replayed.');
       const link = new BrokerLink(settings, { timeout: 30_000, connectTimeout: 10_000 });
       try {
-        return await replay(await link.connection(NEVER), `/queue/${queue}`, selection, () => onEmptied?.(queue));
+        return await replay(await link.connection(NEVER), `/queue/${queue}`, selection, vet, () => onEmptied?.(queue));
       } catch (error) {
         throw error instanceof ConnectionLost ? new ApiError(502, error.message) : error;
       } finally {
@@ -52,6 +52,7 @@ async function replay(
   connection: Connection,
   dead: string,
   { id: wanted, run = randomUUID() }: Selection,
+  vet: Vet,
   onEmptied: () => void,
 ): Promise<Handled> {
   const handled: Handled = { done: [], skipped: [] };
@@ -75,12 +76,14 @@ async function replay(
 
     const id = idOf(headers);
     const chosen = (wanted ?? id) === id;
-    if (chosen && headers[Header.kind] !== 'record') {
+    const isRecord = headers[Header.kind] === 'record';
+    const objection = chosen && (isRecord ? { id, reason: NOT_REPLAYABLE } : await vet(id, headers));
+    if (chosen && !objection) {
       await moveTo(liveOf(dead), { ...replayHeaders(headers, id, false), [RUN]: run }, NEVER);
       handled.done.push({ id });
     } else {
       await moveTo(dead, { ...copyHeaders(headers), [RUN]: run }, NEVER);
-      if (chosen) handled.skipped.push({ id, reason: NOT_REPLAYABLE });
+      if (objection) handled.skipped.push(objection);
     }
   }
   return { ...handled, run };

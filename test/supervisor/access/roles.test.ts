@@ -36,6 +36,13 @@ const EXPECTED = {
   'POST /api/v1/endpoints/:name/position': change('/endpoints/nobody/position?value=1'),
   'POST /api/v1/queues/:queue/replay': change('/queues/orders.dead/replay', { id: 'none' }),
   'POST /api/v1/queues/:queue/discard': change('/queues/orders.dead/discard', { id: 'none' }),
+  'GET /api/v1/history': states('/history'),
+  'GET /api/v1/history/messages': [states('/history/messages'), states('/history/messages?q=SO-1001')],
+  'GET /api/v1/history/story': mixed('/history/story?q=SO-1001'),
+  'GET /api/v1/history/text': { ...text('/history/text?q=card&from=2020-01-01T00:00:00Z'), marked: false },
+  'GET /api/v1/history/events/:number': text('/history/events/NUMBER'),
+  'POST /api/v1/history/resend': change('/history/resend', { q: 'none' }),
+  'POST /api/v1/history/forget': { ...change('/history/forget', { key: 'none' }), status: 200 },
   'POST /api/v1/notices/test': { ...change('/notices/test'), status: 409 },
   'GET /api/v1/users': { least: 'admin', path: '/users', audited: 'look' },
   'POST /api/v1/users': { least: 'admin', path: '/users', body: { name: 'new', role: 'viewer' }, audited: 'change' },
@@ -49,6 +56,7 @@ const cleanup = cleanups();
 const tokens = { admin: TOKEN };
 let site;
 let parkedKey;
+let keptEvent;
 
 beforeAll(async () => {
   const queues = await broker({}, cleanup);
@@ -101,11 +109,15 @@ beforeAll(async () => {
   await until(async () => (await api('/endpoints/held')).state === 'blocked', 60_000);
   await until(() => holdsMarker('/endpoints/changes/position'));
   await until(async () => (await api(`/trace?id=${PARKED}`)).events.some(({ event }) => event === 'parked'));
+  const kept = async () => (await api('/history/story?q=SO-1001')).events.find(({ hasContents }) => hasContents);
+  await until(kept);
+  keptEvent = (await kept()).number;
   parkedKey = (await api('/queues/orders.dead/messages')).messages[0].key;
 }, 120_000);
 
 async function ask(method, { least, path, body }, token) {
-  const reply = await fetch(site.url + (least === 'anyone' ? '' : '/api/v1') + path.replace('KEY', parkedKey), {
+  const filled = path.replace('KEY', parkedKey).replace('NUMBER', keptEvent);
+  const reply = await fetch(site.url + (least === 'anyone' ? '' : '/api/v1') + filled, {
     method,
     headers: {
       ...(token && { authorization: `Bearer ${token}` }),

@@ -5,8 +5,8 @@ import { Overrides } from '../../../supervisor/fleet/overrides.ts';
 import { tempFolder } from '../../support/programs.ts';
 
 test("the supervisor's data in a newer format is refused untouched", () => {
-  const stored = '{"format":2,"orders":{}}';
+  const stored = '{"format":3,"orders":{}}';
   const folder = tempFolder({ 'orders.json': stored });
-  expect(() => new Overrides(folder)).toThrow(/has format 2, and this release reads up to 1/);
+  expect(() => new Overrides(folder)).toThrow(/has format 3, and this release reads up to 2/);
   expect(readFileSync(join(folder, 'orders.json'), 'utf8')).toBe(stored);
 });

@@ -1,0 +1,51 @@
+import { keyIn } from '../../common/contracts/business-key.ts';
+import { Header } from '../../common/contracts/conventions.ts';
+import { MAX_PAGE } from '../../common/contracts/queue-api.ts';
+import type { Log } from '../../common/logging/log.ts';
+import type { History } from '../history/history.ts';
+import { OvertakingGuard, type Version } from '../history/overtaking.ts';
+import type { Recorder } from '../history/recorder.ts';
+import type { Queues } from '../queues/queues.ts';
+import type { Overview } from './overview.ts';
+
+/** Of a longer queue, only the history tells what is waiting. */
+const MAX_PAGES = 5;
+
+export interface HistoryParts {
+  history: History;
+  queues: Queues;
+  overview: Pick<Overview, 'views'>;
+  recorder: Recorder;
+  log: Log;
+}
+
+/** Undefined for a message without a business key. */
+export function versionOf(id: string, headers: Record<string, string>): Version | undefined {
+  const key = keyIn(headers);
+  return key ? { id, key, publishedAt: Date.parse(headers[Header.publishedAt] ?? '') || undefined } : undefined;
+}
+
+/** A guard that knows the queue and the history as they are now. */
+export async function guardFor(queue: string, parts: HistoryParts): Promise<OvertakingGuard> {
+  // In this order, a message that is delivered meanwhile is seen in one or the other.
+  const waiting = await waitingIn(queue, parts.queues);
+  const caughtUp = await parts.recorder.caughtUp();
+  const views = parts.overview.views();
+  function concerns(endpoint: string): boolean {
+    const view = views.find(({ name }) => name === endpoint);
+    return !view?.queues || view.queues.includes(queue) || view.replyQueue === queue;
+  }
+  return new OvertakingGuard(parts.history, { queue, caughtUp, waiting, concerns });
+}
+
+async function waitingIn(queue: string, queues: Queues): Promise<Version[]> {
+  const waiting: Version[] = [];
+  let after: string | undefined;
+  for (let count = 0; queues.builtIn && count < MAX_PAGES; count++) {
+    const { messages, next } = await queues.page(queue, { after, limit: MAX_PAGE });
+    waiting.push(...messages.flatMap(({ id, headers }) => versionOf(id, headers) ?? []));
+    if (!next) break;
+    after = next;
+  }
+  return waiting;
+}
