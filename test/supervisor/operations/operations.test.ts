@@ -131,8 +131,14 @@ test('every API route of every part refuses a missing or wrong token, and a fore
     ['GET', '/%61pi/v1/status'],
   ];
   for (const { url } of [site.supervisor, site.broker, endpoint]) {
+    // The answers to wrong tokens are slowed, so they are awaited together, and some are turned away as too many.
+    const withWrongToken = [...routes, ...others].map(async ([method, path]) => {
+      const { status } = await fetch(url + path, { method, headers: { authorization: 'Bearer wrong' } });
+      expect([401, 429], path).toContain(status);
+    });
+    await Promise.all(withWrongToken);
     for (const [method, path] of [...routes, ...others]) {
-      for (const headers of [{}, { authorization: 'Bearer wrong' }, { authorization: site.token }]) {
+      for (const headers of [{}, { authorization: site.token }]) {
         expect([path, (await fetch(url + path, { method, headers })).status]).toEqual([path, 401]);
       }
       const headers = { authorization: `Bearer ${site.token}`, origin: 'http://elsewhere.example' };
