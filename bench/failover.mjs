@@ -30,7 +30,7 @@ for (const [index, name] of NAMES.entries()) {
   const port = first + 5 * index;
   const folder = scratch({
     '.erlang.cookie': cookie,
-    'cluster.conf': `cluster_formation.discovery_retry_limit = 1\n${members}`,
+    'more.conf': `cluster_formation.discovery_retry_limit = 1\n${members}`,
   });
   chmodSync(join(folder, '.erlang.cookie'), 0o400);
   // The first node's script keeps the name server, so the leader is put on the last.

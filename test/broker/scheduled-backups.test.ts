@@ -1,13 +1,14 @@
 import { mkdirSync, readdirSync, renameSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { expect, test } from 'vitest';
+import { describe, expect, test } from 'vitest';
 import { timeInName } from '../../broker/storage/backup.ts';
 import { withCheckedBackup } from '../../broker/storage/backup-check.ts';
 import { Database } from '../../common/sqlite.ts';
 import { DAY } from '../../common/units.ts';
-import { broker } from '../support/parts.ts';
-import { aes, tempFolder, until } from '../support/programs.ts';
+import { broker, LOGIN } from '../support/parts.ts';
+import { AES, aes, lacks, start, tempFolder, until } from '../support/programs.ts';
 import { siteOf, siteUp } from '../support/site.ts';
+import { Client } from '../support/stomp-client.ts';
 
 const backupsOf = async (running) => (await running.status()).backups;
 const namesIn = (folder) => readdirSync(folder).sort();
@@ -46,16 +47,13 @@ test('a backup that is due is made at the start, and only its own older ones and
   expect(await running.metrics()).toContain(`aes_broker_backup_last_timestamp_seconds ${Date.parse(lastAt) / 1000}`);
 });
 
-test('a restart makes none before it is due', async () => {
+test('after a restart, the next backup is made a period after the last, and no sooner', async () => {
   const { folder, env, nameOf, put } = await stopped();
-  const names = put([nameOf(0.5)]);
-  const running = await broker(env);
-  const { lastAt } = await until(async () => (await backupsOf(running)).lastAt && backupsOf(running));
-  // A backup that had been started would have set the time after this.
-  await (await running.connect()).send('q', 'more');
-  await running.stop();
-  expect(names[0]).toContain(timeInName(new Date(lastAt)));
-  expect(namesIn(folder)).toEqual(names);
+  const almost = 1 - 3000 / DAY;
+  put([nameOf(almost)]);
+  await broker(env);
+  await until(() => namesIn(folder).filter((name) => name.endsWith('.db')).length === 2);
+  expect(namesIn(folder)[1] >= nameOf(almost - 1)).toBe(true);
 });
 
 test('a backup that fails its check deletes none', async () => {
@@ -79,6 +77,27 @@ test('a missing folder stops no message, is shown, and is used once it is there'
   await until(() => namesIn(folder).filter((name) => name.endsWith('.db')).length >= 2);
 });
 
+describe.skipIf(lacks('a private mount namespace', 'unshare --mount --map-root-user mount -t tmpfs tmpfs /tmp'))(
+  'on a small disk',
+  () => {
+    test.each([
+      ['of its own', '64k', (disk) => ({ AES_BACKUP_DIR: disk, AES_DATA_DIR: tempFolder() }), /disk is full/],
+      ['that it shares with the store', '32m', (disk) => ({ AES_DATA_DIR: disk }), /too little room/],
+    ])('%s, a backup leaves no file, and messages flow on', async (_, size, folders, reason) => {
+      const disk = tempFolder();
+      const settings = { ...LOGIN, AES_STOMP_PORT: 0, AES_HTTP_PORT: 0, AES_BACKUP_EVERY: '1s', ...folders(disk) };
+      const script = `mount -t tmpfs -o size=${size} tmpfs "$0" && exec "$@"`;
+      const args = ['--mount', '--map-root-user', 'sh', '-c', script, disk, process.execPath, AES, 'broker'];
+      const program = start('unshare', args, { env: settings });
+      const { stompUrl } = await program.entry((entry) => entry.stompUrl);
+      await program.entry(({ msg }) => reason.test(msg));
+      await (await Client.login(Number(new URL(stompUrl).port))).send('q', 'flows');
+      const inside = `/proc/${program.child.pid}/root${settings.AES_BACKUP_DIR ?? join(disk, 'backups')}`;
+      await expect.poll(() => namesIn(inside)).toEqual([]);
+    });
+  },
+);
+
 test("aes status shows a site's backups, whose folder is relative to the site", async () => {
   const cwd = siteOf({}, 'AES_BACKUP_EVERY=2s\nAES_BACKUP_DIR=copies\n');
   for (const name of ['endpoints', 'copies']) mkdirSync(join(cwd, name));
@@ -92,4 +111,10 @@ test("aes status shows a site's backups, whose folder is relative to the site", 
 
 test('a number to keep without a period is a bad setting', async () => {
   await expect(broker({ AES_BACKUP_KEEP: '3' })).rejects.toThrow(/without AES_BACKUP_EVERY/);
+});
+
+test('aes check warns of a schedule for another broker', async () => {
+  const cwd = siteOf({}, 'AES_BACKUP_EVERY=1d\nAES_BROKER_URL=stomp://127.0.0.1:1\n');
+  mkdirSync(join(cwd, 'endpoints'));
+  expect((await aes(['check'], { cwd })).stderr).toContain('AES_BACKUP_EVERY backs up only the built-in broker');
 });

@@ -10,9 +10,9 @@ export const lacksRabbitMq4 = () => lacks('RabbitMQ 4', `bash '${GET_RABBITMQ_4}
 export const lacksActiveMq = () => lacks('ActiveMQ', 'test -f /usr/share/activemq/bin/activemq.jar');
 
 /** A broker in its own process, on a fixed port and folder, which can be killed and started again. */
-export async function brokerProcess(kind, cleanup) {
+export async function brokerProcess(kind, cleanup, files = {}) {
   const port = await freePort(5);
-  const folder = tempFolder({}, cleanup, 'aes-broker-');
+  const folder = tempFolder(files, cleanup, 'aes-broker-');
   let program;
   const broker = {
     port,

@@ -12,6 +12,7 @@ import { changesSuite } from '../sources/changes/broker-suite.ts';
 import { pushSuite } from '../sources/push/broker-suite.ts';
 import { flowSuite } from './link-suite.ts';
 import { deletedQueueSuite, limitsSuite, rabbitMqSuite, restartInOutage } from './rabbitmq-suite.ts';
+import { tlsListener, tlsSuite } from './rabbitmq-tls.ts';
 
 for (const [kind, missing, queueTypes] of [
   ['rabbitmq', lacksRabbitMq(), [undefined, 'quorum']],
@@ -22,8 +23,10 @@ for (const [kind, missing, queueTypes] of [
     const isRabbitMq = kind !== 'activemq';
     const cleanup = cleanups();
     let broker;
+    let tls;
     beforeAll(async () => {
-      broker = await brokerProcess(kind, cleanup);
+      tls = isRabbitMq ? await tlsListener(cleanup) : undefined;
+      broker = await brokerProcess(kind, cleanup, tls?.files);
     });
     afterAll(cleanup.run);
 
@@ -38,6 +41,7 @@ for (const [kind, missing, queueTypes] of [
     describe('history', () => historySuite(() => broker, { trimsItself: !isRabbitMq }));
     changesSuite(() => broker);
     if (isRabbitMq) rabbitMqSuite(() => broker);
+    if (isRabbitMq) tlsSuite(() => ({ ...broker.env, ...tls.env }));
     if (kind === 'rabbitmq4') limitsSuite(() => broker);
 
     test('an outage with many restarts loses nothing from a queue of the default type', async () => {

@@ -54,6 +54,7 @@ test.each([
   await take(2);
 
   await queue.restore();
+  await expect.poll(() => queue.records(name)).toHaveLength(5);
   await polled(server);
   const records = await queue.records(name);
   expect(records.slice(0, 3)).toEqual(saved);
@@ -64,7 +65,7 @@ test('a record that has changed back to what the backup knows is sent, since the
   const queue = await restorable();
   const rows = rowsOf(1);
   const { start, take, name, server } = await listAndQueue(queue, rows);
-  const withoutStamp = 'export const transform = ({ id, name }) => ({ id, name });';
+  const withoutStamp = 'export const transform = ({ data: { id, name } }) => ({ id, name });';
   await start({}, { 'hooks.mjs': withoutStamp });
   expect(await take(1)).toEqual([{ id: 1, name: 'a' }]);
   await polled(server);
@@ -73,8 +74,8 @@ test('a record that has changed back to what the backup knows is sent, since the
   await take(1);
 
   await queue.restore(() => Object.assign(rows[0], { changed: stampOf(2), name: 'a' }));
+  await expect.poll(() => queue.records(name)).toHaveLength(2);
   await polled(server);
-  expect(await queue.records(name)).toHaveLength(2);
 
   rows[0].changed = stampOf(3);
   await polled(server);
