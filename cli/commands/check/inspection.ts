@@ -23,6 +23,7 @@ import { sharedPortProblems } from './shared-ports.ts';
 import { sharedSourceWarnings } from './shared-sources.ts';
 import { sharedTokenWarnings } from './shared-tokens.ts';
 import {
+  backupWarnings,
   composeWarnings,
   expectationWarnings,
   fileWarnings,
@@ -57,6 +58,7 @@ export class Inspection {
     if (!inherited) return;
     for (const folder of folders) if (!isLeftOut(folder, inherited)) await this.#endpointFolder(folder, inherited);
     this.#warn(composeWarnings(site));
+    this.#warn(backupWarnings(inherited));
     if (folders.length === 0) this.warnings.add('the site has no endpoints. "aes new" makes one.');
     for (const problem of sharedPortProblems(this.endpoints)) this.problems.add(problem);
     this.#warn(queueWarnings(this.endpoints));

@@ -48,6 +48,14 @@ export function composeWarnings(site: string): string[] {
   return [`${variables} names no project for a profile, which would replace production's containers. ${remedy}`];
 }
 
+/** A schedule that nothing would follow. */
+export function backupWarnings(site: Variables): string[] {
+  if (!site.get('AES_BACKUP_EVERY')?.value || !site.get('AES_BROKER_URL')?.value) return [];
+  return [
+    "AES_BACKUP_EVERY backs up only the built-in broker. For the one at AES_BROKER_URL, use that broker's tools.",
+  ];
+}
+
 /** Queues that lack one of their two ends. An endpoint with a problem counts as far as its queue can be read. */
 export function queueWarnings(endpoints: InspectedEndpoint[]): string[] {
   const { AES_DIRECTION, AES_QUEUE, AES_REPLY_QUEUE, AES_ENABLED } = endpointSchema.settings;

@@ -21,11 +21,11 @@ export async function tlsListener(cleanup) {
 }
 
 export function tlsSuite(brokerEnv) {
-  test('a link runs over TLS, and with another authority an endpoint blocks and says why', async () => {
+  test('a link runs over TLS, and with another authority an endpoint waits and says why', async () => {
     const [source, target, other] = [await business(), await business(), await privateAuthority()];
     const env = { ...brokerEnv(), AES_QUEUE: 'tls' };
     const doubting = await inbound({ ...env, ...target.env, AES_BROKER_CA: other.path('ca.pem') });
-    await doubting.reaches('blocked', /certificate.*AES_BROKER_CA/);
+    await doubting.reaches('waiting', /certificate.*AES_BROKER_CA/);
     await doubting.stop();
 
     source.enqueue(numbered(3));

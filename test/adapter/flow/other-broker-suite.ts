@@ -1,5 +1,5 @@
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import { brokerProcess, lacksActiveMq, lacksRabbitMq, lacksRabbitMq4 } from '../../support/brokers.ts';
+import { brokerProcess } from '../../support/brokers.ts';
 import { inbound } from '../../support/parts.ts';
 import { aes, cleanups, envFile, until } from '../../support/programs.ts';
 import { business, numbered } from '../../support/services.ts';
@@ -14,11 +14,9 @@ import { flowSuite } from './link-suite.ts';
 import { deletedQueueSuite, limitsSuite, rabbitMqSuite, restartInOutage } from './rabbitmq-suite.ts';
 import { tlsListener, tlsSuite } from './rabbitmq-tls.ts';
 
-for (const [kind, missing, queueTypes] of [
-  ['rabbitmq', lacksRabbitMq(), [undefined, 'quorum']],
-  ['rabbitmq4', lacksRabbitMq4(), [undefined, 'quorum']],
-  ['activemq', lacksActiveMq(), [undefined]],
-]) {
+/** All that an endpoint must do on a broker that is not ours. Each has a file of its own, so that they run side by side. */
+export function otherBrokerSuite(kind, missing) {
+  const queueTypes = kind === 'activemq' ? [undefined] : [undefined, 'quorum'];
   describe.skipIf(missing)(kind, () => {
     const isRabbitMq = kind !== 'activemq';
     const cleanup = cleanups();
