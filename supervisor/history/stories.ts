@@ -36,15 +36,19 @@ const tailOf = (id: string): string => id.slice(id.indexOf(':') + 1);
 /** With its edits and resends. */
 function ofId(id: string): Choice {
   const original = storable(originalId(id));
-  const copies = `${original}:`;
+  // Each is a narrow range of the index, also for an id without a colon.
+  const copies = (kind: string): Value[] => [
+    tailOf(`${original}:${kind}-`),
+    tailOf(`${original}:${kind}.`),
+    `${original}:`,
+  ];
+  const ofCopies = 'SELECT number FROM events WHERE tail > ? AND tail < ? AND instr(id, ?) = 1';
   return [
-    `SELECT number FROM events WHERE tail = ? AND id = ?
-     UNION ALL SELECT number FROM events WHERE tail > ? AND tail < ? AND (id GLOB '*:edit-*' OR id GLOB '*:resend-*') AND instr(id, ?) = 1`,
+    `SELECT number FROM events WHERE tail = ? AND id = ? UNION ALL ${ofCopies} UNION ALL ${ofCopies}`,
     tailOf(original),
     original,
-    tailOf(copies),
-    `${tailOf(copies)}\u{10ffff}`,
-    copies,
+    ...copies('edit'),
+    ...copies('resend'),
   ];
 }
 

@@ -175,8 +175,9 @@ export function limitsSuite(broker) {
     await (await Client.login(broker().port)).send(queue, 'makes it a classic queue');
     await fill(['parked'], `${queue}.dead`);
     const queues = otherQueues(endpointSettings({ ...env, AES_DIRECTION: 'inbound' }));
+    const allow = async () => undefined;
     for (let refused = 0; refused < 23; ) {
-      const failure = await queues.replay(`${queue}.dead`, {}).catch((error) => error.message);
+      const failure = await queues.replay(`${queue}.dead`, {}, allow).catch((error) => error.message);
       // RabbitMQ now and then gives no cause, and that round may have cost no delivery.
       expect(failure).toMatch(/inequivalent arg|Processing error/);
       if (failure.includes('inequivalent')) refused++;
