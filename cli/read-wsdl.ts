@@ -5,7 +5,7 @@ import { viewWsdl, type WsdlView } from '../services/adapter/tools.ts';
 import { usageError } from './output.ts';
 
 /** The settings that bear on a download. */
-const FOR_DOWNLOAD = /_PROXY$|^AES_(SERVICE|BASIC|NTLM|BEARER|OAUTH|KEY|CONNECT|CALL|LOCAL|USER|MAX_REPLY)_/;
+export const FOR_DOWNLOAD = /_PROXY$|^AES_(SERVICE|BASIC|NTLM|BEARER|OAUTH|KEY|CONNECT|CALL|LOCAL|USER|MAX_REPLY)_/;
 
 /** Reads a WSDL that belongs to no endpoint yet, with the proxies and logins among the variables. */
 export function readWsdl(location: string, variables: Variables): Promise<WsdlView> {

@@ -17,6 +17,8 @@ export interface Details {
   reply?: FailedReply;
   /** Milliseconds that the service asked us to wait. */
   retryAfter?: number;
+  /** The schemes of login that the service named when it turned the call down with a 401. */
+  wantsLogin?: string[];
   /** Only where `causeOf` could not tell it from the rest. */
   cause?: Cause;
   /** The request never left, so the service cannot be at work on it. */

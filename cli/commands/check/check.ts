@@ -7,12 +7,13 @@ import { endpointSchema } from '../../../common/settings/endpoint.ts';
 import { type Shown, shownSettings } from '../../../common/settings/shown.ts';
 import { supervisorSchema } from '../../../common/settings/supervisor.ts';
 import { printable } from '../../../common/text.ts';
+import type { Probe } from '../../../services/adapter/tools.ts';
 import { counted, divertConsole, note, paint, printJson, write } from '../../output.ts';
 import { chosenSite } from '../../settings/site-variables.ts';
 import { Inspection } from './inspection.ts';
 import type { InspectedEndpoint } from './warnings.ts';
 
-const TONES = { ok: 'good', skipped: 'doubtful', failed: 'bad' } as const;
+const TONES = { ok: 'good', skipped: 'doubtful', warning: 'doubtful', failed: 'bad' } as const;
 
 export default async function check(
   path: string | undefined,
@@ -26,24 +27,25 @@ export default async function check(
 
   // With --json, standard output holds nothing else.
   const say = json ? console.error : (line: string): void => void write(`${line}\n`);
-  const failures = connect ? await showConnections(inspection, say) : 0;
+  const probes = connect ? await showConnections(inspection, say) : [];
+  const count = (wanted: Probe['outcome']): number => probes.filter(({ outcome }) => outcome === wanted).length;
+  const failures = count('failed');
   if (json) printJson(problems.size > 0 ? { problems: [...problems] } : resolvedSettings(inspection));
-  else say(summary(inspection, failures));
+  else say(summary(inspection, failures, warnings.size + count('warning')));
   if (problems.size > 0) return EXIT_BAD_SETTINGS;
   return failures > 0 ? 1 : 0;
 }
 
-function summary({ problems, warnings, endpoints }: Inspection, failures: number): string {
+function summary({ problems, endpoints }: Inspection, failures: number, warnings: number): string {
   const findings: string[] = [];
   if (problems.size > 0) findings.push(paint('bad', counted(problems.size, 'problem')));
   if (failures > 0) findings.push(paint('bad', counted(failures, 'failed step')));
   if (findings.length === 0) findings.push(paint('good', 'no problems'));
-  if (warnings.size > 0) findings.push(paint('doubtful', counted(warnings.size, 'warning')));
+  if (warnings > 0) findings.push(paint('doubtful', counted(warnings, 'warning')));
   return `Checked ${counted(endpoints.length, 'endpoint')}: ${findings.join(', ')}.`;
 }
 
-/** Resolves to the number of steps that failed. */
-async function showConnections(inspection: Inspection, say: (line: string) => void): Promise<number> {
+async function showConnections(inspection: Inspection, say: (line: string) => void): Promise<Probe[]> {
   const { tryConnections } = await import('./connections.ts');
   const results = await tryConnections(inspection);
   for (const { name, probes } of results) {
@@ -52,7 +54,7 @@ async function showConnections(inspection: Inspection, say: (line: string) => vo
       say(`  ${paint(TONES[outcome], outcome.padEnd(7))} ${step.padEnd(12)} ${printable(detail)}`);
     }
   }
-  return results.flatMap(({ probes }) => probes).filter(({ outcome }) => outcome === 'failed').length;
+  return results.flatMap(({ probes }) => probes);
 }
 
 /** What `--json` prints: one endpoint's settings, or those of a site's parts. Nothing in it depends on where the files lie. */

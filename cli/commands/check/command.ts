@@ -10,6 +10,6 @@ export function define(command: Command): void {
   )
     .arguments('[path]')
     .option('--json', 'print the resolved settings, with secrets masked')
-    .option('--connect', 'also try the services and the broker; no operation is called')
+    .option('--connect', 'also try the services, their logins and lists, and the broker; nothing is written')
     .action(lazy(() => import('./check.ts')));
 }

@@ -1,7 +1,7 @@
 import { dirname } from 'node:path';
 import { authority } from '../../../common/addresses.ts';
 import { overlay, type Variables, variablesOf } from '../../../common/settings/variables.ts';
-import { type Probe, probeBroker, ServiceProbe } from '../../../services/adapter/tools.ts';
+import { Accounts, type Probe, probeBroker, ServiceProbe } from '../../../services/adapter/tools.ts';
 import { namesDemo, withDemo } from '../../demo-stand-in.ts';
 import { reachableHost } from '../../settings/site-parts.ts';
 import { generatedLogin } from '../../settings/site-variables.ts';
@@ -20,15 +20,19 @@ const skipped = (detail: string): Probe[] => [{ step: 'broker login', outcome: '
 export function tryConnections({ site, endpoints }: Inspection): Promise<Probed[]> {
   const demo = namesDemo(...endpoints.map(({ variables }) => variables)) ? site?.parts?.demo : undefined;
   const sound = endpoints.filter((endpoint) => endpoint.sound);
-  return withDemo(demo, (defaults) => Promise.all(sound.map((endpoint) => tryEndpoint(endpoint, site, defaults))));
+  const accounts = new Accounts();
+  return withDemo(demo, (defaults) =>
+    Promise.all(sound.map((endpoint) => tryEndpoint(endpoint, site, defaults, accounts))),
+  );
 }
 
 async function tryEndpoint(
   endpoint: InspectedEndpoint,
   site: Inspection['site'],
   defaults: Variables,
+  accounts: Accounts,
 ): Promise<Probed> {
-  const service = new ServiceProbe(settingsOf(endpoint, defaults)).run(dirname(endpoint.file));
+  const service = new ServiceProbe(settingsOf(endpoint, defaults)).run(dirname(endpoint.file), accounts);
   const probes = await Promise.all([service, tryBroker(endpoint, site)]);
   return { name: endpoint.name, probes: probes.flat() };
 }

@@ -1,7 +1,13 @@
 import { readFileSync } from 'node:fs';
 import { basename } from 'node:path';
 import { fileFailure } from '../../../common/errors.ts';
-import { type CallName, callsOf, classicOperation, UNDECIDED_RESULT } from '../../../common/settings/calls.ts';
+import {
+  type CallName,
+  callsOf,
+  classicOperation,
+  type SourceKind,
+  UNDECIDED_RESULT,
+} from '../../../common/settings/calls.ts';
 import { catalogue } from '../../../common/settings/catalogue.ts';
 import { settingName, type Variables } from '../../../common/settings/variables.ts';
 import { usageError } from '../../output.ts';
@@ -10,8 +16,16 @@ import { SECRET_ENDING } from '../../scaffold/files.ts';
 import { holdsPrivateKey, namedFile, namesPrivateKey } from '../../settings/named-files.ts';
 import { faultsMapping, isAboutMessage, popResult, requestMapping, successResult } from './guesses.ts';
 import type { Answers } from './interview.ts';
+import type { Section } from './proposals/section.ts';
 
 const MAX_SAMPLE = 160;
+
+const PURPOSES: Record<SourceKind | 'target', string> = {
+  outbox: 'Polls the source, and publishes each record to the queue.',
+  changes: "Polls the source's list, and publishes each record that is new or has changed.",
+  push: 'Publishes each delivery that a sender posts to its port.',
+  target: 'Delivers each message in the queue to the target.',
+};
 
 const RESULTS: Record<CallName, string> = {
   POP: 'turns it into records, each with a fifo_id and params',
@@ -22,22 +36,18 @@ const RESULTS: Record<CallName, string> = {
 
 /** A new endpoint's folder. `more` holds further settings, and `inherited` the site's defaults. */
 export function endpointDraft(answers: Answers, more: Record<string, string>, inherited: Variables): EndpointDraft {
-  const { direction, protocol, phases, interface: classic, operations } = answers;
+  const { direction, source, protocol, phases, interface: classic, operations } = answers;
   const draft = new EndpointDraft();
-  draft.comment(
-    direction === 'outbound'
-      ? 'Polls the source, and publishes each record to the queue.'
-      : 'Delivers each message in the queue to the target.',
-  );
+  draft.comment(PURPOSES[source ?? 'target']);
   draft.set('AES_DIRECTION', direction);
   draft.set('AES_QUEUE', answers.queue);
 
-  draft.comment(`The service.${answers.password ? ' Its password is in a file that git ignores.' : ''}`);
+  const hasSecret = Object.entries(answers.login).some(([name, value]) => value && catalogue.get(name)?.secret);
+  if (protocol) draft.comment(`The service.${hasSecret ? ' Its password is in a file that git ignores.' : ''}`);
   if (protocol === 'http') draft.set('AES_PROTOCOL', protocol);
   draft.wsdl(answers.wsdl);
   draft.set('AES_SERVICE_URL', answers.url);
-  draft.set('AES_SERVICE_USER', answers.user);
-  draft.set('AES_SERVICE_PASSWORD', answers.password);
+  for (const [name, value] of Object.entries(answers.login)) draft.set(name, value);
   if (answers.wsdl && !('AES_VALIDATE' in more) && !inherited.get('AES_VALIDATE')?.value) {
     draft.comment("A request that breaks the WSDL's schema is refused before it is sent.");
     draft.set('AES_VALIDATE', 'true');
@@ -50,7 +60,8 @@ export function endpointDraft(answers: Answers, more: Record<string, string>, in
     draft.comment(`The classic contract: ${calls.map((call) => classicOperation(call, classic)).join(', ')}.`);
     draft.set('AES_INTERFACE', classic);
   }
-  if (direction === 'outbound') {
+  for (const section of answers.sections) addSection(draft, section, more);
+  if (source === 'outbox') {
     draft.comment('1 publishes what pop returns; 2 fetches the document with get.');
     draft.set('AES_PHASES', String(phases));
   }
@@ -62,6 +73,18 @@ export function endpointDraft(answers: Answers, more: Record<string, string>, in
   if (Object.keys(more).length > 0) draft.comment('Further settings.');
   for (const [name, value] of Object.entries(more)) addSetting(draft, name, value);
   return draft;
+}
+
+/** What `--set` gives takes the place of a proposal. */
+function addSection(draft: EndpointDraft, section: Section, more: Record<string, string>): void {
+  const { comment, settings, warnings = [] } = section;
+  const replaced = new Set(Object.keys(more).map(settingName));
+  draft.comment(comment, ...warnings.map((warning) => `To check: ${warning}`));
+  for (const [name, value] of Object.entries(settings)) {
+    if (replaced.has(name)) continue;
+    if (catalogue.get(name)?.mapping) draft.map(name, value);
+    else draft.set(name, value);
+  }
 }
 
 type Operation = Answers['operations'][number];

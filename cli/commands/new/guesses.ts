@@ -33,13 +33,13 @@ const CATCH_ALL =
   /^(fault|exception|error|failure|service|web|api|soap|generic|general|unknown|base|default|details?|info|message|type|element|\d+)$/;
 
 /** A field's name as a step of a path. */
-function step(name: string): string {
+export function step(name: string): string {
   const isPlain = /^[A-Za-z_]\w*$/.test(name) && !/^(true|false|null|and|or|in|function)$/.test(name);
   return isPlain ? name : `\`${name}\``;
 }
 
 /** `APIKeyFault` gives `api`, `key` and `fault`. */
-function wordsOf(name: string): string[] {
+export function wordsOf(name: string): string[] {
   const words = name.match(/\p{Lu}+(?!\p{Ll})|\p{Lu}?\p{Ll}+|\p{Lo}+|\d+/gu) ?? [];
   return words.map((word) => word.toLowerCase());
 }
@@ -74,8 +74,13 @@ function markedId(sample: Json | undefined): string {
   return only && more.length === 0 ? `{${JSON.stringify(only[0])}: ${markedId(only[1])}}` : 'fifo_id';
 }
 
+/** Whether the operation has arguments for a login. */
+export function takesLogin(view: OperationView | undefined): boolean {
+  return isObject(view?.arguments) && Object.entries(view.arguments).some(([name, value]) => loginSource(name, value));
+}
+
 /** The login may be two arguments, or one that holds both. */
-function loginSource(name: string, sample: Json | undefined): string | undefined {
+export function loginSource(name: string, sample: Json | undefined): string | undefined {
   if (!isObject(sample)) {
     if (USER.test(name)) return '$user';
     return PASSWORD.test(name) ? '$password' : undefined;

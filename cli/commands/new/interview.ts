@@ -1,42 +1,22 @@
 import { FatalError } from '../../../common/lifecycle.ts';
-import { type CallName, callsOf, classicOperation, HTTP_OPERATION } from '../../../common/settings/calls.ts';
-import type { SettingType } from '../../../common/settings/declaration.ts';
+import {
+  type CallName,
+  callsOf,
+  classicOperation,
+  HTTP_OPERATION,
+  type SourceKind,
+} from '../../../common/settings/calls.ts';
 import { endpointSchema } from '../../../common/settings/endpoint.ts';
 import { matching } from '../../../common/settings/types.ts';
-import { printable } from '../../../common/text.ts';
 import type { OperationView } from '../../../services/adapter/tools.ts';
 import { note, usageError } from '../../output.ts';
-import { classicInterface } from './guesses.ts';
-
-export type Flags = Partial<
-  Record<
-    | 'direction'
-    | 'queue'
-    | 'wsdl'
-    | 'url'
-    | 'protocol'
-    | 'interface'
-    | 'phases'
-    | 'user'
-    | 'password'
-    | Lowercase<CallName>,
-    string
-  >
->;
-
-interface Question {
-  /** The flag that answers it, and its value if it was used. */
-  flag: string;
-  given: string | undefined;
-  message: string;
-  type?: SettingType<unknown>;
-  /** The answer if none is given. Blank makes the question optional. */
-  fallback?: string;
-  choices?: { value: string; label?: string; hint?: string }[];
-  secret?: boolean;
-}
-
-type Ask = (question: Question) => Promise<string>;
+import { askChanges } from './ask-changes.ts';
+import { askOdataSource, askOdataTarget, loadOdata } from './ask-odata.ts';
+import { askPush } from './ask-push.ts';
+import { classicInterface, takesLogin } from './guesses.ts';
+import type { Section } from './proposals/section.ts';
+import { Cancelled, type Flag, type Flags, type Questions } from './questions.ts';
+import type { ServiceAccess } from './service-access.ts';
 
 type Direction = 'outbound' | 'inbound';
 
@@ -49,14 +29,21 @@ interface Calls {
   faults: string[];
 }
 
-export interface Answers extends Calls {
-  direction: Direction;
-  queue: string;
-  protocol: string;
+interface Service extends Calls {
+  protocol?: string;
   wsdl?: URL | string;
   url?: string;
-  user: string;
-  password: string;
+  /** The settings that were worked out from the service's answers and the person's. */
+  sections: Section[];
+}
+
+export interface Answers extends Service {
+  direction: Direction;
+  /** Absent for an inbound endpoint. */
+  source?: SourceKind;
+  queue: string;
+  /** The settings of the service's user, and of its login over HTTP. */
+  login: Record<string, string>;
 }
 
 const { settings } = endpointSchema;
@@ -73,66 +60,132 @@ const KINDS = [
   { value: 'wsdl', label: 'SOAP, with a WSDL' },
   { value: 'soap', label: 'SOAP, without a WSDL' },
   { value: 'http', label: 'JSON over HTTP' },
+  { value: 'odata', label: 'OData, version 2 or 4' },
 ];
+const SOURCES = [
+  { value: 'outbox', label: 'It has an outbox', hint: 'hands out pending records, and is told when each is done' },
+  { value: 'changes', label: 'It can list its records', hint: 'all, or those changed since a time, as OData does' },
+  { value: 'push', label: 'It pushes', hint: 'calls a webhook' },
+];
+const LIST_FLAGS: Flag[] = ['list', 'since', 'sort', 'paging', 'next'];
+const CHANGES_FLAGS: Flag[] = [...LIST_FLAGS, 'cursor', 'start'];
+const PUSH_FLAGS: Flag[] = ['sender', 'port', 'signatureHeader', 'signaturePrefix', 'deliveryId'];
+const CALL_FLAGS: Flag[] = ['wsdl', 'url', 'protocol', 'interface', 'phases', 'pop', 'get', 'mark', 'put'];
+const NO_CALLS: Calls = { phases: 1, operations: [], faults: [] };
 const OTHER = '(other operations)';
 
 /** Finds out what a new endpoint is to do. */
 export class Interview {
+  readonly #questions: Questions;
   readonly #flags: Flags;
-  readonly #ask: Ask;
-  readonly #load: (wsdl: string) => Promise<OperationView[]>;
+  readonly #access: ServiceAccess;
+  readonly #freePort: () => number;
 
-  constructor(flags: Flags, ask: Ask, load: (wsdl: string) => Promise<OperationView[]>) {
-    this.#flags = flags;
-    this.#ask = ask;
-    this.#load = load;
+  /** `freePort` gives one that no other endpoint of the site takes pushes on. */
+  constructor(questions: Questions, access: ServiceAccess, freePort: () => number) {
+    this.#questions = questions;
+    this.#flags = questions.flags;
+    this.#access = access;
+    this.#freePort = freePort;
   }
 
   async run(name: string): Promise<Answers> {
     const direction = await this.#direction();
-    const kind = await this.#kind();
-    const { wsdl, views } = kind === 'wsdl' ? await this.#wsdl() : {};
-    const calls = await this.#calls(direction, kind === 'http', views);
-    const url = await this.#url(wsdl, views);
-    const user = await this.#question('user', "Who is the service's user? (Enter for none)", { fallback: '' });
-    const password = user
-      ? await this.#question('password', 'And the password?', { fallback: '', secret: true })
-      : (this.#flags.password ?? '');
-    const queue = await this.#question('queue', `Which queue does it ${direction === 'outbound' ? 'fill' : 'read'}?`, {
+    const source = direction === 'outbound' ? await this.#source() : undefined;
+    if (source !== 'push') this.#questions.refuse(PUSH_FLAGS, 'this is not --source push');
+    if (source !== 'changes') this.#questions.refuse(CHANGES_FLAGS, 'this is not --source changes');
+    const service = source === 'push' ? await this.#push() : await this.#service(direction, source);
+    const queue = await this.#questions.ask('queue', `Which queue does it ${source ? 'fill' : 'read'}?`, {
       type: settings.AES_QUEUE.type,
       fallback: name.replace(/^[io]b[_-](?=\w)|[_-](in|out)(bound)?$/i, ''),
     });
-    return {
-      direction,
-      queue,
-      protocol: kind === 'http' ? 'http' : 'soap',
-      wsdl,
-      url,
-      user,
-      password,
-      ...calls,
-    };
+    return { direction, source, queue, login: this.#access.login, ...service };
   }
 
-  #question(flag: keyof Flags, message: string, more: Partial<Question> = {}): Promise<string> {
-    return this.#ask({ flag: `--${flag}`, given: this.#flags[flag], message, ...more });
+  /** Flags that only an outbox had before there were other sources still mean one, unasked. */
+  async #source(): Promise<SourceKind> {
+    const { odata, sender, mark, interface: classic } = this.#flags;
+    let implied: SourceKind | undefined;
+    if (odata !== undefined) implied = 'changes';
+    else if (sender !== undefined) implied = 'push';
+    else if (mark ?? classic) implied = 'outbox';
+    const given = this.#questions.given('source') ?? implied;
+    const { type } = settings.AES_SOURCE;
+    const question = { given, type, choices: SOURCES, fallback: 'outbox' };
+    return type.parse(await this.#questions.ask('source', 'How does the source tell what is new?', question));
+  }
+
+  async #push(): Promise<Service> {
+    this.#questions.refuse([...CALL_FLAGS, 'odata', 'entity', 'key', 'login'], 'a source that pushes is not called');
+    return { ...NO_CALLS, sections: await askPush(this.#questions, this.#freePort()) };
+  }
+
+  async #service(direction: Direction, source: SourceKind | undefined): Promise<Service> {
+    const kind = await this.#kind(source);
+    await this.#access.takeGivenLogin();
+    if (kind === 'odata') return this.#odata(source);
+    this.#questions.refuse(source === 'changes' ? ['entity'] : ['entity', 'key'], 'no --odata names an OData service');
+    const protocol = kind === 'http' ? 'http' : 'soap';
+    const { wsdl, views } = kind === 'wsdl' ? await this.#wsdl() : {};
+    if (source === 'changes') return this.#changes(protocol, wsdl, views);
+
+    const calls = await this.#calls(direction, kind === 'http', views);
+    const url = await this.#url(wsdl, views);
+    const mayNeedUser = calls.interface !== undefined || calls.operations.some(({ view }) => takesLogin(view));
+    await this.#access.askUser(mayNeedUser);
+    return { protocol, wsdl, url, sections: [], ...calls };
+  }
+
+  async #odata(source: SourceKind | undefined): Promise<Service> {
+    if (source === 'outbox') throw usageError('an OData service has no outbox. Use --source changes.');
+    this.#questions.refuse([...CALL_FLAGS, ...LIST_FLAGS], "an OData service's calls are known from its $metadata");
+    const service = await loadOdata(this.#questions, this.#access);
+    const sections = source
+      ? await askOdataSource(this.#questions, this.#access, service)
+      : await askOdataTarget(this.#questions, service);
+    return { ...NO_CALLS, protocol: 'http', url: service.url, sections };
+  }
+
+  async #changes(protocol: string, wsdl: Service['wsdl'], views: OperationView[] | undefined): Promise<Service> {
+    const questions = this.#questions;
+    questions.refuse(['mark', 'interface'], 'a list of changes has no mark, and no classic operations');
+    questions.refuse(['get', 'phases'], 'for a get, use --set AES_PHASES=2 and --set AES_GET_OPERATION=…');
+    const usable = views?.filter(({ problem }) => !problem);
+    const url = await this.#url(wsdl, views);
+    const operation =
+      protocol === 'http'
+        ? await questions.ask('pop', 'Which method and path lists the records? (such as GET /issues.json)', {
+            type: matching(HTTP_OPERATION, 'a method and a path, such as GET /issues.json'),
+          })
+        : await questions.ask('pop', 'Which operation lists the records?', {
+            choices: usable && [...new Set(usable.map(({ name }) => name))].map((value) => ({ value })),
+          });
+    const view = usable?.find(({ name }) => name === operation);
+    if (takesLogin(view) || !questions.isInteractive || this.#flags.user) await this.#access.askUser(takesLogin(view));
+    const address = { AES_PROTOCOL: protocol, AES_SERVICE_URL: url, AES_SERVICE_WSDL: wsdl?.toString() };
+    const sections = await askChanges(questions, this.#access, { address, operation, view });
+    return { ...NO_CALLS, protocol, wsdl, url, sections };
   }
 
   async #direction(): Promise<Direction> {
     const { type } = settings.AES_DIRECTION;
     const choices = [
-      { value: 'outbound', hint: 'polls a source and fills a queue' },
+      { value: 'outbound', hint: 'takes records from a source and fills a queue' },
       { value: 'inbound', hint: 'reads a queue and calls a target' },
     ];
-    const direction = type.parse(await this.#question('direction', 'Which way does the data go?', { type, choices }));
+    const direction = type.parse(
+      await this.#questions.ask('direction', 'Which way does the data go?', { type, choices }),
+    );
     const foreign = direction === 'inbound' ? (['pop', 'get', 'mark'] as const) : (['put'] as const);
     const unfit = foreign.find((flag) => this.#flags[flag] !== undefined);
     if (unfit) throw usageError(`an ${direction} endpoint makes no ${unfit} call. Leave out --${unfit}.`);
+    if (direction === 'inbound') this.#questions.refuse(['source'], 'an inbound endpoint reads a queue');
     return direction;
   }
 
-  async #kind(): Promise<string> {
-    const { protocol, wsdl, url } = this.#flags;
+  async #kind(source: SourceKind | undefined): Promise<string> {
+    const { protocol, wsdl, url, odata } = this.#flags;
+    if (odata !== undefined) return 'odata';
     if (protocol !== undefined && !/^(soap|http|rest)$/i.test(protocol))
       throw usageError('--protocol must be soap or http.');
     if (protocol && !/soap/i.test(protocol)) {
@@ -141,16 +194,16 @@ export class Interview {
     }
     if (wsdl) return 'wsdl';
     if (url) return 'soap';
-    return this.#question('protocol', 'What kind of service is it?', {
+    return this.#questions.ask('protocol', 'What kind of service is it?', {
       given: undefined,
-      choices: KINDS,
+      choices: KINDS.filter(({ value }) => value !== 'odata' || source !== 'outbox'),
       fallback: 'wsdl',
     });
   }
 
   async #wsdl(): Promise<{ wsdl?: URL | string; views?: OperationView[] }> {
     const { type } = settings.AES_SERVICE_WSDL;
-    const typed = await this.#question('wsdl', "What is the WSDL's URL or file?", { type });
+    const typed = await this.#questions.ask('wsdl', "What is the WSDL's URL or file?", { type });
     const views = await this.#operations(typed);
     return { wsdl: type.parse(typed), views };
   }
@@ -158,9 +211,9 @@ export class Interview {
   /** A WSDL that is out of reach now is no obstacle if the flags name the operations. */
   async #operations(wsdl: string): Promise<OperationView[] | undefined> {
     try {
-      return await this.#load(wsdl);
+      return await this.#access.operations(wsdl);
     } catch (error) {
-      if (!(error instanceof FatalError)) throw error;
+      if (!(error instanceof FatalError) || error instanceof Cancelled) throw error;
       if (this.#flags.interface ?? this.#flags.put ?? this.#flags.pop) {
         note(`warning: the operations were not checked: ${error.message}`);
         return undefined;
@@ -191,13 +244,13 @@ export class Interview {
 
   #operationFor(call: CallName, overHttp: boolean, names: string[] | undefined): Promise<string> {
     if (overHttp) {
-      return this.#question(lower(call), `Which method and path ${PURPOSES[call]}?`, {
+      return this.#questions.ask(lower(call), `Which method and path ${PURPOSES[call]}?`, {
         type: matching(HTTP_OPERATION, 'a method and a path, such as POST /outbox/{fifo_id}/done'),
         fallback: USUAL_METHODS[call],
       });
     }
     const choices = names?.map((value) => ({ value }));
-    return this.#question(lower(call), `Which operation ${PURPOSES[call]}?`, { choices });
+    return this.#questions.ask(lower(call), `Which operation ${PURPOSES[call]}?`, { choices });
   }
 
   /** The X of the classic operations, if those are to be used. */
@@ -208,13 +261,13 @@ export class Interview {
     if (given === undefined && named) return undefined;
     if (!views || given !== undefined) {
       const message = `What is the X in ${classicOperation(call, 'X')}?`;
-      const chosen = await this.#question('interface', message, { type: settings.AES_INTERFACE.type });
+      const chosen = await this.#questions.ask('interface', message, { type: settings.AES_INTERFACE.type });
       if (views) checkOffered(named ?? classicOperation(call, chosen), views);
       return chosen;
     }
     const found = [...new Set(views.flatMap((view) => classicInterface(call, view) ?? []))];
     if (found.length === 0) return undefined;
-    const chosen = await this.#question('interface', 'The WSDL has classic operations. Which interface is it?', {
+    const chosen = await this.#questions.ask('interface', 'The WSDL has classic operations. Which interface is it?', {
       choices: [...found, OTHER].map((value) => ({ value })),
       fallback: found.length === 1 ? found[0] : undefined,
     });
@@ -226,7 +279,7 @@ export class Interview {
       { value: '1', hint: 'pop returns the message itself' },
       { value: '2', hint: 'pop returns an id, and get fetches the document' },
     ];
-    const phases = Number(await this.#question('phases', 'How many phases?', { choices, fallback }));
+    const phases = Number(await this.#questions.ask('phases', 'How many phases?', { choices, fallback }));
     if (phases === 1 && this.#flags.get !== undefined)
       throw usageError('--get is the second phase. Leave out --phases 1.');
     return phases;
@@ -240,7 +293,7 @@ export class Interview {
     const fits = address && /^https?:$/.test(address.protocol) && address.origin === (base ?? address).origin;
     if (this.#flags.url === undefined && wsdl && (fits || !views)) return undefined;
     const why = address ? ` The WSDL points to another origin, ${address.href}.` : '';
-    return this.#question('url', `To which URL do the calls go?${why}`, { type: settings.AES_SERVICE_URL.type });
+    return this.#questions.ask('url', `To which URL do the calls go?${why}`, { type: settings.AES_SERVICE_URL.type });
   }
 }
 
@@ -248,49 +301,4 @@ function checkOffered(operation: string, views: OperationView[]): void {
   const names = new Set(views.map(({ name }) => name));
   if (names.has(operation)) return;
   throw usageError(`the WSDL has no operation ${operation}. It has these: ${[...names].join(', ')}.`);
-}
-
-/** Answers come from flags first, then from the person if `interactive`, and else from the fallbacks. */
-export function asker(interactive: boolean): Ask {
-  return async (question) => {
-    const { flag, given, fallback, message, choices } = question;
-    const answer = given ?? (interactive ? await prompt(question) : fallback);
-    if (answer === undefined) {
-      const offer = choices ? ` Choose from ${choices.map(({ value }) => value).join(', ')}.` : '';
-      throw usageError(`${flag} is missing. ${message}${offer}`);
-    }
-    const problem = problemWith(answer, question);
-    if (problem) throw usageError(`${flag} ${problem}.`);
-    return answer;
-  };
-}
-
-function problemWith(answer: string, { type, fallback, choices }: Question): string | undefined {
-  if (answer === '') return fallback === '' ? undefined : 'must not be blank';
-  if (type) {
-    const expected = type.safeParse(answer).error?.issues[0]?.message;
-    return expected && `must be ${expected}`;
-  }
-  const values = choices?.map(({ value }) => value);
-  return values && !values.includes(answer) ? `must be one of ${values.join(', ')}` : undefined;
-}
-
-async function prompt(question: Question): Promise<string> {
-  const { password, select, text } = await import('@clack/prompts');
-  const { fallback, choices, secret } = question;
-  const message = printable(question.message);
-  const validate = (typed: string | undefined): string | undefined => {
-    const problem = problemWith(typed || (fallback ?? ''), question);
-    return problem && `It ${problem}.`;
-  };
-  const options = choices?.map((choice) => ({ ...choice, label: printable(choice.label ?? choice.value) }));
-  const show = (): Promise<string | symbol | undefined> => {
-    if (options) return select({ message, options, initialValue: fallback, maxItems: 12 });
-    if (secret) return password({ message, validate });
-    return text({ message, validate, placeholder: fallback, defaultValue: fallback });
-  };
-  const answer = (await show()) ?? '';
-  // The library answers Ctrl-C with a symbol.
-  if (typeof answer === 'symbol') throw new FatalError('Cancelled. Nothing was written.');
-  return secret ? answer : answer.trim();
 }

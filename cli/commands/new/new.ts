@@ -15,17 +15,18 @@ import { flawedOmissions, profileFile } from '../../../common/settings/profiles.
 import { matching } from '../../../common/settings/types.ts';
 import { only, overlay, SettingsError, type Variables, variablesOf } from '../../../common/settings/variables.ts';
 import { decodeSaved } from '../../../common/text.ts';
-import type { OperationView } from '../../../services/adapter/tools.ts';
-import { namesDemo, withDemo } from '../../demo-stand-in.ts';
 import { note, printLines, shellWord, terminal, usageError } from '../../output.ts';
-import { readWsdl } from '../../read-wsdl.ts';
 import { createFiles, createFolder, type Files } from '../../scaffold/files.ts';
 import { seenFrom } from '../../settings/named-files.ts';
 import { readSetOptions } from '../../settings/set-option.ts';
 import { plannedParts } from '../../settings/site-parts.ts';
 import { chosenProfile, chosenSite, writtenVariables } from '../../settings/site-variables.ts';
 import { endpointDraft } from './endpoint-files.ts';
-import { asker, type Flags, Interview } from './interview.ts';
+import { Interview } from './interview.ts';
+import { asker, type Flags, Questions } from './questions.ts';
+import { ServiceAccess } from './service-access.ts';
+
+const FIRST_PUSH_PORT = 8100;
 
 interface Options extends Flags {
   site?: string;
@@ -41,7 +42,8 @@ export default async function newEndpoint(given: string | undefined, options: Op
   const written = writtenVariables(site);
   const more = readSetOptions(options.set);
   const hasTerminal = terminal.attached && Boolean(process.stdin.isTTY);
-  const ask = asker(options.input && !options.passwordStdin && hasTerminal);
+  const isInteractive = options.input && !options.passwordStdin && hasTerminal;
+  const ask = asker(isInteractive);
 
   const type = matching(ENDPOINT_NAME, ENDPOINT_NAME_RULE);
   const name = (await ask({ flag: 'the name', given, message: 'What is the endpoint called?', type })).trim();
@@ -51,14 +53,10 @@ export default async function newEndpoint(given: string | undefined, options: Op
   const inherited = seenFrom(folder, written);
 
   const password = options.passwordStdin ? await pipedPassword() : options.password;
-  const load = (wsdl: string): Promise<OperationView[]> => {
-    const demo = namesDemo(variablesOf({ wsdl })) ? plannedParts(written).demo : undefined;
-    return withDemo(demo, async (defaults) => {
-      const { operations } = await readWsdl(wsdl, overlay(defaults, withoutProduction(inherited), variablesOf(more)));
-      return operations;
-    });
-  };
-  const answers = await new Interview({ ...options, password }, ask, load).run(name);
+  const questions = new Questions({ ...options, password }, more, isInteractive);
+  const variables = overlay(withoutProduction(inherited), variablesOf(more));
+  const access = new ServiceAccess(questions, { folder, variables, demo: () => plannedParts(written).demo });
+  const answers = await new Interview(questions, access, () => freePushPort(site, written)).run(name);
   const draft = endpointDraft(answers, more, inherited);
   const files = draft.files(chosenProfile());
   install(folder, files, inherited);
@@ -68,10 +66,12 @@ export default async function newEndpoint(given: string | undefined, options: Op
     if (draft.get(setting) !== UNDECIDED_RESULT) continue;
     note(`warning: it is not known which answer means success. Set ${setting} in ${join(folder, ENDPOINT_FILE)}.`);
   }
+  for (const warning of answers.sections.flatMap(({ warnings = [] }) => warnings)) note(`warning: ${warning}`);
   const hasGuesses = answers.operations.some(({ view }) => view);
-  const messageFile = answers.direction === 'inbound' ? ' MESSAGE-FILE' : '';
+  const messageFile = answers.direction === 'inbound' || answers.source === 'push' ? ' MESSAGE-FILE' : '';
   printLines('', 'Next:');
   if (hasGuesses) printLines('  read the mappings, which are first guesses');
+  for (const { next } of answers.sections) if (next) printLines(`  ${next}`);
   const profile = chosenProfile() ? ` --profile ${chosenProfile()}` : '';
   printLines(`  aes check --connect ${shellWord(folder)}${profile}`);
   printLines(`  aes try ${shellWord(site === '.' ? name : folder)}${messageFile}${profile}`);
@@ -83,6 +83,21 @@ function withoutProduction(inherited: Variables): Variables {
   if (!profile) return inherited;
   const logins = only(inherited, (name) => name.startsWith('AES_OAUTH_') || name === 'AES_CONNECT_TO');
   return overlay(inherited, flawedOmissions('.', logins, profile, profileFile('aes', profile)));
+}
+
+function freePushPort(site: string, written: Variables): number {
+  const taken = endpointFolders(site).map((folder) => {
+    try {
+      return Number(endpointVariables(folder, written).get('AES_PUSH_PORT')?.value);
+    } catch (error) {
+      // An endpoint that cannot be read does not listen.
+      if (error instanceof SettingsError) return undefined;
+      throw error;
+    }
+  });
+  let port = FIRST_PUSH_PORT;
+  while (taken.includes(port)) port++;
+  return port;
 }
 
 async function pipedPassword(): Promise<string> {

@@ -52,7 +52,8 @@ export function statusFailure(reply: HttpReply): Failure | undefined {
   const askedToWait = reply.headers['retry-after'];
   // With Retry-After, a 413 says that the service has no room just now.
   const isTemporary = status >= 500 || saysNothingOfMessage(status) || (status === 413 && askedToWait !== undefined);
-  const details = { said: failed.body, reply: failed, retryAfter: retryAfter(askedToWait) };
+  const wantsLogin = status === 401 ? offeredSchemes(reply) : undefined;
+  const details = { said: failed.body, reply: failed, retryAfter: retryAfter(askedToWait), wantsLogin };
   return isTemporary ? new Outage(answered + wantedLogin(reply), details) : new Refusal(answered, details);
 }
 

@@ -18,12 +18,14 @@ import { Mask } from '../masking.ts';
 import { soapService } from '../protocols/soap/soap-service.ts';
 import { loadDocuments } from '../protocols/wsdl/documents.ts';
 import { Wsdl } from '../protocols/wsdl/wsdl.ts';
+import { Accounts } from './accounts.ts';
+import { probeList } from './list-probe.ts';
+import { lacksAccessToken, probeHttpLogin, probeSession } from './login-probe.ts';
+import { type Finding, refusesLogin, withReader } from './reading.ts';
 import { limited } from './time-limit.ts';
 
-export interface Probe {
+export interface Probe extends Finding {
   step: keyof typeof ADVICE;
-  outcome: 'ok' | 'failed' | 'skipped';
-  detail: string;
 }
 
 const ADVICE = {
@@ -32,17 +34,25 @@ const ADVICE = {
   TLS: "Check the URL's scheme and name. AES_SERVICE_CA trusts a private authority; AES_SERVICE_CERT is a client certificate.",
   WSDL: 'Check AES_SERVICE_WSDL. If it needs a login, set AES_BASIC_USER or AES_NTLM_USER, and its password.',
   operations: 'Compare the settings with what "aes operations" lists.',
+  login: 'Check the user and its secret, and that the service takes this kind of login.',
+  list: 'Check AES_POP_OPERATION and its mappings; "aes try" shows the first page.',
   broker: 'Check AES_BROKER_URL, and that the broker is running.',
   'broker login': 'Check AES_BROKER_USER, AES_BROKER_PASSWORD and AES_BROKER_VHOST.',
 };
 
-/** Walks the way to an endpoint's service, up to the first step that fails. It calls no operation and no hook. */
+const ACCOUNT_AT_RISK = "another endpoint's login with this account failed, and more tries might lock it";
+
+/**
+ * Walks the way to an endpoint's service, up to the first step that fails. Of its operations, only the login and a
+ * list of changes are called, and no hook is.
+ */
 export class ServiceProbe {
   readonly #settings: EndpointSettings;
   readonly #mask: Mask;
   readonly #http: HttpClient;
   readonly #probes: Probe[] = [];
   readonly #reached = new Set<string>();
+  #isRefused = false;
 
   constructor(settings: EndpointSettings) {
     this.#settings = settings;
@@ -50,17 +60,52 @@ export class ServiceProbe {
     this.#http = new HttpClient(settings, this.#mask);
   }
 
-  async run(folder: string): Promise<Probe[]> {
-    const { AES_PROTOCOL, AES_OAUTH_URL, AES_SERVICE_URL, AES_SERVICE_WSDL: wsdl } = this.#settings;
+  /** `accounts` is shared by the probes of one command, so that a wrong password is tried once. */
+  async run(folder: string, accounts = new Accounts()): Promise<Probe[]> {
+    const { AES_OAUTH_URL, AES_SERVICE_URL, AES_SERVICE_WSDL: wsdl } = this.#settings;
     await this.#reach(AES_OAUTH_URL);
-    const address = AES_PROTOCOL === 'soap' && wsdl ? await this.#described(wsdl, folder) : undefined;
-    await this.#reach(AES_SERVICE_URL ?? address);
-    if (!this.#failed && !(AES_PROTOCOL === 'soap' && wsdl)) {
-      const detail = 'without a WSDL only a call can tell; see "aes try"';
-      this.#probes.push({ step: 'operations', outcome: 'skipped', detail });
+    const isTried = await accounts.use(this.#settings, async () => {
+      await this.#walk(folder);
+      return { isRefused: this.#isRefused };
+    });
+    if (!isTried) {
+      await this.#reach(AES_SERVICE_URL ?? (wsdl instanceof URL ? wsdl : undefined));
+      if (!this.#failed) this.#probes.push({ step: 'login', outcome: 'skipped', detail: ACCOUNT_AT_RISK });
     }
     await this.#http.close();
     return this.#probes;
+  }
+
+  async #walk(folder: string): Promise<void> {
+    const settings = this.#settings;
+    const wsdl = settings.AES_PROTOCOL === 'soap' ? settings.AES_SERVICE_WSDL : undefined;
+    const described = wsdl && (await this.#described(wsdl, folder));
+    const address = settings.AES_SERVICE_URL ?? (described || undefined);
+    await this.#reach(address);
+    if (address && callsOf(settings).length > 0) {
+      await this.#judge('login', () => probeHttpLogin(settings, this.#http, address));
+      await this.#calls(folder);
+    }
+    if (this.#failed || wsdl || this.#probes.some(({ step }) => step === 'list')) return;
+    const detail = 'without a WSDL only a call can tell; see "aes try"';
+    this.#probes.push({ step: 'operations', outcome: 'skipped', detail });
+  }
+
+  /** The login call, and the list of a source of changes. An outbox is left alone, since its pop may take a record. */
+  async #calls(folder: string): Promise<void> {
+    const settings = this.#settings;
+    const listsChanges = settings.AES_DIRECTION === 'outbound' && settings.AES_SOURCE === 'changes';
+    if (this.#failed || lacksAccessToken(settings) || !(listsChanges || settings.AES_LOGIN_OPERATION)) return;
+    const first = settings.AES_LOGIN_OPERATION ? 'login' : 'list';
+    await this.#judge(first, () =>
+      withReader(settings, folder, this.#mask, async (parts) => {
+        if (parts.hooks.has('start') || parts.hooks.has('pop'))
+          return [{ outcome: 'skipped', detail: 'no hook is run here; see "aes try"' }];
+        if (settings.AES_LOGIN_OPERATION) await this.#judge('login', () => probeSession(parts));
+        if (listsChanges) await this.#judge('list', () => probeList(parts));
+        return [];
+      }),
+    );
   }
 
   get #failed(): boolean {
@@ -74,7 +119,7 @@ export class ServiceProbe {
     let wsdl: Wsdl | undefined;
     let address: URL | undefined;
     await this.#reach(base);
-    if (base && settings.AES_OAUTH_REFRESH_TOKEN && !settings.AES_BEARER_TOKEN) {
+    if (base && lacksAccessToken(settings)) {
       if (!this.#failed) this.#probes.push({ step: 'WSDL', outcome: 'skipped', detail: NEEDS_ACCESS_TOKEN });
       return undefined;
     }
@@ -122,12 +167,18 @@ export class ServiceProbe {
     await this.#step('TLS', (signal) => connect(route, signal).then(() => `the certificate ${verdict}`));
   }
 
-  async #step(step: Probe['step'], work: (signal: AbortSignal) => Promise<string>): Promise<void> {
+  #step(step: Probe['step'], work: (signal: AbortSignal) => Promise<string>): Promise<void> {
+    return this.#judge(step, async () => [{ outcome: 'ok', detail: await limited(this.#settings, work) }]);
+  }
+
+  async #judge(step: Probe['step'], work: () => Promise<Finding[]>): Promise<void> {
     if (this.#failed) return;
     try {
-      this.#probes.push({ step, outcome: 'ok', detail: await limited(this.#settings, work) });
+      for (const { outcome, detail } of await work())
+        this.#probes.push({ step, outcome, detail: this.#mask.apply(detail) });
     } catch (error) {
-      this.#probes.push(failure(step, this.#mask.describe(error)));
+      this.#isRefused = step === 'login' || refusesLogin(error);
+      this.#probes.push(failure(step === 'list' && this.#isRefused ? 'login' : step, this.#mask.describe(error)));
     }
   }
 }

@@ -1,4 +1,3 @@
-import { FatalError } from '../../../common/lifecycle.ts';
 import type { EndpointSettings } from '../../../common/settings/endpoint.ts';
 import { SettingsError } from '../../../common/settings/variables.ts';
 import { printable } from '../../../common/text.ts';
@@ -13,6 +12,7 @@ import { isVoid } from '../protocols/soap/answer.ts';
 import { loadDocuments } from '../protocols/wsdl/documents.ts';
 import { type Sample, sample } from '../protocols/wsdl/sample.ts';
 import { type Binding, type BodyShape, type Port, typeOfBody, Wsdl } from '../protocols/wsdl/wsdl.ts';
+import { fatal } from './reading.ts';
 import { limited } from './time-limit.ts';
 
 /** What a sample does not show. */
@@ -57,7 +57,7 @@ export async function viewWsdl(location: URL | string, settings: EndpointSetting
   } catch (error) {
     if (!(error instanceof Failure)) throw error;
     const problem = printable(`${mask.describe(error)}.`);
-    throw error instanceof Obstacle ? new SettingsError([problem]) : new FatalError(problem);
+    throw error instanceof Obstacle && !error.details.wantsLogin ? new SettingsError([problem]) : fatal(error, mask);
   } finally {
     await http.close();
   }

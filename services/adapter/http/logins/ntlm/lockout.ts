@@ -57,5 +57,5 @@ export class LockoutGuard {
 
 function obstacle({ reason, wait }: { reason: string; wait: number }): Obstacle {
   const pause = `So that the account is not locked, the next try comes ${formatDuration(wait)} later, or with a restart`;
-  return new Obstacle(`${reason}. ${pause}`, { unsent: true });
+  return new Obstacle(`${reason}. ${pause}`, { unsent: true, wantsLogin: ['NTLM'] });
 }
