@@ -5,7 +5,7 @@ import { endpointSchema } from '../../common/settings/endpoint.ts';
 import { readSettings } from '../../common/settings/read.ts';
 import { fromEnvironment } from '../../common/settings/variables.ts';
 import { aes, envFile, root, tempFolder } from '../support/programs.ts';
-import { documents, lacksHelm, render } from './chart.ts';
+import { documents, lacksHelm, named, render } from './chart.ts';
 import { environmentOf, filesOf, podOf, podsOf } from './manifests.ts';
 import { problemsOf } from './schemas.ts';
 
@@ -63,7 +63,7 @@ async function deployed(site) {
     const pod = podsOf(manifests).find((candidate) => envOf(candidate.name).AES_NAME === name);
     return { env: envOf(pod.name), files: () => filesOf(manifests, pod, 'files') };
   };
-  return { manifests, envOf, endpoint };
+  return { manifests, envOf, endpoint, printed: values };
 }
 
 test('values hold no secret, say how to create the Secrets, and leave the site as it is', async () => {
@@ -80,11 +80,15 @@ test('values hold no secret, say how to create the Secrets, and leave the site a
 test("the old machine's addresses are left behind", async () => {
   const names = ['AES_HOST', 'AES_TLS_HOST', 'AES_SNMP_HOST', 'AES_LOCAL_ADDRESS'];
   const site = tempFolder({
-    'aes.env': names.map((name) => `${name}=192.0.2.7\n`).join(''),
+    'aes.env': envFile({
+      ...Object.fromEntries(names.map((name) => [name, '192.0.2.7'])),
+      AES_BACKUP_DIR: '/mnt/192.0.2.7',
+      AES_CONSOLE_URL: 'http://192.0.2.7:8080/',
+    }),
     'endpoints/a/endpoint.env': envFile(INBOUND),
   });
-  const { code, stdout } = await aes(['values', site]);
-  expect(code).toBe(0);
+  const { code, stdout, stderr } = await aes(['values', site]);
+  expect([code, stderr]).toEqual([0, expect.stringContaining('set broker.backups.existingClaim')]);
   expect(stdout).not.toContain('192.0.2.7');
 });
 
@@ -156,9 +160,49 @@ describe.skipIf(lacksHelm())('through the chart', () => {
     expect(envOf('aes-supervisor')).toMatchObject({ AES_BROKER_URL });
   });
 
-  test('the demo site brings the demo', async () => {
-    const { manifests, envOf } = await deployed(join(root, 'services/demo/site'));
+  test('the history gets a volume of its size, notices their secrets, and the broker its backups', async () => {
+    const notices = {
+      AES_NOTIFY_URL: 'https://chat.test/hush',
+      AES_NOTIFY_MAIL: 'ops@example.test',
+      AES_SMTP_URL: 'smtp://me:hush@mail.test',
+    };
+    const history = { AES_HISTORY: '7d', AES_HISTORY_SIZE: '4GiB' };
+    const backups = { AES_BACKUP_EVERY: '1d', AES_BACKUP_KEEP: '3' };
+    const site = tempFolder({
+      'aes.env': envFile({ ...notices, ...history, ...backups }),
+      'endpoints/a/endpoint.env': envFile(INBOUND),
+    });
+    const { manifests, envOf, printed } = await deployed(site);
+    expect(printed.stdout).not.toContain('hush');
+    expect(envOf('aes-supervisor')).toMatchObject({ ...notices, ...history });
+    expect(envOf('aes-broker')).toMatchObject(backups);
+    expect(envOf('aes-ep-a').AES_HISTORY).toBe('7d');
+    expect(Object.values(envOf('aes-ep-a')).join()).not.toContain('hush');
+    const [claim] = podOf(manifests, 'aes-supervisor').owner.spec.volumeClaimTemplates;
+    expect(claim.spec.resources.requests.storage).toBe('5Gi');
+  });
+
+  test('a push endpoint keeps its port at its Service, also one that a pod cannot listen on', async () => {
+    const push = { AES_DIRECTION: 'outbound', AES_QUEUE: 'q', AES_SOURCE: 'push', AES_PUSH_AUTH: 'none' };
+    const site = tempFolder({
+      'endpoints/high/endpoint.env': envFile({ ...push, AES_PUSH_PORT: 9000 }),
+      'endpoints/low/endpoint.env': envFile({ ...push, AES_PUSH_PORT: 443 }),
+    });
+    const { manifests, envOf } = await deployed(site);
+    const portsOf = (name) => [
+      named(manifests, 'Service', `aes-push-${name}`).spec.ports[0].port,
+      envOf(`aes-ep-${name}`).AES_PUSH_PORT,
+    ];
+    expect(['high', 'low'].map(portsOf)).toEqual([
+      [9000, '9000'],
+      [443, '8100'],
+    ]);
+  });
+
+  test('the demo site brings the demo, and a word on the position that values cannot hold', async () => {
+    const { manifests, envOf, printed } = await deployed(join(root, 'services/demo/site'));
     expect(podOf(manifests, 'aes-demo')).toBeDefined();
+    expect(printed.stderr).toContain('customers-out keeps its position in the broker');
     expect(envOf('aes-ep-orders-out')).toMatchObject({
       AES_CONNECT_TO: 'demo:8081=aes-demo:8081',
       AES_SERVICE_PASSWORD: 'demo-password',
