@@ -6,9 +6,10 @@ import { demoSchema } from '../../../common/settings/demo.ts';
 import { endpointSchema } from '../../../common/settings/endpoint.ts';
 import { type Shown, shownSettings } from '../../../common/settings/shown.ts';
 import { supervisorSchema } from '../../../common/settings/supervisor.ts';
+import { fromEnvironment } from '../../../common/settings/variables.ts';
 import { printable } from '../../../common/text.ts';
 import type { Probe } from '../../../services/adapter/tools.ts';
-import { counted, divertConsole, note, paint, printJson, write } from '../../output.ts';
+import { counted, divertConsole, note, paint, printJson, usageError, write } from '../../output.ts';
 import { chosenSite } from '../../settings/site-variables.ts';
 import { Inspection } from './inspection.ts';
 import type { InspectedEndpoint } from './warnings.ts';
@@ -20,7 +21,7 @@ export default async function check(
   { json, connect }: { json?: boolean; connect?: boolean },
 ): Promise<number> {
   divertConsole();
-  const inspection = await Inspection.of(chosenSite(path));
+  const inspection = await inspect(path);
   const { problems, warnings } = inspection;
   for (const problem of problems) note(problem);
   for (const warning of warnings) note(`warning: ${warning}`);
@@ -34,6 +35,19 @@ export default async function check(
   else say(summary(inspection, failures, warnings.size + count('warning')));
   if (problems.size > 0) return EXIT_BAD_SETTINGS;
   return failures > 0 ? 1 : 0;
+}
+
+/** A pod has no site, so an empty folder must not pass for a sound one there. */
+function inspect(path: string | undefined): Promise<Inspection> {
+  const { AES_SITE, AES_SUPERVISOR_URL, AES_RUNTIME } = process.env;
+  const isNamed = Boolean(path || AES_SITE);
+  if (!isNamed && AES_SUPERVISOR_URL) return Inspection.ofEnvironment(fromEnvironment(process.env));
+  if (!isNamed && AES_RUNTIME === 'external') {
+    throw usageError(
+      `this supervisor does not have its endpoints' settings. "aes status" names a wrong one, and "aes check" works in an endpoint's pod.`,
+    );
+  }
+  return Inspection.of(chosenSite(path));
 }
 
 function summary({ problems, endpoints }: Inspection, failures: number, warnings: number): string {

@@ -52,6 +52,14 @@ export class Inspection {
     return inspection;
   }
 
+  /** The endpoint that these variables describe, with its files in the present folder. */
+  static async ofEnvironment(variables: Variables): Promise<Inspection> {
+    const inspection = new Inspection();
+    inspection.single = true;
+    await inspection.#endpoint({ name: variables.get('AES_NAME')?.value ?? 'unnamed', file: ENDPOINT_FILE, variables });
+    return inspection;
+  }
+
   async #wholeSite(site: string): Promise<void> {
     const folders = endpointFolders(site);
     const inherited = await this.#site(site);

@@ -2,7 +2,7 @@ import { authority } from '../../../common/addresses.ts';
 import { endpointOfMemory } from '../../../common/contracts/memory.ts';
 import { messageOf } from '../../../common/errors.ts';
 import { FatalError } from '../../../common/lifecycle.ts';
-import { schema } from '../../../common/settings/declaration.ts';
+import { schema, type Values } from '../../../common/settings/declaration.ts';
 import {
   brokerClientSettings,
   ENDPOINT_NAME,
@@ -10,7 +10,7 @@ import {
   endpointSchema,
 } from '../../../common/settings/endpoint.ts';
 import { readSettings } from '../../../common/settings/read.ts';
-import { overlay, variablesOf } from '../../../common/settings/variables.ts';
+import { fromEnvironment, overlay, type Variables, variablesOf } from '../../../common/settings/variables.ts';
 import { formatSize } from '../../../common/units.ts';
 import { MemoryAdmin } from '../../../services/adapter/tools.ts';
 import { printJson, printLines, printTable, usageError } from '../../output.ts';
@@ -25,6 +25,8 @@ export interface Options {
 
 const { AES_CALL_TIMEOUT, AES_CONNECT_TIMEOUT } = endpointSchema.settings;
 const accessSchema = schema({ ...brokerClientSettings, AES_CALL_TIMEOUT, AES_CONNECT_TIMEOUT });
+
+type Access = Values<typeof accessSchema.settings>;
 
 export async function forget(name: string, options: Options): Promise<void> {
   await withAdmin(options, [name], (admin) => admin.forget(name));
@@ -55,10 +57,24 @@ export async function list(options: Options): Promise<void> {
   printTable([['ENDPOINT', 'ENTRIES', 'SIZE', 'IN USE'], ...rows]);
 }
 
-/** Goes to the broker of a named endpoint, or to the site's if there is no such endpoint. */
 async function withAdmin<T>(options: Options, names: string[], work: (admin: MemoryAdmin) => Promise<T>): Promise<T> {
   if (!names.every((name) => ENDPOINT_NAME.test(endpointOfMemory(name))))
     throw usageError(`an endpoint's name is ${ENDPOINT_NAME_RULE}.`);
+  const isInPod = !options.site && !process.env.AES_SITE && process.env.AES_RUNTIME === 'external';
+  const access = isInPod ? supervisorsAccess(fromEnvironment(process.env)) : await sitesAccess(options, names);
+  return work(new MemoryAdmin(access)).catch((error) => {
+    throw new FatalError(`${messageOf(error)}.`);
+  });
+}
+
+/** A supervisor of external endpoints has no site, and its own variables lead to the broker. */
+function supervisorsAccess(variables: Variables): Access {
+  const login = variables.has('AES_BROKER_API') ? supervisorLogin(variables) : new Map();
+  return readSettings(accessSchema, overlay(variables, login));
+}
+
+/** Leads to the broker of a named endpoint, or to the site's if there is no such endpoint. */
+async function sitesAccess(options: Options, names: string[]): Promise<Access> {
   const { site, endpoints } = await Inspection.of(chosenSite(options.site));
   const endpoint = endpoints.find(({ name }) => names.includes(name));
   const written = endpoint?.variables ?? site?.variables;
@@ -73,8 +89,5 @@ async function withAdmin<T>(options: Options, names: string[], work: (admin: Mem
   const isSites =
     site && builtIn && written.get('AES_BROKER_URL')?.value === site.variables.get('AES_BROKER_URL')?.value;
   const login = isSites ? supervisorLogin(site.variables) : new Map();
-  const access = readSettings(accessSchema, overlay(defaults, written, login), endpoint && { file: endpoint.file });
-  return work(new MemoryAdmin(access)).catch((error) => {
-    throw new FatalError(`${messageOf(error)}.`);
-  });
+  return readSettings(accessSchema, overlay(defaults, written, login), endpoint && { file: endpoint.file });
 }
