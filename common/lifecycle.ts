@@ -40,7 +40,7 @@ export function deferred<T = void>(): Deferred<T> {
 
 /** Resolves after `ms`, or as soon as the signal aborts. */
 export async function sleep(ms: number, signal: AbortSignal): Promise<void> {
-  await setTimeout(ms, undefined, { signal }).catch(() => {});
+  await setTimeout(Math.max(0, ms), undefined, { signal }).catch(() => {});
 }
 
 /**
