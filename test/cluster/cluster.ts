@@ -1,8 +1,10 @@
 import { randomBytes } from 'node:crypto';
-import { onTestFailed } from 'vitest';
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { onTestFailed, vi } from 'vitest';
 import { CHART, helmBinary, lacksHelm } from '../helm/chart.ts';
 import { shellAt } from '../support/parts.ts';
-import { lacks, output, run } from '../support/programs.ts';
+import { lacks, output, root, run } from '../support/programs.ts';
 import { IMAGE } from './images.ts';
 
 const CONTEXT = process.env.AES_TEST_CLUSTER;
@@ -11,6 +13,9 @@ export const WAIT = ['--wait', '--timeout=4m'];
 
 export const lacksCluster = (major = 4) =>
   lacks('a cluster (test/cluster/README.md)', 'test -n "$AES_TEST_CLUSTER"') || lacksHelm(major);
+
+/** The lines of a page of the manual that match. */
+export const manual = (page, lines) => lines.exec(readFileSync(join(root, 'docs', page), 'utf8'))[0];
 
 /** A new namespace, for one release named `aes` under this version of Helm. */
 export async function namespace(purpose, major, cleanup) {
@@ -47,9 +52,15 @@ export async function namespace(purpose, major, cleanup) {
 
     helmTest: () => run(helmBinary(major), [...helmFlags, 'test', 'aes', '--logs']),
 
-    /** Runs a command line of the manual, whose `kubectl` is then this namespace's. */
-    shell: (line, cwd) =>
-      output('bash', ['-ec', `kubectl() { command kubectl ${kubectlFlags.join(' ')} "$@"; }\n${line}`], { cwd }),
+    /** Runs lines of the manual, whose `kubectl` and `helm` are then this namespace's. */
+    shell(lines, cwd) {
+      const script = [
+        `kubectl() { command kubectl ${kubectlFlags.join(' ')} "$@"; }`,
+        `helm() { command "${helmBinary(major)}" ${helmFlags.join(' ')} "$@"; }`,
+        lines,
+      ];
+      return output('bash', ['-ec', script.join('\n')], { cwd });
+    },
 
     aes: (pod, ...args) => kubectl(['exec', pod, '--', 'aes', ...args]),
 
@@ -70,11 +81,14 @@ export async function namespace(purpose, major, cleanup) {
     /** The supervisor's API, with what the tests ask of it most. */
     async supervisor() {
       const shell = shellAt(await urlOf('aes-supervisor', 8080), await tokenOf());
+      // A Service leads to its pod a moment after Helm has seen that ready.
+      await vi.waitFor(shell.status, { timeout: 120_000, interval: 200 });
       const endpoint = async (wanted) => (await shell.status()).endpoints.find((each) => each.name === wanted);
       const states = async () =>
         Object.fromEntries((await shell.status()).endpoints.map((each) => [each.name, each.state]));
       const depth = async () => (await shell.status()).queues.find((queue) => queue.name === 'orders')?.depth;
-      return { ...shell, endpoint, states, depth };
+      const story = async (key) => (await shell.api(`/history/story?q=${key}`)).events;
+      return { ...shell, endpoint, states, depth, story };
     },
 
     /** For `beforeEach`. The namespace is gone by the time that someone reads of a failure. */

@@ -1,8 +1,8 @@
 import { afterAll, beforeAll, beforeEach, describe, expect, test } from 'vitest';
 import { cleanups } from '../support/programs.ts';
-import { lacksCluster, namespace, ownStatus, WAIT } from './cluster.ts';
+import { lacksCluster, manual, namespace, ownStatus, WAIT } from './cluster.ts';
 import { seconds } from './images.ts';
-import { endpointValues, PASSWORD_SECRET, systems } from './systems.ts';
+import { ERP_SECRET, endpointValues, systems } from './systems.ts';
 
 describe.skipIf(lacksCluster())('operating a release', () => {
   const cleanup = cleanups();
@@ -19,7 +19,7 @@ describe.skipIf(lacksCluster())('operating a release', () => {
     world = await systems(cluster.host, cleanup);
     const settings = { ...world.settings, off: { ...world.settings.in, AES_ENABLED: 'false' } };
     values = { endpoints: endpointValues(settings, 'out', 'in', 'off') };
-    await cluster.create(PASSWORD_SECRET);
+    await cluster.create(ERP_SECRET);
     notes = await cluster.deploy(values);
     supervisor = await cluster.supervisor();
   });
@@ -38,16 +38,17 @@ describe.skipIf(lacksCluster())('operating a release', () => {
 
   test('a replaced pod delivers at once, and a pause reaches it at once', async () => {
     await cluster.deletePods('aes.endpoint=in');
+    const orderedAt = Date.now();
     world.addOrders(3);
     await allArrive();
     const [pod] = await cluster.podsOf('in');
     const first = world.target.requests.find(({ from }) => from === pod.status.podIP);
     const deliveredAt = performance.timeOrigin + first.at;
-    const listening = deliveredAt - Date.parse((await ownStatus(cluster, 'in')).startedAt);
+    const listening = deliveredAt - Math.max(orderedAt, Date.parse((await ownStatus(cluster, 'in')).startedAt));
     await expect.poll(async () => (await cluster.podsOf('in'))[0].status.containerStatuses[0].started).toBe(true);
     const { startedAt } = (await cluster.podsOf('in'))[0].status.containerStatuses[0].state.running;
     console.log(
-      `a replaced pod delivered ${seconds(deliveredAt - Date.parse(startedAt))} after its start, ${seconds(listening)} after it listened`,
+      `a replaced pod delivered ${seconds(deliveredAt - Date.parse(startedAt))} after its start, ${seconds(listening)} after it listened and had work`,
     );
     expect(listening).toBeLessThan(5000);
 
@@ -66,7 +67,8 @@ describe.skipIf(lacksCluster())('operating a release', () => {
 
     await cluster.scaleSupervisor(1);
     await expect.poll(supervisor.states).toEqual({ ...RUNNING, in: 'paused' });
-    expect([world.target.received.length, await supervisor.depth()]).toEqual([before, 3]);
+    await expect.poll(supervisor.depth).toBe(3);
+    expect(world.target.received).toHaveLength(before);
   });
 
   test('aes status, helm test and kubectl describe name a wrong setting, and a rollback mends it', async () => {
@@ -98,8 +100,11 @@ describe.skipIf(lacksCluster())('operating a release', () => {
     expect(await secrets()).toEqual(before);
     supervisor = await cluster.supervisor();
     await expect.poll(supervisor.states).toEqual({ ...RUNNING, in: 'paused' });
-    expect(await supervisor.depth()).toBe(3);
+    await expect.poll(supervisor.depth).toBe(3);
     await supervisor.post('/endpoints/in/resume');
     await allArrive();
+
+    const removal = manual('kubernetes.md', /kubectl delete pvc[^`]*/);
+    expect((await cluster.shell(`${removal} --dry-run=client`)).split('\n')).toHaveLength(2 + before.length);
   });
 });

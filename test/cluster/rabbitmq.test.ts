@@ -6,7 +6,7 @@ import { brokerProcess, lacksRabbitMq4 } from '../support/brokers.ts';
 import { LOGIN } from '../support/parts.ts';
 import { cleanups } from '../support/programs.ts';
 import { lacksCluster, namespace, ownStatus } from './cluster.ts';
-import { during, endpointValues, PASSWORD_SECRET, secretOf, systems } from './systems.ts';
+import { during, ERP_SECRET, endpointValues, secretOf, systems } from './systems.ts';
 
 /** RabbitMQ listens on loopback only. Resolves to a port at `host` that leads there. */
 async function exposed(port, host, cleanup) {
@@ -29,7 +29,7 @@ describe.skipIf(lacksCluster(3) || lacksRabbitMq4())('with RabbitMQ 4 outside th
     cluster = await namespace('rabbitmq', 3, cleanup);
     world = await systems(cluster.host, cleanup);
     const url = `stomp://${cluster.host}:${await exposed(rabbit.port, cluster.host, cleanup)}`;
-    await Promise.all([PASSWORD_SECRET, secretOf('rabbit', LOGIN)].map(cluster.create));
+    await Promise.all([ERP_SECRET, secretOf('rabbit', LOGIN)].map(cluster.create));
     await cluster.deploy({
       broker: { existingSecret: 'rabbit', external: { url, env: { AES_QUEUE_TYPE: 'quorum' } } },
       endpoints: endpointValues(world.settings, 'out', 'changes', 'in'),
@@ -39,9 +39,10 @@ describe.skipIf(lacksCluster(3) || lacksRabbitMq4())('with RabbitMQ 4 outside th
   beforeEach(() => cluster.explainFailure());
   afterAll(cleanup.run);
 
-  test('records arrive, and helm test passes', async () => {
+  test('records arrive and reach the history, and helm test passes', async () => {
     world.addOrders(5);
     await booksAgree();
+    await expect.poll(() => supervisor.story('order-1')).toContainEqual(expect.objectContaining({ kind: 'delivered' }));
     const { code, stdout } = await cluster.helmTest();
     expect([code, stdout]).toEqual([0, expect.stringContaining('changes is running')]);
   });

@@ -3,7 +3,8 @@ import { setTimeout } from 'node:timers/promises';
 import { business, httpServer } from '../support/services.ts';
 
 export const PUSH_TOKEN = 'webhook-token';
-const ROWS = 12;
+export const ROWS = 12;
+const FIRST_REFRESH_TOKEN = 'refresh-0';
 const PAGE = 5;
 
 const QUICK = { AES_POLL_INTERVAL: '200ms', AES_RETRY_DELAY: '100ms', AES_RETRY_MAX_DELAY: '500ms' };
@@ -13,7 +14,11 @@ const OUTBOUND = { ...QUICK, AES_DIRECTION: 'outbound', AES_QUEUE: 'orders' };
 export async function systems(host, cleanup) {
   const [outbox, target] = await Promise.all([1, 2].map(() => business('http', { host, cleanup })));
   const rows = Array.from({ length: ROWS }, (_, id) => ({ row: id, version: 0, changed: new Date().toISOString() }));
-  const list = await httpServer(({ url }) => JSON.stringify({ items: pageOf(rows, url) }), { host, cleanup });
+  const oauth = await provider(host, cleanup);
+  const list = await httpServer(
+    ({ url, headers }) => (oauth.admits(headers) ? JSON.stringify({ items: pageOf(rows, url) }) : { status: 401 }),
+    { host, cleanup },
+  );
   let changes = 0;
 
   /** What the target has of one source. A repeat counts once, but only under the same `Idempotency-Key`. */
@@ -25,10 +30,12 @@ export async function systems(host, cleanup) {
   return {
     outbox,
     target,
+    oauth,
     settings: {
-      out: { ...OUTBOUND, ...outbox.env },
+      out: { ...OUTBOUND, ...outbox.env, AES_KEY: '("order-" & order)' },
       changes: {
         ...OUTBOUND,
+        ...oauth.env,
         AES_SOURCE: 'changes',
         AES_PROTOCOL: 'http',
         AES_SERVICE_URL: list.url,
@@ -69,6 +76,32 @@ export async function systems(host, cleanup) {
   };
 }
 
+/** An OAuth provider whose refresh tokens work once. */
+async function provider(host, cleanup) {
+  let issued = 0;
+  let isValid = false;
+  const { url } = await httpServer(
+    ({ text }) => {
+      const headers = { 'content-type': 'application/json' };
+      if (new URLSearchParams(text).get('refresh_token') !== `refresh-${issued}`)
+        return { status: 400, headers, body: '{"error":"invalid_grant"}' };
+      issued++;
+      isValid = true;
+      const tokens = { access_token: `access-${issued}`, refresh_token: `refresh-${issued}` };
+      return { headers, body: JSON.stringify({ ...tokens, token_type: 'Bearer', expires_in: 3600 }) };
+    },
+    { host, cleanup },
+  );
+  return {
+    env: { AES_OAUTH_URL: url, AES_OAUTH_CLIENT_ID: 'link', AES_OAUTH_REFRESH_TOKEN: FIRST_REFRESH_TOKEN },
+    admits: ({ authorization }) => isValid && authorization === `Bearer access-${issued}`,
+    /** The list is closed until the newest refresh token is used. */
+    expire() {
+      isValid = false;
+    },
+  };
+}
+
 function pageOf(rows, url) {
   const query = new URL(url, 'http://source').searchParams;
   const changed = rows.filter((row) => Date.parse(row.changed) >= Date.parse(query.get('since')));
@@ -76,20 +109,27 @@ function pageOf(rows, url) {
   return changed.slice(Number(query.get('offset'))).slice(0, PAGE);
 }
 
-/** Chart values for endpoints with these settings, whose password is in the Secret `PASSWORD_SECRET`. */
+/** Chart values for endpoints with these settings, whose secrets are in `ERP_SECRET`. */
 export function endpointValues(settings, ...names) {
-  const valuesOf = ({ AES_SERVICE_PASSWORD, ...env }) => ({
-    env,
-    secretEnv: AES_SERVICE_PASSWORD ? { AES_SERVICE_PASSWORD: { name: 'erp' } } : {},
-  });
+  const valuesOf = (all) => {
+    const isSecret = ([name]) => name in ERP_SECRET.stringData;
+    const entries = Object.entries(all);
+    return {
+      env: Object.fromEntries(entries.filter((entry) => !isSecret(entry))),
+      secretEnv: Object.fromEntries(entries.filter(isSecret).map(([name]) => [name, { name: 'erp' }])),
+    };
+  };
   return Object.fromEntries(names.map((name) => [name, valuesOf(settings[name])]));
 }
 
 export const secretOf = (name, stringData) => ({ apiVersion: 'v1', kind: 'Secret', metadata: { name }, stringData });
 
-export const PASSWORD_SECRET = secretOf('erp', { AES_SERVICE_PASSWORD: 's3cret-pw' });
+export const ERP_SECRET = secretOf('erp', {
+  AES_SERVICE_PASSWORD: 's3cret-pw',
+  AES_OAUTH_REFRESH_TOKEN: FIRST_REFRESH_TOKEN,
+});
 
-/** Does the step again and again until the work has ended, and lets the step in hand finish. */
+/** Does each step up to five times a second until the work has ended, and lets the step in hand finish. */
 export async function during(work, ...steps) {
   let isOver = false;
   const loops = steps.map(async (step) => {

@@ -1,9 +1,10 @@
 import { join } from 'node:path';
 import { afterAll, beforeAll, beforeEach, describe, expect, test } from 'vitest';
+import { CHART } from '../helm/chart.ts';
 import { cleanups, output, tempFolder } from '../support/programs.ts';
-import { lacksCluster, namespace, WAIT } from './cluster.ts';
+import { lacksCluster, manual, namespace } from './cluster.ts';
 import { RELEASED_COMMIT, RELEASED_IMAGE } from './images.ts';
-import { endpointValues, PASSWORD_SECRET, systems } from './systems.ts';
+import { ERP_SECRET, endpointValues, systems } from './systems.ts';
 
 const BACKLOG = 20;
 
@@ -21,7 +22,7 @@ describe.skipIf(lacksCluster(3))('from the released chart and image, under Helm 
     values = { endpoints: endpointValues(world.settings, 'out', 'in') };
     folder = tempFolder({}, cleanup);
     await output('sh', ['-c', `git archive ${RELEASED_COMMIT} helm | tar -xC "$0"`, folder]);
-    await cluster.create(PASSWORD_SECRET);
+    await cluster.create(ERP_SECRET);
     await cluster.deploy(values, { chart: join(folder, 'helm/asyncendpoint'), image: RELEASED_IMAGE });
     supervisor = await cluster.supervisor();
   });
@@ -46,20 +47,12 @@ describe.skipIf(lacksCluster(3))('from the released chart and image, under Helm 
     expect(world.target.received).toEqual([...world.outbox.documents.values()]);
   });
 
-  test('the released broker refuses the migrated store, and runs on the backup from before the upgrade', async () => {
+  test("the manual's way back runs the first release on the backup from before the upgrade", async () => {
     const keys = [...world.target.keys];
-    await supervisor.post('/endpoints/in/pause');
-    await cluster.helm(['rollback', 'aes', '1']);
-    await expect.poll(() => cluster.kubectl(['logs', 'aes-broker-0'])).toMatch(/format 2/);
-
-    await cluster.deploy({ ...values, broker: { maintenance: true } });
-    await cluster.shell('kubectl exec -i aes-broker-0 -- aes restore - < queues.db', folder);
-    await cluster.helm(['rollback', 'aes', '1', ...WAIT]);
-    await expect.poll(supervisor.depth).toBe(BACKLOG);
-    expect(await supervisor.endpoint('in')).toMatchObject({ paused: true });
-    expect(world.target.keys).toEqual(keys);
-
-    await supervisor.post('/endpoints/in/resume');
+    const wayBack = manual('kubernetes.md', /^helm upgrade .*maintenance=true[^`]*/m);
+    await cluster.shell(wayBack.replace('helm/asyncendpoint', `"${CHART}"`), folder);
+    const { items } = await cluster.get('statefulsets,deployments');
+    expect(items.map(({ spec }) => spec.template.spec.containers[0].image)).toEqual(Array(4).fill(RELEASED_IMAGE));
     await expect.poll(() => world.target.keys).toEqual([...keys, ...keys.slice(0, BACKLOG)]);
   });
 });

@@ -221,7 +221,7 @@ describe.skipIf(lacksHelm())('the manifests', () => {
       from: [{ ipBlock: { cidr: '198.51.100.0/24' } }],
       ports: [{ port: 'push' }],
     });
-    expect(hook.spec.terminationGracePeriodSeconds).toBe(25);
+    expect(hook.spec.terminationGracePeriodSeconds).toBe(30);
   });
 
   test('the history reaches every endpoint and fits its volume, and notices link to the Ingress', () => {
@@ -320,7 +320,7 @@ describe.skipIf(lacksHelm())('the manifests', () => {
   });
 
   test("the manual's examples render", async () => {
-    const examples = [...readFileSync(join(root, 'docs/deployment.md'), 'utf8').matchAll(/```yaml\n(.*?)```/gs)];
+    const examples = [...readFileSync(join(root, 'docs/kubernetes.md'), 'utf8').matchAll(/```yaml\n(.*?)```/gs)];
     expect(examples).not.toEqual([]);
     for (const [, values] of examples) expect((await render(values)).flatMap(problemsOf)).toEqual([]);
   });

@@ -75,8 +75,8 @@
 {{- end -}}
 {{- $_ := set $part "ports" (append $part.ports (dict "name" "push" "port" $port)) -}}
 {{- $_ := set $part "push" (dict "root" $part.root "component" (print "push-" (include "aes.slug" (list (index . 1) 31))) "port" $port) -}}
-{{- /* Every node must have heard that a pod is going before it closes its port. */ -}}
-{{- $_ := merge $part.variables (dict "AES_PUSH_STOP_DELAY" (dict "name" "AES_PUSH_STOP_DELAY" "value" "5s")) -}}
+{{- /* Every node and load balancer must have heard that a pod is going before it closes its port. */ -}}
+{{- $_ := merge $part.variables (dict "AES_PUSH_STOP_DELAY" (dict "name" "AES_PUSH_STOP_DELAY" "value" "10s")) -}}
 {{- if eq $part.options.readinessPath "/healthz" }}{{ $_ := set $part.options "readinessPath" "/startedz" }}{{ end -}}
 {{- end -}}
 
