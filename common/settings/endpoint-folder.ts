@@ -10,6 +10,8 @@ import { flag } from './types.ts';
 import { only, overlay, SettingsError, type Variables } from './variables.ts';
 
 export const ENDPOINT_FILE = 'endpoint.env';
+/** Holds an endpoint's examples for `aes test`. A running endpoint has no use for it. */
+export const EXAMPLES_FOLDER = 'tests';
 
 /** These describe one process, so a site's values are not its endpoints'. */
 const NOT_INHERITED = ['AES_NAME', 'AES_HOST', 'AES_HTTP_PORT', 'AES_ADMIN_TOKEN', 'AES_LOG_FORMAT'];

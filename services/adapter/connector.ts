@@ -11,6 +11,7 @@ import { logIn } from './calls/session/login.ts';
 import { Session } from './calls/session/session.ts';
 import type { Tables } from './data/tables/tables.ts';
 import { Obstacle } from './failures.ts';
+import type { Hooks as Exported } from './hooks/api.d.ts';
 import { Hooks } from './hooks/hooks.ts';
 import { loadHooks } from './hooks/load.ts';
 import { HttpClient } from './http/client.ts';
@@ -38,6 +39,9 @@ export interface ConnectorOptions {
   calls?: CallWatcher;
   /** By default, the log gets a warning for each path that has never matched. */
   watchMapping?: MappingWatcher;
+  /** For `aes test`: what stands in for the network, and hooks that are loaded afresh. */
+  http?: HttpClient;
+  exported?: Exported;
 }
 
 const NO_SERVICE: Service = {
@@ -49,13 +53,11 @@ const NO_SERVICE: Service = {
 };
 
 /** Rejects with a SettingsError for whatever is wrong that can be known without the network. */
-export async function createConnector(
-  settings: EndpointSettings,
-  { folder, log, mask, memory, watch, calls: callWatcher, watchMapping = warnOfMisses(log) }: ConnectorOptions,
-): Promise<Connector> {
-  const exported = await loadHooks(join(folder, HOOKS_FILE));
+export async function createConnector(settings: EndpointSettings, options: ConnectorOptions): Promise<Connector> {
+  const { folder, log, mask, memory, watch, calls: callWatcher, watchMapping = warnOfMisses(log) } = options;
+  const exported = options.exported ?? (await loadHooks(join(folder, HOOKS_FILE)));
   const tables = await openTables(settings, folder, Object.keys(exported).length > 0);
-  const http = new HttpClient(settings, mask, memory);
+  const http = options.http ?? new HttpClient(settings, mask, memory);
   const protocols = {
     soap: async () => (await import('./protocols/soap/soap-service.ts')).soapService(settings, http),
     http: async () => (await import('./protocols/rest.ts')).restService(settings),

@@ -14,3 +14,7 @@ export { type Probe, probeBroker, ServiceProbe } from './tools/probes.ts';
 export { LoginWanted, type Reading, readOnce } from './tools/reading.ts';
 export { limited } from './tools/time-limit.ts';
 export { type Notes, type OperationView, viewWsdl, type WsdlView } from './tools/wsdl-operations.ts';
+
+// These bring libraries of their own, which the other commands need not wait for.
+export const loadExamples = (): Promise<typeof import('./tools/examples.ts')> => import('./tools/examples.ts');
+export const loadMock = (): Promise<typeof import('./tools/mock.ts')> => import('./tools/mock.ts');

@@ -4,7 +4,12 @@ import { basename, join, resolve } from 'node:path';
 import { ENDPOINT_LOGIN, type Rights, rightsOf } from '../../common/contracts/logins.ts';
 import { catalogue } from '../../common/settings/catalogue.ts';
 import type { EndpointSettings } from '../../common/settings/endpoint.ts';
-import { ENDPOINT_FILE, endpointSettings, endpointVariables } from '../../common/settings/endpoint-folder.ts';
+import {
+  ENDPOINT_FILE,
+  EXAMPLES_FOLDER,
+  endpointSettings,
+  endpointVariables,
+} from '../../common/settings/endpoint-folder.ts';
 import { readValueFile } from '../../common/settings/env-file.ts';
 import { profileFile, profilesIn } from '../../common/settings/profiles.ts';
 import { secretPath } from '../../common/settings/read.ts';
@@ -106,6 +111,7 @@ function loadedFiles(folder: string, depth: number): string[] {
   return readdirSync(folder, { withFileTypes: true }).flatMap((entry) => {
     const path = join(folder, entry.name);
     if (entry.name.startsWith('.') || entry.name === 'node_modules') return [];
+    if (depth === 1 && entry.name === EXAMPLES_FOLDER) return [];
     if (entry.isDirectory()) return depth < MAX_FOLDER_DEPTH ? loadedFiles(path, depth + 1) : [];
     return LOADED.test(entry.name) ? path : [];
   });

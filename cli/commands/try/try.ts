@@ -1,23 +1,20 @@
-import { basename, join, resolve } from 'node:path';
+import { resolve } from 'node:path';
 import { createLog } from '../../../common/logging/log.ts';
 import type { EndpointSettings } from '../../../common/settings/endpoint.ts';
-import {
-  ENDPOINT_FILE,
-  endpointFolders,
-  endpointSettings,
-  endpointVariables,
-} from '../../../common/settings/endpoint-folder.ts';
-import { isAbsent } from '../../../common/settings/optional-files.ts';
+import { endpointSettings, endpointVariables } from '../../../common/settings/endpoint-folder.ts';
 import { isPush } from '../../../common/settings/push.ts';
 import { overlay } from '../../../common/settings/variables.ts';
 import { DryRun, type DryRunView } from '../../../services/adapter/tools.ts';
 import { namesDemo, withDemo } from '../../demo-stand-in.ts';
+import { findEndpoint } from '../../find-endpoint.ts';
 import { loadHooksIn } from '../../load-hooks.ts';
 import { readMessage } from '../../message-file.ts';
 import { divertConsole, note, printableLines, terminal, usageError, write } from '../../output.ts';
+import { offlineSettings } from '../../settings/offline-settings.ts';
 import { plannedParts } from '../../settings/site-parts.ts';
 import { chosenSite, siteAround, writtenVariables } from '../../settings/site-variables.ts';
 import { readDelivery } from './delivery.ts';
+import { exampleFile, saveExample } from './save.ts';
 
 interface Flags {
   site?: string;
@@ -25,14 +22,16 @@ interface Flags {
   lookups?: boolean;
   raw?: boolean;
   header?: string[];
+  save?: string;
 }
 
 export default async function tryEndpoint(
   name: string,
   files: string[],
-  { site, send = false, lookups = false, raw = false, header = [] }: Flags,
+  { site, send = false, lookups = false, raw = false, header = [], save }: Flags,
 ): Promise<void> {
   const folder = findEndpoint(name, chosenSite(site));
+  const example = save === undefined ? undefined : exampleFile(folder, save);
   const written = writtenVariables(siteAround(folder));
   const variables = endpointVariables(folder, written);
   const planned = endpointSettings(folder, variables);
@@ -58,26 +57,23 @@ export default async function tryEndpoint(
   await withDemo(namesDemo(variables) ? plannedParts(written).demo : undefined, async (defaults) => {
     const settings = endpointSettings(folder, overlay(defaults, variables));
     const hooks = await loadHooksIn(folder, settings);
+    const offline = example && offlineSettings(folder, variables);
     const home = resolve(folder);
     // Hooks find their files as they do under a supervisor.
     process.chdir(home);
     if (bodies && !send && hooks.put) {
       throw usageError(`${name} has a put hook, which may reach the target in its own way. Add --send to run it.`);
     }
-    const run = new DryRun(settings, home, terminalView(settings));
+    const view = terminalView(settings);
+    if (example && offline) {
+      const given = { bodies: delivery ? [delivery.body] : bodies || [], headers: delivery?.headers ?? {} };
+      return saveExample(example, { settings, offline, folder: home, log: view.log, ...given, send, lookups });
+    }
+    const run = new DryRun(settings, home, view);
     await (bodies
       ? run.inbound(bodies, { send, lookups })
       : run.outbound({ lookups }, delivery?.body, delivery?.headers));
   });
-}
-
-/** By its name in the site, or by its folder. */
-function findEndpoint(name: string, site: string): string {
-  const found = [join(site, 'endpoints', name), name].find((folder) => !isAbsent(join(folder, ENDPOINT_FILE)));
-  if (found) return found;
-  const known = endpointFolders(site).map((folder) => basename(folder));
-  const remedy = known.length > 0 ? `The site has ${known.join(', ')}.` : '"aes new" makes one.';
-  throw usageError(`there is no ${join(site, 'endpoints', name, ENDPOINT_FILE)}. ${remedy}`);
 }
 
 /** Messages and requests go to standard output, and everything else to standard error. */

@@ -1,9 +1,10 @@
-import { basename } from 'node:path';
+import { basename, resolve } from 'node:path';
 import { brokerSchema } from '../../../common/settings/broker.ts';
 import type { Declarations } from '../../../common/settings/declaration.ts';
 import { demoSchema } from '../../../common/settings/demo.ts';
 import type { EndpointSettings } from '../../../common/settings/endpoint.ts';
 import {
+  EXAMPLES_FOLDER,
   endpointFolders,
   endpointSettings,
   endpointVariables,
@@ -114,7 +115,8 @@ function endpointValues(
       }
       const push = movePushPort(settings, own);
       const part = new PartValues(`site-ep-${basename(folder)}`, folder, store).addVariables(own);
-      part.addTables(tableFiles(folder, all)).addFolder(filesOfSettings(site, folder));
+      const unneeded = new Set([...filesOfSettings(site, folder), resolve(folder, EXAMPLES_FOLDER)]);
+      part.addTables(tableFiles(folder, all)).addFolder(unneeded);
       endpoints.set(basename(folder), { ...part.values(), push });
     } catch (error) {
       if (!(error instanceof SettingsError)) throw error;

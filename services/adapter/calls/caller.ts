@@ -22,7 +22,7 @@ import type { Grant, Session } from './session/session.ts';
 export type Purpose = AnyCall | 'lookup' | 'hook';
 
 /** Sees each request before it leaves, and may stop it by throwing. */
-export type RequestWatcher = (request: HttpRequest, purpose: Purpose) => void;
+export type RequestWatcher = (request: HttpRequest, purpose: Purpose, operation: string) => void;
 
 /** Sees each evaluation of a mapping that has been let pass. */
 export type MappingWatcher = (evaluation: Evaluation) => void;
@@ -164,7 +164,7 @@ export class Caller {
     if (url) request.url = onSameOrigin(url, request.url);
     if (idempotencyKey)
       request.headers['idempotency-key'] = idempotencyKey.toWellFormed().replace(/[^!-~]+/g, encodeURIComponent);
-    this.#watch?.({ ...request, headers: { ...request.headers, ...headers } }, purpose);
+    this.#watch?.({ ...request, headers: { ...request.headers, ...headers } }, purpose, invocation.operation);
 
     const reply = await this.#call(purpose, request, headers, signal);
     if (doubtful && reply.status === 409) throw earlyConflict(reply);

@@ -198,8 +198,8 @@ export class Hooks {
       await calls.finish().catch(() => {});
       if (calls.overruling) throw calls.overruling;
       if (error instanceof Failure) throw error;
-      const line = error instanceof Error ? /hooks\.mjs:\d+/.exec(error.stack ?? '')?.[0] : undefined;
-      throw new Outage(`the ${name} hook failed${line ? ` at ${line}` : ''}`, { said: messageOf(error) });
+      const line = error instanceof Error ? /hooks\.mjs(?:\?\d+)?:(\d+)/.exec(error.stack ?? '')?.[1] : undefined;
+      throw new Outage(`the ${name} hook failed${line ? ` at hooks.mjs:${line}` : ''}`, { said: messageOf(error) });
     } finally {
       signal.removeEventListener('abort', follow);
     }

@@ -6,10 +6,14 @@ import type { Hooks } from './api.d.ts';
 
 const NAMES: (keyof Hooks)[] = ['start', 'stop', 'pop', 'get', 'phases', 'filter', 'transform', 'mark', 'put'];
 
-/** No hooks if the file does not exist. Rejects with a SettingsError if it cannot be used. */
-export async function loadHooks(file: string): Promise<Hooks> {
+/**
+ * No hooks if the file does not exist. Rejects with a SettingsError if it cannot be used.
+ * With a `copy` number that is new, the module runs again, and so has variables of its own.
+ */
+export async function loadHooks(file: string, copy?: number): Promise<Hooks> {
   if (!hasOptionalFile(file)) return {};
-  const { default: usual, ...named } = await import(pathToFileURL(file).href).catch((error) => {
+  const address = pathToFileURL(file).href + (copy === undefined ? '' : `?${copy}`);
+  const { default: usual, ...named } = await import(address).catch((error) => {
     throw new SettingsError([`${file}: cannot load it: ${messageOf(error)}. Try "node --check" on it.`]);
   });
   const hooks: Record<string, unknown> = { ...usual, ...named };

@@ -84,7 +84,7 @@ function isReadAsClassic(name: string, settings: EndpointSettings): boolean {
 }
 
 /** Without a WSDL, calls are what SOAP::Lite expects. */
-function undescribed(name: string, { AES_SERVICE_NAMESPACE, AES_INTERFACE }: EndpointSettings): Binding {
+export function undescribed(name: string, { AES_SERVICE_NAMESPACE, AES_INTERFACE }: EndpointSettings): Binding {
   const ns = AES_SERVICE_NAMESPACE ?? (AES_INTERFACE && `urn:${AES_INTERFACE}`);
   if (!ns) throw new Obstacle('AES_SERVICE_NAMESPACE is missing. Calls without a WSDL need it');
   const action = `${ns}#${name}`;

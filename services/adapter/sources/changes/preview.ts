@@ -11,8 +11,7 @@ import { isoOf, isWrittenTime, type Stamp, spanOf } from './rule/stamp.ts';
 /** The first page from `AES_START_FROM`, or for `now` from a day ago, and the message of its first record. */
 export async function previewOf(settings: EndpointSettings, pages: Pages, messages: Messages): Promise<Preview> {
   const { AES_START_FROM: start } = settings;
-  const dayAgo = `${isoOf(BigInt(Date.now() - ANY_ZONE) * 1_000_000n).slice(0, 19)}Z`;
-  const since = start === undefined ? undefined : pages.reader.stampIn(start === 'now' ? dayAgo : start);
+  const since = trialStart(start, pages);
   const page = await pages.read(firstPage(since));
   const { records } = page;
   const [first] = records;
@@ -30,6 +29,12 @@ export async function previewOf(settings: EndpointSettings, pages: Pages, messag
   else if (first) notes.push(`Record ${first.id} would be ${fate}.`);
   notes.push('The position was not moved.');
   return { notes: notes.map(printable), body };
+}
+
+/** Where a trial begins to read. For `now` that is a day ago, so that there is something to see. */
+export function trialStart(start: string | undefined, pages: Pages): Stamp | undefined {
+  const dayAgo = `${isoOf(BigInt(Date.now() - ANY_ZONE) * 1_000_000n).slice(0, 19)}Z`;
+  return start === undefined ? undefined : pages.reader.stampIn(start === 'now' ? dayAgo : start);
 }
 
 function nextRequest({ following, records }: ListedPage, pages: Pages): string {

@@ -156,7 +156,7 @@ export class Outbox implements Source {
   }
 }
 
-function messageId({ AES_NAME, AES_DEDUPLICATE }: EndpointSettings, record: FifoRecord): string {
+export function messageId({ AES_NAME, AES_DEDUPLICATE }: EndpointSettings, record: FifoRecord): string {
   const last = AES_DEDUPLICATE ? record.digest() : randomBytes(8).toString('hex');
   return `${AES_NAME}:${encodeURIComponent(record.id.toWellFormed())}:${last}`;
 }

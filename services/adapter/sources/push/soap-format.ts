@@ -4,25 +4,19 @@ import { Expression } from '../../calls/expressions/expression.ts';
 import type { Json } from '../../data/json.ts';
 import { Decoder } from '../../data/schema/decoder.ts';
 import type { Schema } from '../../data/schema/schema.ts';
-import { atOnce, inSlices, type Sliced } from '../../data/slices.ts';
-import { SOAP, type SoapVersion } from '../../data/xml/namespaces.ts';
+import { inSlices, type Sliced } from '../../data/slices.ts';
 import { XmlError } from '../../data/xml/parse.ts';
-import { escapeText } from '../../data/xml/write.ts';
 import { Obstacle, Refusal } from '../../failures.ts';
 import { HttpClient } from '../../http/client.ts';
 import { Mask } from '../../masking.ts';
 import { Envelopes } from '../../protocols/soap/envelopes.ts';
-import { soapRequest } from '../../protocols/soap/request.ts';
+import { answerEnvelope, CONTENT_TYPES, faultEnvelope, versionOf } from '../../protocols/soap/serving.ts';
 import { loadDocuments } from '../../protocols/wsdl/documents.ts';
 import { type Binding, typeOfBody, Wsdl } from '../../protocols/wsdl/wsdl.ts';
 import type { Format, Sent } from './format.ts';
 import type { Answer, Visit } from './port.ts';
 import { ServedWsdl } from './served-wsdl.ts';
 import type { Headers } from './signatures.ts';
-
-const CONTENT_TYPES = { '1.1': 'text/xml; charset=utf-8', '1.2': 'application/soap+xml; charset=utf-8' };
-/** An envelope is written as a request, which has an address. An answer makes no use of it. */
-const NOWHERE = new URL('http://localhost/');
 
 /** What the WSDL says about the operation. */
 interface Contract {
@@ -77,22 +71,13 @@ export class SoapFormat implements Format {
     const contract = this.#contract;
     if (!contract?.binding.output) return { status: 202 };
     const version = versionOf(headers);
-    const body = envelopeOf(contract, version, reply);
+    const body = answerEnvelope(contract, version, reply);
     return { status: 200, headers: { 'content-type': CONTENT_TYPES[version] }, body };
   }
 
   failure(status: number, sentence: string, headers: Headers): Answer {
     const version = versionOf(headers);
-    const isOurs = status >= 500;
-    const text = escapeText(sentence);
-    const faults = {
-      '1.1': `<faultcode>soap:${isOurs ? 'Server' : 'Client'}</faultcode><faultstring>${text}</faultstring>`,
-      '1.2':
-        `<soap:Code><soap:Value>soap:${isOurs ? 'Receiver' : 'Sender'}</soap:Value></soap:Code>` +
-        `<soap:Reason><soap:Text xml:lang="en">${text}</soap:Text></soap:Reason>`,
-    };
-    const content = `<soap:Body><soap:Fault>${faults[version]}</soap:Fault></soap:Body>`;
-    const body = `<soap:Envelope xmlns:soap="${SOAP[version].envelope}">${content}</soap:Envelope>`;
+    const body = faultEnvelope(version, status >= 500 ? 'server' : 'client', sentence);
     return { status, headers: { 'content-type': CONTENT_TYPES[version] }, body };
   }
 
@@ -114,17 +99,6 @@ export class SoapFormat implements Format {
   }
 }
 
-const versionOf = (headers: Headers): SoapVersion =>
-  /application\/soap\+xml/i.test(headers['content-type'] ?? '') ? '1.2' : '1.1';
-
-/** An answer is written like a request for the operation's output. Throws a Refusal if the reply does not fit that. */
-function envelopeOf({ binding, schema }: Contract, version: SoapVersion, reply: Json | undefined): Buffer | undefined {
-  if (!binding.output) return undefined;
-  const reversed = { ...binding, version, input: binding.output };
-  const plan = { binding: reversed, schema, url: NOWHERE, addressing: false, security: undefined };
-  return atOnce(soapRequest(plan, { mapped: reply }, undefined)).body;
-}
-
 /** Throws an Obstacle if the sender could never get the answer that its schema promises. */
 async function checkReply(contract: Contract, settings: EndpointSettings): Promise<void> {
   const { name, output } = contract.binding;
@@ -139,7 +113,7 @@ async function checkReply(contract: Contract, settings: EndpointSettings): Promi
   const evaluation = await reply.trace(undefined, {}).catch(() => undefined);
   if (evaluation?.value === undefined || evaluation.matches.misses.length > 0) return;
   try {
-    envelopeOf(contract, '1.1', evaluation.value);
+    answerEnvelope(contract, '1.1', evaluation.value);
   } catch (error) {
     if (!(error instanceof Refusal)) throw error;
     throw new Obstacle(`AES_PUSH_REPLY does not fit the answer of ${name}: ${error.message}`, error.details);
