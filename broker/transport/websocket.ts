@@ -3,6 +3,7 @@ import type { IncomingMessage, Server } from 'node:http';
 import { type WebSocket, WebSocketServer } from 'ws';
 import { authority } from '../../common/addresses.ts';
 import { isForeign } from '../../common/http/shell.ts';
+import { onWebSocket } from '../../common/http/upgrades.ts';
 import type { BrokerSettings } from '../../common/settings/broker.ts';
 import { MAX_HEAD_SIZE } from '../../common/stomp/frame-parser.ts';
 import { type Accept, LINGER, type Link, type LinkEvents } from './link.ts';
@@ -22,7 +23,7 @@ export function serveWebSocket(server: Server, settings: BrokerSettings, accept:
     verifyClient: ({ req }, answer) =>
       answer(fromOwnOrigin(req, settings), 403, 'This origin is not in AES_ALLOWED_ORIGINS.'),
   });
-  server.on('upgrade', (request, socket, head) => {
+  onWebSocket(server, (request, socket, head) => {
     sockets.handleUpgrade(request, socket, head, (websocket) => new WebSocketLink(websocket, request, accept));
   });
 }
