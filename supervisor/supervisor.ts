@@ -24,6 +24,7 @@ import { Fleet } from './fleet/fleet.ts';
 import { Overrides } from './fleet/overrides.ts';
 import { History } from './history/history.ts';
 import { Recorder } from './history/recorder.ts';
+import { serveFeed } from './live/feed.ts';
 import { givesLogins, withLogins } from './logins/choose.ts';
 import type { Watched } from './logins/site-logins.ts';
 import { RecentLogs } from './logs/recent-logs.ts';
@@ -77,6 +78,7 @@ export function startSupervisor(settings: SupervisorSettings, rootLog: Log, opti
       runtime: settings.AES_RUNTIME,
       profile: settings.AES_PROFILE,
       notices: () => notices?.status(),
+      history: () => ({ contents: history.keepsContents, problem: history.problem }),
     });
     const actions = new Actions({ fleet, overrides, runtime: settings.AES_RUNTIME });
 
@@ -106,6 +108,7 @@ export function startSupervisor(settings: SupervisorSettings, rootLog: Log, opti
       },
     });
     teardown.add(() => shell.close());
+    teardown.add(serveFeed(shell.server, { access, logs, history, status: () => overview.status() }));
     const https = await listenTls(settings, 'AES_HTTPS_PORT', shell.take);
     teardown.add(() => https?.close());
     teardown.add(() => logins?.close());

@@ -1,4 +1,5 @@
 import { ENDPOINT_STATES, type EndpointStatus } from './endpoint-status.ts';
+import type { HistoryStatus } from './history-api.ts';
 import type { BackupStatus, QueueStatus } from './queue-api.ts';
 
 /** An endpoint's own states, and those in which it cannot speak for itself. */
@@ -53,11 +54,22 @@ export interface SiteStatus {
   queues: QueueStatus[];
   /** Absent unless notices are set. */
   notices?: ChannelStatus[];
+  history?: Pick<HistoryStatus, 'contents' | 'problem'>;
+}
+
+export interface LogLine {
+  time: string;
+  level: string;
+  name: string;
+  msg: string;
+  number: number;
 }
 
 export interface LogPage {
-  entries: { time: string; level: string; name: string; msg: string; number: number }[];
+  entries: LogLine[];
   next: number;
+  /** Why some lines after the cursor are missing. */
+  gap?: string;
 }
 
 export interface TracePage {

@@ -73,11 +73,16 @@ export const status = object({
     list(object({ channel: string, waiting: number, problem: string, lastSentAt: time })),
     'Absent unless notices are set.',
   ),
+  history: object({
+    contents: said(boolean, 'Whether messages, requests and answers are kept.'),
+    problem: said(string, 'Why nothing is being recorded now.'),
+  }),
 });
 
 export const logPage = object({
-  entries: list(object({ time: string, level: string, name: string, msg: string })),
+  entries: list(object({ time: string, level: string, name: string, msg: string, number })),
   next: number,
+  gap: said(string, 'Why some lines after the cursor are missing.'),
 });
 
 export const tracePage = object({

@@ -25,7 +25,7 @@ export const storable = (text: string): string => text.toWellFormed().replaceAll
 export function writeEvents(database: Database, events: NewEvent[], withContents: boolean): StoredEvent[] {
   const written: StoredEvent[] = [];
   const contents = new Map<number, Contents>();
-  let number = (database.value<number>(`SELECT seq FROM sqlite_sequence WHERE name = 'events'`) ?? 0) + 1;
+  let number = lastNumber(database) + 1;
   for (const { message, exchanges, ...event } of events) {
     const { time, kind, endpoint, id, key, queue, publishedAt, attempt, reason, by, from, line } = event;
     const values = [number, time, kind, endpoint, id, key, queue, publishedAt, attempt, reason, by, from, line];
@@ -37,6 +37,11 @@ export function writeEvents(database: Database, events: NewEvent[], withContents
   }
   writeContents(database, contents);
   return written;
+}
+
+/** No number is given twice. */
+export function lastNumber(database: Database): number {
+  return database.value<number>(`SELECT seq FROM sqlite_sequence WHERE name = 'events'`) ?? 0;
 }
 
 /** Leaves out the log lines whose events their endpoints have told. */

@@ -7,7 +7,7 @@ import { FatalError, sleep } from '../../common/lifecycle.ts';
 import type { Log } from '../../common/logging/log.ts';
 import type { SupervisorSettings } from '../../common/settings/supervisor.ts';
 import { type Database, isDamage, isFull } from '../../common/sqlite.ts';
-import { eventView, iso, type NewEvent, readEvents, writeEvents } from './events.ts';
+import { eventView, iso, lastNumber, type NewEvent, readEvents, writeEvents } from './events.ts';
 import { DAMAGED_FILE, fact, openHistoryFile, setAside, setFact, sizeOnDisk } from './file.ts';
 import { withoutForgotten } from './forgotten.ts';
 import { gapView, OpenGap, readGaps, writeGap } from './gaps.ts';
@@ -27,6 +27,8 @@ export class History {
   readonly #log: Log;
   readonly #openGap: OpenGap;
   readonly #listeners = new Set<(events: StoryEvent[]) => void>();
+  /** The endpoints that have told events themselves since the start. */
+  readonly #telling = new Set<string>();
   readonly #closing = new AbortController();
   #open: { database: Database; retention: Retention } | undefined;
   #problem: string | undefined;
@@ -51,6 +53,11 @@ export class History {
     return this.limits.age !== undefined;
   }
 
+  /** Why nothing is being recorded now. */
+  get problem(): string | undefined {
+    return this.#problem;
+  }
+
   /** The events are on disk, in one commit with the bookmark, or covered by a gap, when this returns. It never throws. */
   add(events: NewEvent[], bookmark?: string): void {
     if (this.limits.size === 0 || (events.length === 0 && bookmark === undefined)) return;
@@ -59,8 +66,12 @@ export class History {
       if (bookmark !== undefined) setFact(database, 'bookmark', bookmark);
       return writeEvents(database, withoutForgotten(database, events), this.keepsContents);
     }, earliest);
+    for (const { endpoint, line } of events) if (line === undefined) this.#telling.add(endpoint);
     if (!added?.length || this.#listeners.size === 0) return;
-    const views = added.map(eventView);
+    // A log line may be stored a moment before its endpoint tells the same event, and a listener would hear it twice.
+    const views = added
+      .filter(({ endpoint, line }) => line === undefined || !this.#telling.has(endpoint))
+      .map(eventView);
     for (const listener of this.#listeners) listener(views);
   }
 
@@ -79,9 +90,14 @@ export class History {
     return () => this.#listeners.delete(listener);
   }
 
-  /** The number of the event that was added last, or 0. */
+  /** The number of the event that was added last, even if it has been erased since, or 0. */
   get latest(): number {
-    return this.quietly((database) => database.value<number>('SELECT max(number) FROM events')) ?? 0;
+    return this.quietly(lastNumber) ?? 0;
+  }
+
+  /** The number of the first event that is still kept. */
+  get oldest(): number {
+    return this.quietly((database) => database.value<number>('SELECT min(number) FROM events')) ?? this.latest + 1;
   }
 
   /** The events that were added after the one with this number. */

@@ -19,6 +19,7 @@ export interface OverviewParts {
   runtime: SiteStatus['runtime'];
   profile?: string;
   notices?(): SiteStatus['notices'];
+  history?(): SiteStatus['history'];
 }
 
 /** What operators, metrics and SNMP see of a site. */
@@ -56,6 +57,7 @@ export class Overview {
       broker,
       endpoints: this.views(),
       notices: this.#parts.notices?.(),
+      history: this.#parts.history?.(),
       queues,
     };
   }

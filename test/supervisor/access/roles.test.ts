@@ -1,4 +1,5 @@
-import { beforeAll, describe, expect, test } from 'vitest';
+import { beforeAll, describe, expect, onTestFinished, test } from 'vitest';
+import { WebSocket } from 'ws';
 import { broker, TOKEN } from '../../support/parts.ts';
 import { cleanups, envFile, tempFolder, until } from '../../support/programs.ts';
 import { business, httpServer } from '../../support/services.ts';
@@ -50,7 +51,7 @@ const EXPECTED = {
   'GET /api/v1/audit': { least: 'admin', path: '/audit?limit=1&who=nobody', audited: 'look' },
 };
 
-const isConsoleFile = (route) => /^GET \/((console|common)\/[\w/.-]+)?$/.test(route);
+const isConsoleFile = (route) => /^GET \/((console|common|stompjs)\/[\w/.-]+)?$/.test(route);
 
 const cleanup = cleanups();
 const tokens = { admin: TOKEN };
@@ -178,6 +179,39 @@ describe.for(ROLES)('the %s', (role) => {
     expect(answer.all.includes(MARKER), answer.all).toBe(marked && role !== 'viewer');
     expect(kinds).toEqual(audited && role !== 'viewer' ? [audited] : []);
   });
+});
+
+/** All that the live feed sends up to the end of a subscription's first answer, or to a refusal. */
+async function subscribed(destination, token) {
+  const socket = new WebSocket(`${site.url.replace('http', 'ws')}/ws`);
+  onTestFinished(() => socket.terminate());
+  let all = '';
+  socket.on('message', (data) => (all += data));
+  socket.on('open', () => {
+    socket.send(`CONNECT\naccept-version:1.2\npasscode:${token}\n\n\0`);
+    socket.send(`SUBSCRIBE\nid:1\ndestination:${destination}\nreceipt:1\n\n\0`);
+  });
+  const last = destination.includes('status') ? '"more":false' : 'RECEIPT';
+  await until(() => all.includes(last) || all.includes('ERROR\n'));
+  return { status: Number(/^aes-status:(\d+)/m.exec(all)?.[1] ?? 200), marked: all.includes(MARKER) };
+}
+
+test.for([
+  ['/topic/status', 200],
+  ['/topic/events?after=0', 200],
+  ['/topic/events?after=0&key=SO-1001', 200],
+  ['/topic/logs?after=0', 403],
+  ['/topic/logs?after=0&endpoint=parking', 403],
+])('the live feed of %s has text only for an operator and the admin', async ([destination, viewerStatus]) => {
+  for (const role of ['operator', 'admin']) {
+    expect(await subscribed(destination, tokens[role]), role).toEqual({ status: 200, marked: true });
+  }
+  expect(await subscribed(destination, tokens.viewer)).toEqual({ status: viewerStatus, marked: false });
+});
+
+test('the live feed gives nothing without a token, to a wrong one, or to one that was revoked', async () => {
+  const asks = ['', 'wrong', tokens.revoked].map((token) => subscribed('/topic/events?after=0', token));
+  for (const answer of await Promise.all(asks)) expect(answer).toEqual({ status: 401, marked: false });
 });
 
 test('a viewer learns what is stuck, why in general words, and under which key', async () => {
