@@ -33,6 +33,7 @@ const COMMANDS: Record<string, Record<string, Load>> = {
   'Operate a running site:': {
     status: () => import('./commands/status.ts'),
     logs: () => import('./commands/logs.ts'),
+    tail: () => import('./commands/tail.ts'),
     start: control,
     stop: control,
     restart: control,
