@@ -52,6 +52,8 @@ function isSameThing(a: Node, b: Node): boolean {
 }
 
 function update(present: Element, wanted: Element): void {
+  // Whether details are open is the reader's choice.
+  if (present instanceof HTMLDetailsElement) wanted.toggleAttribute('open', present.open);
   for (const name of present.getAttributeNames()) if (!wanted.hasAttribute(name)) present.removeAttribute(name);
   for (const { name, value } of wanted.attributes)
     if (present.getAttribute(name) !== value) present.setAttribute(name, value);

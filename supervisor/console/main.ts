@@ -1,91 +1,150 @@
-import { path, session, Unauthorised } from './api.ts';
+import { isDeadQueue } from '../../common/contracts/conventions.ts';
+import { path, REFUSED, session } from './api.ts';
 import { type Child, h, show } from './dom.ts';
-import { endpointPage } from './endpoint.ts';
-import { flowsPage } from './flows.ts';
-import { queuePage } from './queue.ts';
-import { tracePage } from './trace.ts';
-import { empty, notice, type Page, REFRESH } from './widgets.ts';
+import { type Page, REDRAW } from './page.ts';
+import { auditPage } from './pages/audit.ts';
+import { endpointPage } from './pages/endpoint.ts';
+import { flowsPage } from './pages/flows.ts';
+import { messagesPage } from './pages/messages.ts';
+import { parkedPage } from './pages/parked.ts';
+import { queuePage } from './pages/queue.ts';
+import { storyPage } from './pages/story.ts';
+import { signInForm } from './sign-in.ts';
+import { type Link, Site } from './site.ts';
+import { badge, empty, notice, type Tone } from './widgets.ts';
 
-const INTERVAL = 2000;
-const PAGES = new Map([
-  ['endpoint', endpointPage],
-  ['queue', queuePage],
-  ['trace', tracePage],
-]);
+const RETRY_DELAY = 2000;
+
+/** `name` is from the address, and the signal aborts when the page is left. */
+type OpenPage = (site: Site, name: string, signal: AbortSignal) => Page;
+
+/** By the first word of the address, with the section that each belongs to. */
+const PAGES: Record<string, { section: string; open: OpenPage; needsName?: boolean }> = {
+  endpoint: { section: 'Flows', open: endpointPage, needsName: true },
+  queue: {
+    section: 'Flows',
+    open: (site, name) => (isDeadQueue(name) ? parkedPage(site, name) : queuePage(site, name)),
+    needsName: true,
+  },
+  story: { section: 'Messages', open: storyPage, needsName: true },
+  trace: { section: 'Messages', open: storyPage, needsName: true },
+  messages: { section: 'Messages', open: messagesPage },
+  audit: { section: 'Audit', open: auditPage },
+};
+const HOME = { section: 'Flows', open: flowsPage };
+
+const LINKS: Record<Link, [label: string, tone: Tone]> = {
+  connecting: ['Connecting', 'warn'],
+  live: ['Live', 'good'],
+  polling: ['Not live', 'warn'],
+  lost: ['Offline', 'bad'],
+};
 
 const element = (selector: string): HTMLElement => document.querySelector(selector) as HTMLElement;
 const main = element('main');
 const alarm = h('div', { role: 'alert' });
 const view = h('div');
-let page: Page;
-let latest = 0;
-let timer: ReturnType<typeof setTimeout> | undefined;
+
+let site: Site | undefined;
+/** The page that is shown. It is drawn once at a time, and again if something has changed meanwhile. */
+let visit: { page: Page; left: AbortController; drawing?: boolean; outdated?: boolean } | undefined;
+let retry: ReturnType<typeof setTimeout> | undefined;
 
 async function draw(): Promise<void> {
-  clearTimeout(timer);
-  const turn = ++latest;
-  const [result] = await Promise.allSettled([page()]);
-  if (turn !== latest) return;
-  const locked = result.status === 'rejected' && result.reason instanceof Unauthorised;
-  document.body.classList.toggle('locked', locked);
-  if (locked) return signIn();
+  const current = visit;
+  if (!site || !current || document.hidden) return;
+  const { link } = site;
+  show(element('#link'), badge(...LINKS[link]));
+  current.outdated = current.drawing;
+  if (current.drawing) return;
 
-  const stale = result.status === 'rejected' && view.hasChildNodes() && !view.querySelector('.failed, .sign-in');
-  view.classList.toggle('stale', stale);
-  show(alarm, stale && notice('bad', `${result.reason.message} This is the last that is known; trying again.`));
+  current.drawing = true;
+  const [result] = await Promise.allSettled([current.page()]);
+  current.drawing = false;
+  if (current !== visit) return;
   if (result.status === 'fulfilled') show(view, result.value);
-  else if (!stale) show(view, h('div.failed', {}, empty('This page cannot be shown', result.reason.message)));
-  timer = setTimeout(drawIfVisible, INTERVAL);
+  showTrouble(link, result.status === 'rejected' ? result.reason.message : undefined);
+  clearTimeout(retry);
+  if (result.status === 'rejected') retry = setTimeout(draw, RETRY_DELAY);
+  else if (current.outdated) void draw();
 }
 
-function drawIfVisible(): void {
-  if (!document.hidden) void draw();
-}
-
-function signIn(): void {
-  const input = h<HTMLInputElement>('input', {
-    id: 'token',
-    type: 'password',
-    autocomplete: 'current-password',
-    required: true,
-  });
-  const onsubmit = (event: Event): void => {
-    event.preventDefault();
-    session.open(input.value.trim());
-    void draw();
-  };
-  const advice: Child = [
-    'The supervisor’s first log line says where it is: usually ',
-    h('code', {}, 'data/secrets/admin-token'),
-    ' in the site, or with Docker ',
-    h('code', {}, 'docker compose exec supervisor cat /secrets/admin-token'),
-    '.',
-  ];
-  show(alarm);
-  view.className = '';
-  view.replaceChildren(
-    h(
-      'form.panel.sign-in',
-      { onsubmit },
-      h('h1', {}, 'Sign in'),
-      session.token() !== null && notice('bad', 'That is not this site’s token.'),
-      h('label', { for: 'token' }, 'Admin token'),
-      input,
-      h('button.primary', { type: 'submit' }, 'Sign in'),
-      h('p.hint', {}, advice),
-    ),
+/** What a page last showed stays, dimmed, when it cannot be renewed. */
+function showTrouble(link: Link, pageFailure: string | undefined): void {
+  const failure = link === 'lost' ? 'The supervisor does not answer.' : pageFailure;
+  const hasShown = view.hasChildNodes() && !view.querySelector('.failed');
+  const isStale = failure !== undefined && hasShown;
+  view.classList.toggle('stale', isStale);
+  if (failure && !hasShown) show(view, h('div.failed', {}, empty('This page cannot be shown', failure)));
+  show(
+    alarm,
+    isStale && notice('bad', `${failure} This is the last that is known; trying again.`),
+    link === 'polling' &&
+      notice(
+        'idle',
+        'The live feed does not get through, so the console asks every 2 s. Let your proxy pass WebSockets to /ws.',
+      ),
   );
-  input.focus();
 }
 
 function route(): void {
-  const [, kind = '', name = ''] = location.hash.split('/');
-  const wanted = new URLSearchParams(`name=${name}`).get('name');
-  page = (wanted && PAGES.get(kind)?.(wanted)) || flowsPage();
-  document.title = `${wanted || 'Flows'} · AsyncEndpoint`;
+  if (!site) return;
+  const [, kind = '', encoded = ''] = location.hash.split('/');
+  const name = new URLSearchParams(`name=${encoded}`).get('name') ?? '';
+  const named = Object.hasOwn(PAGES, kind) ? PAGES[kind] : undefined;
+  const { section, open } = named && (name || !named.needsName) ? named : HOME;
+  visit?.left.abort();
+  const left = new AbortController();
+  visit = { page: open(site, name, left.signal), left };
+
+  const tab = (label: string, href: string): Child =>
+    h('a', { href, 'aria-current': label === section && 'page' }, label);
+  show(
+    element('.sections'),
+    tab('Flows', '#/'),
+    tab('Messages', '#/messages'),
+    site.me.role === 'admin' && tab('Audit', '#/audit'),
+  );
+  document.title = `${name || section} · AsyncEndpoint`;
   view.replaceChildren();
   main.focus({ preventScroll: true });
   void draw();
+}
+
+async function enter(): Promise<void> {
+  const token = session.token();
+  if (token === null) return lock();
+  const [opened] = await Promise.allSettled([Site.open()]);
+  if (opened.status === 'rejected') {
+    if (session.token() !== token) return;
+    show(alarm, notice('bad', `${opened.reason.message} Trying again.`));
+    retry = setTimeout(enter, RETRY_DELAY);
+    return;
+  }
+  site?.close();
+  site = opened.value;
+  const { name, role } = site.me;
+  show(element('#me'), h('strong', {}, name), name !== role && h('span.hint', {}, ` ${role}`));
+  document.body.classList.remove('locked');
+  route();
+}
+
+/** Takes everything of the site off the screen, and asks for a token. */
+function lock(): void {
+  clearTimeout(retry);
+  visit?.left.abort();
+  site?.close();
+  visit = undefined;
+  site = undefined;
+  for (const dialog of document.querySelectorAll('dialog')) dialog.close();
+  document.body.classList.add('locked');
+  document.title = 'AsyncEndpoint';
+  show(alarm);
+  show(element('#toast'));
+  view.className = '';
+  view.replaceChildren(signInForm(enter));
+  session.close();
+  element('#token').focus();
 }
 
 function setTheme(theme: string): void {
@@ -100,23 +159,22 @@ element('#theme').onclick = () => {
 };
 element('#leave').onclick = () => {
   session.close();
-  void draw();
+  lock();
 };
-element('#find').onsubmit = (event) => {
+element('.find').onsubmit = (event) => {
   event.preventDefault();
-  location.hash = path`#/trace/${(element('#find input') as HTMLInputElement).value.trim()}`;
+  location.hash = path`#/story/${(element('.find input') as HTMLInputElement).value.trim()}`;
 };
 addEventListener('keydown', (event) => {
   if (event.key !== '/' || (event.target as Element).matches('input, textarea')) return;
   event.preventDefault();
-  element('#find input').focus();
+  element('.find input').focus();
 });
 addEventListener('hashchange', route);
-addEventListener(REFRESH, draw);
-document.addEventListener('visibilitychange', () => {
-  if (!document.body.classList.contains('locked')) drawIfVisible();
-});
+addEventListener(REDRAW, draw);
+addEventListener(REFUSED, lock);
+document.addEventListener('visibilitychange', draw);
 
 setTheme(localStorage.getItem('aes-theme') ?? (matchMedia('(prefers-color-scheme: dark)').matches ? 'dark' : 'light'));
 main.replaceChildren(alarm, view);
-route();
+void enter();

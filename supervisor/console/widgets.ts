@@ -2,12 +2,6 @@ import type { EndpointView } from '../../common/contracts/site-status.ts';
 import { path } from './api.ts';
 import { type Child, h } from './dom.ts';
 
-/** Loads what it needs, and resolves to what it shows. It is called again every few seconds. */
-export type Page = () => Promise<Child>;
-
-export const REFRESH = 'aes-refresh';
-export const refresh = (): void => void dispatchEvent(new Event(REFRESH));
-
 export const count = (value: number): string => value.toLocaleString('en');
 export const rate = (value: number): string => `${value >= 10 ? count(Math.round(value)) : value.toFixed(1)}/s`;
 export const plural = (value: number, noun: string): string => `${count(value)} ${noun}${value === 1 ? '' : 's'}`;
@@ -23,14 +17,10 @@ export function age(seconds: number): string {
 export function moment(time: string): HTMLElement {
   const date = new Date(time);
   const today = date.toDateString() === new Date().toDateString();
-  return h(
-    'time',
-    { datetime: time, title: time },
-    `${today ? '' : `${date.toLocaleDateString()} `}${date.toLocaleTimeString('en-GB')}`,
-  );
+  return h('time', { datetime: time, title: time }, today ? date.toLocaleTimeString('sv') : date.toLocaleString('sv'));
 }
 
-export type Tone = 'good' | 'warn' | 'bad' | 'idle';
+export type Tone = 'good' | 'warn' | 'bad' | 'info' | 'idle';
 
 export function toneOf({ state, problems }: EndpointView): Tone {
   if (['blocked', 'down', 'misconfigured'].includes(state)) return 'bad';
@@ -40,13 +30,32 @@ export function toneOf({ state, problems }: EndpointView): Tone {
 
 export const badge = (text: string, tone: Tone): HTMLElement => h(`span.badge.${tone}`, {}, text);
 export const notice = (tone: Tone, ...children: Child[]): HTMLElement => h(`p.notice.${tone}`, {}, children);
-export const empty = (title: string, advice: string): HTMLElement =>
-  h('div.empty', {}, h('strong', {}, title), h('p', {}, advice));
-export const traceLink = (id: string): HTMLElement => h('a.id', { href: path`#/trace/${id}` }, id);
+export const empty = (title: string, advice: string, ...more: Child[]): HTMLElement =>
+  h('div.empty', {}, h('strong', {}, title), h('p', {}, advice), more);
 export const queueLink = (name: string, text = name): HTMLElement => h('a', { href: path`#/queue/${name}` }, text);
 
-export function heading(title: string, ...more: Child[]): Child {
-  return [h('a.back', { href: '#/' }, '← All flows'), h('div.title', {}, h('h1', {}, title), more)];
+/** Leads to a message's story. Without a business key, it shows the id's start. */
+export function storyLink(id: string, key?: string): HTMLElement {
+  return h('a.key', { href: path`#/story/${key ?? id}`, title: id }, key ?? shortId(id));
+}
+
+/** An id's endpoint and record, with only the start of what follows them. */
+export function shortId(id: string): string {
+  const cut = (text: string, length: number): string => (text.length > length ? `${text.slice(0, length)}…` : text);
+  const [endpoint = '', record, ...rest] = id.split(':');
+  return record === undefined
+    ? cut(id, 40)
+    : [cut(endpoint, 40), cut(record, 40), ...rest.slice(0, 1).map((part) => cut(part, 6))].join(':');
+}
+
+export const heading = (title: string, ...more: Child[]): HTMLElement => h('div.title', {}, h('h1', {}, title), more);
+
+export function pairs(entries: Record<string, unknown>): HTMLElement {
+  return h(
+    'dl.pairs',
+    {},
+    Object.entries(entries).map(([name, value]) => h('div', {}, h('dt', {}, name), h('dd', {}, String(value)))),
+  );
 }
 
 export function facts(entries: Record<string, Child>): HTMLElement {
@@ -54,70 +63,5 @@ export function facts(entries: Record<string, Child>): HTMLElement {
     'dl.facts',
     {},
     Object.entries(entries).map(([name, value]) => value && h('div', {}, h('dt', {}, name), h('dd', {}, value))),
-  );
-}
-
-let toastTimer: ReturnType<typeof setTimeout> | undefined;
-
-export function toast(text: string, tone: Tone = 'good'): void {
-  const output = document.querySelector('#toast') as HTMLElement;
-  output.textContent = text;
-  output.className = tone;
-  clearTimeout(toastTimer);
-  if (tone !== 'idle') toastTimer = setTimeout(() => output.replaceChildren(), tone === 'good' ? 5000 : 15_000);
-}
-
-let busy = false;
-
-/** A button whose work says what it did, or why it could not. One runs at a time. */
-export function action(label: string, work: () => Promise<unknown>, { kind = '', disabled = false } = {}): HTMLElement {
-  const onclick = async (): Promise<void> => {
-    if (busy) return;
-    busy = true;
-    document.body.classList.add('busy');
-    try {
-      await work();
-    } catch (error) {
-      toast((error as Error).message, 'bad');
-    }
-    busy = false;
-    document.body.classList.remove('busy');
-    refresh();
-  };
-  return h('button', { type: 'button', class: kind || undefined, disabled, onclick }, label);
-}
-
-/** Shows a dialog, and resolves to the `value` of the button that closed it. */
-export function dialog(
-  title: string,
-  content: Child,
-  buttons: [label: string, value: string, kind?: string][],
-): Promise<string> {
-  const row = buttons.map(([label, value, kind]) =>
-    h('button', { type: 'button', class: kind, onclick: () => box.close(value) }, label),
-  );
-  const box: HTMLDialogElement = h(
-    'dialog',
-    { 'aria-label': title },
-    h('h2', {}, title),
-    content,
-    h('div.buttons', {}, row),
-  );
-  document.body.append(box);
-  box.showModal();
-  return new Promise((resolve) => {
-    box.onclose = () => {
-      box.remove();
-      resolve(box.returnValue);
-    };
-  });
-}
-
-export async function confirmed(title: string, consequence: string, verb: string): Promise<boolean> {
-  return (
-    (await dialog(title, h('p', {}, consequence), [
-      ['Cancel', ''],
-      [verb, 'yes', 'danger'],
-    ])) === 'yes'
   );
 }

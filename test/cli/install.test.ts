@@ -2,6 +2,7 @@ import { cpSync, existsSync, readdirSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { describe, expect, test } from 'vitest';
+import { consoleModules } from '../support/console-modules.ts';
 import { lacks, output, root, run, start, tempFolder, writeFiles } from '../support/programs.ts';
 import { FREE_PORTS, keepOrdersLink } from '../support/site.ts';
 
@@ -29,6 +30,8 @@ async function expectToRunASite(bin) {
     signal: 'SIGTERM',
   });
   await up.entry(({ msg }) => msg.startsWith('received order 4701'));
+  const { url } = await up.entry((entry) => entry.name === 'supervisor' && entry.url);
+  expect(await consoleModules(url)).toContain('/stompjs/client.js');
   expect(await up.kill('SIGTERM')).toBe(0);
 }
 

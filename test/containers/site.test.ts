@@ -1,6 +1,7 @@
 import { chmodSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
+import { consoleModules } from '../support/console-modules.ts';
 import { AES, freePort, output, tempFolder, writeFiles } from '../support/programs.ts';
 import { keepOrdersLink } from '../support/site.ts';
 import { buildImage, composeEnv, containers, inspect, lacksDocker } from './engine.ts';
@@ -34,6 +35,7 @@ test.skipIf(lacksDocker())('a new site runs with docker compose up', { timeout: 
   await expect.poll(received, { timeout: 90_000, interval: 200 }).toBeGreaterThan(2);
   const [id] = await containers(`aes.site=${project}`, 'aes.endpoint=OB_Orders');
   expect((await inspect(id)).Config.Env).toContain(`AES_BASIC_PASSWORD=${PASSWORD}`);
+  expect(await consoleModules(`http://127.0.0.1:${port}`)).toContain('/stompjs/client.js');
 
   await compose('down');
   expect(await containers(`aes.site=${project}`)).toEqual([]);

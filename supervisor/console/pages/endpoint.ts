@@ -1,64 +1,77 @@
-import { deadOf } from '../../common/contracts/conventions.ts';
-import { positionInWords } from '../../common/contracts/position.ts';
-import type { EndpointAction, EndpointDetail, LogPage, SiteStatus } from '../../common/contracts/site-status.ts';
-import { get, path, post } from './api.ts';
-import { type Child, h } from './dom.ts';
+import { deadOf } from '../../../common/contracts/conventions.ts';
+import { positionInWords } from '../../../common/contracts/position.ts';
+import type { EndpointAction, EndpointDetail, LogLine, LogPage } from '../../../common/contracts/site-status.ts';
+import { followLog } from '../../../common/live/follow.ts';
+import { get, path, post } from '../api.ts';
+import { action, confirmed, toast } from '../controls.ts';
+import { type Child, h } from '../dom.ts';
+import { loader, type Page, redraw } from '../page.ts';
+import type { Site } from '../site.ts';
 import {
-  action,
   badge,
-  confirmed,
   count,
   empty,
   facts,
   heading,
   moment,
   notice,
-  type Page,
+  pairs,
   queueLink,
   rate,
   sentence,
-  toast,
+  storyLink,
   toneOf,
-  traceLink,
-} from './widgets.ts';
+} from '../widgets.ts';
 
 const CHART_STEPS = 120;
+/** How often the chart gets a new step. */
+const CHART_INTERVAL = 5000;
+const LOG_LINES = 100;
 
-export function endpointPage(name: string): Page {
-  let runtime: SiteStatus['runtime'] | undefined;
+/** One endpoint, with its controls, its log and its settings. */
+export function endpointPage(site: Site, name: string, signal: AbortSignal): Page {
+  const detail = loader((_step: number, _state?: string) => get<EndpointDetail>(path`/endpoints/${name}`));
+  let log: (() => LogLine[]) | undefined;
+  const timer = setInterval(redraw, CHART_INTERVAL);
+  signal.addEventListener('abort', () => clearInterval(timer));
+
   return async () => {
-    runtime ??= (await get<SiteStatus>('/status')).runtime;
-    const [end, logs] = await Promise.all([
-      get<EndpointDetail>(path`/endpoints/${name}`),
-      get<LogPage>(path`/logs?limit=100&endpoint=${name}`),
-    ]);
+    const view = site.status.endpoints.find((endpoint) => endpoint.name === name);
+    const loaded = await detail(Math.floor(Date.now() / CHART_INTERVAL), view?.state);
+    const end: EndpointDetail = { ...(view ?? loaded), chart: loaded.chart, settings: loaded.settings };
+    if (site.operates) log ??= await recentLog(site, name, signal);
+    const buttons = site.operates && controls(end, site.status.runtime !== 'external');
     return [
-      heading(name, badge(end.state, toneOf(end)), h('div.buttons', {}, controls(end, runtime !== 'external'))),
-      h(
-        'div',
-        {},
-        !['running', 'misconfigured'].includes(end.state) &&
-          notice(toneOf(end), sentence(end.reason), end.holding && [' — on ', traceLink(end.holding)]),
-        end.problems.map((problem) =>
-          notice('bad', end.state !== 'misconfigured' && 'The latest edit is not in use: ', problem),
-        ),
-      ),
+      heading(name, badge(end.state, toneOf(end)), h('div.buttons', {}, buttons)),
+      h('div', {}, troubles(end)),
       h('section.panel', {}, overview(end), chart(end.chart)),
-      h('section.panel', {}, h('h2', {}, 'Recent log'), logList(logs)),
-      h(
-        'section.panel',
-        {},
-        h('h2', {}, 'Settings'),
-        h(
-          'dl.pairs',
-          {},
-          Object.entries(end.settings).map(([key, value]) =>
-            h('div', {}, h('dt', {}, key), h('dd', {}, String(value))),
-          ),
-        ),
-      ),
+      log && h('section.panel', {}, h('h2', {}, 'Recent log'), logList(log())),
+      site.operates && h('section.panel', {}, h('h2', {}, 'Settings'), pairs(end.settings)),
     ];
   };
+}
+
+/** Keeps the endpoint's latest lines up to date. */
+async function recentLog({ feed }: Site, endpoint: string, signal: AbortSignal): Promise<() => LogLine[]> {
+  const route = path`/logs?endpoint=${endpoint}&limit=`;
+  const first = await get<LogPage>(route + LOG_LINES);
+  let lines = first.entries;
+  const take = ({ entries }: LogPage): void => {
+    lines = [...lines, ...entries].slice(-LOG_LINES);
+    if (entries.length > 0) redraw();
+  };
+  const poll = (after: number): Promise<LogPage> => get(`${route}1000&after=${after}`);
+  followLog(feed, { query: { endpoint, after: first.next, latest: LOG_LINES }, poll, take }, signal);
+  return () => lines;
+}
+
+function troubles(end: EndpointDetail): Child {
+  const isMisconfigured = end.state === 'misconfigured';
+  const isExplained = end.state === 'running' || (isMisconfigured && end.problems.length > 0);
+  return [
+    !isExplained && notice(toneOf(end), sentence(end.reason), end.holding && [' — on ', storyLink(end.holding)]),
+    end.problems.map((problem) => notice('bad', !isMisconfigured && 'The latest edit is not in use: ', problem)),
+  ];
 }
 
 function controls({ name, state, paused, holding, direction, restarts }: EndpointDetail, startsThem: boolean): Child {
@@ -123,11 +136,13 @@ function chart(samples: number[]): HTMLElement {
   );
 }
 
-function logList({ entries }: LogPage): HTMLElement {
+function logList(entries: LogLine[]): HTMLElement {
   if (entries.length === 0) return empty('Nothing logged yet', 'Lines appear here as the endpoint writes them.');
   return h(
     'ol.log',
     { tabindex: 0, 'aria-label': 'Log, newest first' },
-    entries.toReversed().map(({ time, level, msg }) => h('li', { class: level }, moment(time), h('span', {}, msg))),
+    entries
+      .toReversed()
+      .map(({ time, level, msg }) => h('li', { class: level !== 'info' && level }, moment(time), h('span', {}, msg))),
   );
 }
