@@ -1,5 +1,6 @@
 import { expect, test } from 'vitest';
-import { lacksSystem, sharedSystems } from '../support/systems.ts';
+import { aes, tempFolder } from '../support/programs.ts';
+import { lacksSystem, PASSWORD, sharedSystems } from '../support/systems.ts';
 import { crmClient, odataClient, redmineClient } from './clients.ts';
 import { exampleUp, inFrontOf, PATIENTLY } from './examples.ts';
 
@@ -117,5 +118,34 @@ test.skipIf(lacksSystem('odata', 'soap')).for([4, 2])(
     await site.settled();
     const calls = (await saved()).map((customer) => JSON.stringify(customer));
     expect(calls.length - new Set(calls).size).toBeLessThanOrEqual(2);
+  },
+);
+
+test.skipIf(lacksSystem('redmine', 'odata'))(
+  'what aes new finds out from Redmine and OData lists, creates and updates',
+  async () => {
+    const [redmine, erp] = await systems('redmine', 'odata');
+    const cwd = tempFolder({ 'aes.env': `AES_CONNECT_TO=erp.example:80=127.0.0.1:${erp.port}` });
+    async function succeeds(command, input = undefined) {
+      const { code, stdout, stderr } = await aes(command, { cwd, input });
+      expect(code, stdout + stderr).toBe(0);
+      return stdout;
+    }
+    const make = (flags, ...more) => succeeds(['new', ...flags.split(' '), ...more, '--password-stdin'], PASSWORD);
+
+    await redmineClient(redmine).create('For a first answer');
+    const issues = `issues --direction OB --source changes --protocol http --url ${redmine.url} --user admin --read`;
+    await make(issues, '--pop', 'GET /issues.json');
+    for (const version of ['v2', 'v4']) {
+      const service = `--odata http://erp.example/gateway/odata/${version}/erp --entity Customers --user link`;
+      await make(`${version}-out --direction OB ${service.replace('/gateway', '')} --read`);
+      await make(`${version}-in --direction IB ${service} --key number=code`);
+      for (const name of ['First', 'Second'])
+        await succeeds(['try', `${version}-in`, '--send'], JSON.stringify({ code: `O'${version}`, name, credit: 1.5 }));
+    }
+    const made = (await odataClient(erp).all('Customers')).filter(({ number }) => number.startsWith("O'v"));
+    expect(made.map(({ number, name }) => `${number} ${name}`).sort()).toEqual(["O'v2 Second", "O'v4 Second"]);
+    const report = await succeeds(['check', '--connect']);
+    expect(report.match(/^ {2}\w+(?= +list )/gm)).toEqual(['  ok', '  ok', '  ok']);
   },
 );

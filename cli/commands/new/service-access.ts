@@ -34,6 +34,8 @@ export class ServiceAccess {
   readonly #surroundings: Surroundings;
   #httpLogin: Record<string, string> | undefined;
   #serviceUser: Record<string, string> = {};
+  /** Without SOAP, the service's user is a Basic login. */
+  #isOverHttp = false;
   #refusals = 0;
 
   constructor(questions: Questions, surroundings: Surroundings) {
@@ -72,7 +74,10 @@ export class ServiceAccess {
     const anySource = { AES_NAME: 'new', AES_DIRECTION: 'outbound', AES_QUEUE: 'new' };
     // No mark is made, but an outbox is the source of which the settings demand least.
     const noMark = { AES_MARK_OPERATION: call.AES_PROTOCOL === 'http' ? 'GET' : call.AES_POP_OPERATION };
-    const own = Object.entries({ ...anySource, ...noMark, ...call }).map(([name, value]) => [name, value ?? '']);
+    const own = Object.entries({ ...anySource, ...noMark, ...call }).flatMap(([name, value]) =>
+      value ? [[name, value]] : [],
+    );
+    this.#isOverHttp = call.AES_PROTOCOL === 'http';
     return this.#loggedIn(call.AES_SERVICE_URL ?? call.AES_SERVICE_WSDL ?? '', (variables) => {
       const given = only(variables, (name) => FOR_DOWNLOAD.test(name) || FOR_CALLS.test(name));
       const settings = readSettings(endpointSchema, overlay(given, variablesOf(Object.fromEntries(own))));
@@ -97,7 +102,8 @@ export class ServiceAccess {
 
   async #afterRefusal({ message, schemes }: LoginWanted): Promise<void> {
     const named = LOGINS.find(({ scheme }) => schemes.some((offered) => scheme.test(offered)));
-    const wasTried = this.#httpLogin !== undefined;
+    const hasSentBasic = this.#isOverHttp && Boolean(this.#serviceUser.AES_SERVICE_USER);
+    const wasTried = this.#httpLogin !== undefined || (hasSentBasic && named?.value === 'basic');
     const refused = "the service refused the login. Check the user and the password, and the account's rights.";
     if (wasTried && (!this.#questions.isInteractive || ++this.#refusals >= MAX_REFUSALS))
       throw new Cancelled(`${refused} It is not tried again, so that the account is not locked. Nothing was written.`);
@@ -107,6 +113,7 @@ export class ServiceAccess {
       const flags = named?.value === 'bearer' ? '--password-stdin for the token' : '--user and --password-stdin';
       throw new FatalError(`${message} Add --login ${named?.value ?? 'basic, ntlm or bearer'}, with ${flags}.`);
     }
+    if (hasSentBasic) this.#serviceUser = {};
     if (wasTried) note(`warning: ${refused}`);
     const wanted = named ? `a login by ${schemes.join(' or ')}` : 'a login, and does not say which';
     await this.#askLogin(`The service wants ${wanted}. Which do you have?`, named?.value, wasTried);

@@ -68,25 +68,20 @@ function loginOf(settings: EndpointSettings): string | undefined {
 }
 
 /**
- * An address that the endpoint's login opens, and where a GET does nothing. Some services write or take a record
- * on a GET, so one that serves such a call is never chosen.
+ * An address that the endpoint's login opens, and where a GET does nothing: that of a call which only reads, or else
+ * the service's own. Some services write whatever the method, so no address of another call is chosen.
  */
 function harmlessAddress(settings: EndpointSettings, address: URL): URL | undefined {
   if (settings.AES_PROTOCOL !== 'http') return address;
   const calls = [...callsOf(settings), ...FURTHER_CALLS.filter((call) => settings[`AES_${call}_OPERATION`])];
   const operations = calls.map((call) => {
-    const usual = call === 'PUT' ? 'POST' : 'GET';
-    const [, method = '', target = ''] = HTTP_OPERATION.exec(settings[`AES_${call}_OPERATION`] ?? usual) ?? [];
-    const onlyReads = call === 'FIND' || call === 'GET' || (call === 'POP' && settings.AES_SOURCE === 'changes');
-    const path = target.replace(/\?.*/s, '').replace(/(\/[^/(]*|\([^/]*)\{.*/s, '');
-    return { path, mayActOnGet: method.toUpperCase() === 'GET' && !onlyReads && call !== 'LOGIN' };
+    const [, method = '', target = ''] = HTTP_OPERATION.exec(settings[`AES_${call}_OPERATION`] ?? 'GET') ?? [];
+    const onlyReads = call === 'FIND' || call === 'LOGIN' || (call === 'POP' && settings.AES_SOURCE === 'changes');
+    return { path: target.replace(/\/?(\?.*)?$/s, ''), isRead: onlyReads && method.toUpperCase() === 'GET' };
   });
-  const risky = operations.filter(({ mayActOnGet }) => mayActOnGet).map(({ path }) => path.replace(/\/$/, ''));
-  const path = [...operations.map((operation) => operation.path), ''].find(
-    (candidate) => !risky.includes(candidate.replace(/\/$/, '')),
-  );
-  if (path === undefined) return undefined;
+  const read = operations.find(({ path, isRead }) => isRead && !path.includes('{'));
+  if (!read) return operations.some(({ path }) => path === '') ? undefined : address;
   const url = new URL(address);
-  if (path) url.pathname = address.pathname.replace(/\/$/, '') + path;
+  if (read.path) url.pathname = address.pathname.replace(/\/$/, '') + read.path;
   return url;
 }

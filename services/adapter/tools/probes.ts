@@ -82,7 +82,8 @@ export class ServiceProbe {
     const described = wsdl && (await this.#described(wsdl, folder));
     const address = settings.AES_SERVICE_URL ?? (described || undefined);
     await this.#reach(address);
-    if (address && callsOf(settings).length > 0) {
+    if (callsOf(settings).length === 0) return;
+    if (address) {
       await this.#judge('login', () => probeHttpLogin(settings, this.#http, address));
       await this.#calls(folder);
     }
@@ -174,8 +175,7 @@ export class ServiceProbe {
   async #judge(step: Probe['step'], work: () => Promise<Finding[]>): Promise<void> {
     if (this.#failed) return;
     try {
-      for (const { outcome, detail } of await work())
-        this.#probes.push({ step, outcome, detail: this.#mask.apply(detail) });
+      for (const finding of await work()) this.#probes.push({ step, ...finding });
     } catch (error) {
       this.#isRefused = step === 'login' || refusesLogin(error);
       this.#probes.push(failure(step === 'list' && this.#isRefused ? 'login' : step, this.#mask.describe(error)));

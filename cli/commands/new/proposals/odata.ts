@@ -10,6 +10,9 @@ const BUSINESS_KEY = /\b(number|no|code|external id|reference)$/;
 /** Version 2 has these as text in JSON, and marks their literals with a letter. */
 const LONG_NUMBERS: Record<string, string> = { Int64: 'L', Decimal: 'M' };
 
+const DIGITS = String.raw`/* OData 2 takes decimals and long numbers as text. $string alone would round them to 15 digits. */
+$digits := function($n) { $type($n) = "number" ? $replace($string([$n]), /\[|\]/, "") : $n };`;
+
 export interface Entities {
   version: 2 | 4;
   set: EntitySet;
@@ -121,10 +124,11 @@ function recordMapping({ version, set }: Entities, matches: Match[]): string {
     const path = match?.path ?? step(name);
     let value = type.startsWith('Collection(') ? `${path}[]` : path;
     if (match && type === 'String') value = `$string(${path})`;
-    if (version === 2 && type in LONG_NUMBERS) value = `${path} = null ? null : $string(${path})`;
+    if (version === 2 && type in LONG_NUMBERS) value = `$digits(${path})`;
     return `  ${JSON.stringify(name)}: ${value}`;
   });
-  return `/* Left, the fields of ${set.name}; right, where each comes from. $ is the message. */\n{\n${lines.join(',\n')}\n}`;
+  const mapping = `/* Left, the fields of ${set.name}; right, where each comes from. $ is the message. */\n{\n${lines.join(',\n')}\n}`;
+  return mapping.includes('$digits(') ? `(\n${DIGITS}\n\n${mapping}\n)` : mapping;
 }
 
 function update({ version, set }: Entities): Section {

@@ -200,6 +200,32 @@ describe.skipIf(lacks('tmux', 'tmux -V'))('in a terminal', () => {
     expect(snapshot(cwd)['endpoints/erp-in/service-password.secret']).toBe('hunter #2\n');
   });
 
+  test('a list is read only after a yes, and a 401 leads to the login that it names', async () => {
+    const shop = await httpServer(({ headers }) =>
+      headers.authorization === `Basic ${btoa('me:hunter2')}`
+        ? '[{"id": 1}]'
+        : { status: 401, headers: { 'www-authenticate': 'Basic realm="shop"' } },
+    );
+    const cwd = emptySite();
+    const on = await session(cwd);
+    await on('called?', 'a', 'Enter');
+    await on('Which way', 'Enter');
+    await on('what is new', 'Down', 'Enter');
+    await on('What kind', 'Down', 'Down', 'Enter');
+    await on('which URL', shop.url, 'Enter');
+    await on('lists the records', 'GET /orders', 'Enter');
+    await on('May I call');
+    expect(shop.requests).toEqual([]);
+    await on('May I call', 'Enter');
+    await on('a login by Basic', 'Enter');
+    await on('Which user', 'me', 'Enter');
+    await on('the password', 'hunter2', 'Enter');
+    for (const question of ['have the records', 'from another', 'last changed', 'next page', 'Which queue'])
+      await on(question, 'Enter');
+    expect(await on('ended with 0')).not.toContain('hunter');
+    expect(await resolved(cwd, 'a')).toMatchObject({ AES_SOURCE: 'changes', AES_KEY: 'id', AES_BASIC_USER: 'me' });
+  });
+
   test('Ctrl-C leaves nothing behind', async () => {
     const cwd = emptySite();
     const on = await session(cwd);
