@@ -28,11 +28,24 @@ export class Target {
 /** Sees every MESSAGE of one queue. A redelivery keeps the broker's id; a second copy has another. */
 export class QueueWatch {
   #first = new Map();
+  #identify;
   duplicates = new Set();
 
-  see({ headers, body }) {
-    const [n, id] = [Number.parseInt(body.toString('latin1', 5, 20), 10), headers.get('message-id')];
-    if (!this.#first.has(n)) this.#first.set(n, id);
-    else if (this.#first.get(n) !== id) this.duplicates.add(id);
+  /** `identify` says which record a body is, or gives undefined for one that may rightly come twice. */
+  constructor(identify = (body) => Number.parseInt(body.toString('latin1', 5, 20), 10)) {
+    this.#identify = identify;
   }
+
+  see({ headers, body }) {
+    const [record, id] = [this.#identify(body), headers.get('message-id')];
+    if (record === undefined) return;
+    if (!this.#first.has(record)) this.#first.set(record, id);
+    else if (this.#first.get(record) !== id) this.duplicates.add(id);
+  }
+}
+
+/** Lets an outbox have this many records, and never lets it run dry, so that every step can be met. */
+export function release(source, records) {
+  const isLow = source.released - source.marked < 2;
+  source.released = Math.max(source.released + Number(isLow), Math.ceil(records));
 }

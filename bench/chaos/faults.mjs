@@ -2,16 +2,7 @@ import { rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout } from 'node:timers/promises';
 import { until } from '../support/processes.mjs';
-import { INBOUND, OUTBOUND } from './site.mjs';
-
-const STEPS = [
-  ...OUTBOUND.flatMap((name) =>
-    ['pop', 'pop done', 'SEND', 'RECEIPT', 'mark', 'mark done'].map((step) => [name, step]),
-  ),
-  ['single-out', 'get'],
-  ['single-out', 'get done'],
-  ...INBOUND.flatMap((name) => ['MESSAGE', 'put', 'put done', 'ACK', 'RECEIPT'].map((step) => [name, step])),
-];
+import { seeded } from './random.mjs';
 
 /** How often each kind comes in one round. */
 const ROUND = {
@@ -28,12 +19,8 @@ const ROUND = {
 };
 
 /** Endless, and the same for the same seed. It begins with one fault of each kind, and goes through all steps in turn. */
-export function* schedule(seed) {
-  let state = seed;
-  const random = () => {
-    state = (Math.imul(state, 1_664_525) + 1_013_904_223) >>> 0;
-    return state / 2 ** 32;
-  };
+export function* schedule(seed, steps) {
+  const random = seeded(seed);
   const shuffled = (items) =>
     items
       .map((item) => [random(), item])
@@ -45,7 +32,7 @@ export function* schedule(seed) {
       Array(round === 0 ? 1 : Math.floor(share + random())).fill(kind),
     );
     for (const kind of shuffled(kinds)) {
-      if (!decks[kind]?.length) decks[kind] = shuffled(STEPS);
+      if (!decks[kind]?.length) decks[kind] = shuffled(steps);
       const [name, step] = decks[kind].pop();
       // One freeze in ten outlasts the watchdog's patience.
       yield { kind, name, step, ms: random() < 0.1 ? 9000 : Math.round(200 + random() * 2500) };

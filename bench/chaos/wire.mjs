@@ -3,12 +3,13 @@ import { connect, createServer } from 'node:net';
 import { FrameParser } from '../../dist/common/stomp/frame-parser.js';
 
 /**
- * Stands between one endpoint and the broker, and resolves to its port. `meet(frame, line)` sees each
- * frame before it passes, and can break the line.
+ * Stands between one endpoint and the broker, and resolves to its port. For each connection, `greet` returns a
+ * `meet(frame, line)`, which sees each frame before it passes, and can break the line.
  */
-export async function wire(brokerPort, meet) {
+export async function wire(brokerPort, greet) {
   const server = createServer((endpoint) => {
     const sockets = [endpoint, connect(brokerPort, '127.0.0.1')];
+    const meet = greet();
     let dead = false;
     const line = {
       cut() {
@@ -25,7 +26,7 @@ export async function wire(brokerPort, meet) {
       },
     };
     for (const [from, to] of [sockets, sockets.toReversed()]) {
-      const parser = new FrameParser(2 ** 20);
+      const parser = new FrameParser(2 ** 24);
       from
         .setNoDelay()
         .on('data', (chunk) => {
