@@ -30,6 +30,7 @@ const { values } = parseArgs({
     kills: text('40'),
     records: text('3000'),
     links: text(Object.keys(LINKS).join()),
+    steps: text(''),
     break: text(''),
     inside: { type: 'boolean' },
   },
@@ -41,7 +42,9 @@ if (
   !isListOf(values.links, LINKS) ||
   (values.break && !isListOf(values.break, BREAKS))
 ) {
-  console.error('usage: npm run chaos -- [--seed N] [--kills N] [--records N] [--links A,B] [--break A,B]');
+  console.error(
+    'usage: npm run chaos -- [--seed N] [--kills N] [--records N] [--links A,B] [--steps A,B] [--break A,B]',
+  );
   console.error(`links: ${Object.keys(LINKS).join(', ')}\nbreaks: ${Object.keys(BREAKS).join(', ')}`);
   process.exit(2);
 }
@@ -65,7 +68,11 @@ for (const name of values.links.split(',')) {
   links.push({ name, share, ...(await start(steps, seeded(seed))) });
 }
 const endpoints = Object.assign({}, ...links.map((link) => link.endpoints));
-const allSteps = Object.entries(endpoints).flatMap(([name, own]) => [...own.steps, 'events'].map((step) => [name, step]));
+const allSteps = Object.entries(endpoints).flatMap(([name, own]) =>
+  [...own.steps, 'events'].map((step) => [name, step]),
+);
+const chosenSteps = allSteps.filter(([, step]) => !values.steps || values.steps.split(',').includes(step));
+if (chosenSteps.length === 0) throw new Error(`these links have no step ${values.steps}`);
 const breaking = { CHAOS_BREAK: values.break, NODE_OPTIONS: `--import ${new URL('broken.mjs', import.meta.url)}` };
 const site = await startSite({ endpoints, steps, brokerData, env: values.break ? breaking : {} });
 await until('the supervisor', () => site.isUp('supervisor'), 120_000, 100);
@@ -80,7 +87,7 @@ const feed = (progress) => {
   for (const link of links) link.feed((records * progress * link.share) / allShares);
 };
 const feeding = setInterval(() => feed(killed / kills), 50);
-const faults = schedule(seed, allSteps);
+const faults = schedule(seed, chosenSteps);
 const lane = async () => {
   for (let misses = 0; killed < kills; ) {
     const fault = faults.next().value;
@@ -113,7 +120,7 @@ const verdicts = Object.fromEntries(links.map((link) => [link.name, link.verdict
 verdicts.history = site.historyVerdict();
 const ok = Boolean(queues) && Object.values(verdicts).every(({ broken }) => !Object.values(broken).some(Boolean));
 const seconds = Math.round((performance.now() - began) / 1000);
-const stepsKilledAt = `${killedAt.size} of ${allSteps.length}`;
+const stepsKilledAt = `${killedAt.size} of ${chosenSteps.length}`;
 const result = { ok, stuck: !queues, seed, seconds, kills: killed, stepsKilledAt, struck, verdicts };
 console.log(JSON.stringify(result, undefined, 2));
 process.exit(ok ? 0 : 1);

@@ -1,3 +1,5 @@
+import { HISTORY_QUEUE } from '../../dist/common/contracts/history.js';
+import { MEMORY } from '../../dist/common/contracts/memory.js';
 import { api, endpointPids, freePort, scratch, siteFolder, startAes } from '../support/processes.mjs';
 import { HistoryWatch } from './history.mjs';
 import { wire } from './wire.mjs';
@@ -10,11 +12,22 @@ const QUICK = {
   AES_CONNECT_TIMEOUT: '2s',
 };
 
-/** A write to an endpoint's memory and a frame for the history are steps of their own. */
-function stepOf({ command, headers }) {
-  const destination = headers.get('destination') ?? '';
-  if (destination.includes('aes.history')) return 'events';
-  return destination.includes('aes.memory') ? 'memory' : command;
+/**
+ * Returns a function that names the step of each frame on one connection. That is its command, unless it is about the
+ * endpoint's memory or the history's events.
+ */
+function stepNamer() {
+  const memoryReceipts = new Set();
+  let carriesEvents = false;
+  return ({ command, headers }) => {
+    const destination = headers.get('destination') ?? '';
+    carriesEvents ||= destination === HISTORY_QUEUE;
+    if (carriesEvents) return 'events';
+    if (command === 'RECEIPT' && memoryReceipts.delete(headers.get('receipt-id'))) return 'memory stored';
+    if (!destination.startsWith(MEMORY)) return command;
+    memoryReceipts.add(headers.get('receipt'));
+    return 'memory';
+  };
 }
 
 /**
@@ -24,20 +37,21 @@ function stepOf({ command, headers }) {
 export async function startSite({ endpoints, steps, brokerData, env }) {
   const [brokerPort, supervisorPort] = [await freePort(2), await freePort()];
   const [history, stored] = [new HistoryWatch(), new Set()];
+  const parts = {};
+  const pidOf = (name) => parts[name]?.pid ?? endpointPids(parts.supervisor.pid).get(name);
   const own = {};
   for (const [name, { settings, watch }] of Object.entries(endpoints)) {
     const port = await wire(brokerPort, () => {
-      const seeForHistory = history.connection(name);
-      let carriesEvents = false;
+      const seeForHistory = history.connection(name, pidOf(name));
+      const stepOf = stepNamer();
       return (frame, line) => {
         const step = stepOf(frame);
-        carriesEvents ||= step === 'events';
         if (step === 'MESSAGE' && watch) {
           watch.see(frame);
           stored.add(frame.headers.get('aes-id'));
         }
         seeForHistory(frame);
-        steps.emit(`${name} ${carriesEvents ? 'events' : step}`, line);
+        steps.emit(`${name} ${step}`, line);
       };
     });
     own[name] = { ...settings, AES_BROKER_URL: `stomp://127.0.0.1:${port}` };
@@ -58,7 +72,6 @@ export async function startSite({ endpoints, steps, brokerData, env }) {
       AES_HISTORY_SIZE: '4GB',
     },
   };
-  const parts = {};
   let closed = false;
   const keep = (part) => {
     parts[part] = startAes([part], envs[part]);
@@ -68,7 +81,7 @@ export async function startSite({ endpoints, steps, brokerData, env }) {
 
   return {
     steps,
-    pidOf: (name) => parts[name]?.pid ?? endpointPids(parts.supervisor.pid).get(name),
+    pidOf,
     /** Spares the wait that the watchdog would rightly add for an endpoint that keeps dying. */
     hurry: (name) => api(supervisorPort, `/endpoints/${name}/start`, 'POST'),
     isUp: (part) => api(part === 'broker' ? brokerPort + 1 : supervisorPort, '/status'),

@@ -25,7 +25,7 @@ export interface Envelope {
   /** When the frame was begun and ended. */
   from: number;
   to: number;
-  /** If so, another frame follows within `REST_AFTER`. If not, one goes out ahead of the next ACK or mark. */
+  /** If so, another frame follows within `REST_AFTER`. If not, one goes out ahead of the next publish or put. */
   busy: boolean;
   /** Whether other runs of the endpoint may work beside this one. */
   shared: boolean;

@@ -1,31 +1,60 @@
 import { describe, expect, test } from 'vitest';
 import { lacks, run } from '../support/programs.ts';
 
+/** `broken` names what was found, as `<link>.<promise>`. */
 async function chaos(...args) {
   const { code, stdout, stderr } = await run(process.execPath, ['bench/chaos/run.mjs', ...args]);
-  expect(stdout, stderr).toContain('"broken"');
-  return { code, ...JSON.parse(stdout) };
+  expect(stdout, stderr).toContain('"verdicts"');
+  const broken = Object.entries(JSON.parse(stdout).verdicts).flatMap(([link, verdict]) =>
+    Object.keys(verdict.broken)
+      .filter((promise) => verdict.broken[promise] !== 0)
+      .map((promise) => `${link}.${promise}`),
+  );
+  return { code, broken, stdout };
 }
 
-describe.skipIf(lacks('Linux', 'test -r /proc/self/environ'))('the crash harness', { timeout: 300_000 }, () => {
+describe.skipIf(lacks('Linux', 'test -r /proc/self/environ'))('the crash harness', { timeout: 900_000 }, () => {
   test('every promise holds through a short run', async () => {
-    const result = await chaos('--kills', '40', '--records', '3000');
-    expect(Object.entries(result.broken).filter(([, count]) => count > 0)).toEqual([]);
-    expect(result.code).toBe(0);
+    const { code, broken, stdout } = await chaos('--kills', '40', '--records', '3000');
+    expect([code, broken], stdout).toEqual([0, []]);
   });
 
-  // A seed fixes the faults but not their timing, so one short run may miss the moment that shows a break.
+  // Breaks share a run where each shows in a way that the others cannot cause.
   test.for([
-    ['mark-early', ['lost', 'outOfOrder']],
-    ['ack-early', ['lost', 'outOfOrder']],
-    ['keep-repeats', ['duplicatesInQueue']],
-  ])('it fails with %s', { timeout: 600_000 }, async ([broken, findings]) => {
-    const isFound = (result) => findings.some((finding) => result.broken[finding] > 0);
-    let result;
-    for (const seed of ['1', '2', '3', '4']) {
-      result = await chaos('--seed', seed, '--kills', '20', '--records', '3000', '--break', broken);
-      if (isFound(result)) break;
+    { links: 'outbox', steps: 'SEND', findings: { 'mark-early': /outbox.(lost|outOfOrder)/ } },
+    {
+      links: 'outbox',
+      steps: 'put,mark',
+      findings: { 'ack-early': /outbox.(lost|outOfOrder)/, 'keep-repeats': /outbox.duplicatesInQueue/ },
+    },
+    {
+      links: 'changes',
+      steps: 'RECEIPT,put done',
+      findings: {
+        'no-overlap': /changes.skipped/,
+        'forget-doubts': /changes.duplicatesInQueue/,
+        'no-find-after-crash': /changes.madeTwice/,
+      },
+    },
+    {
+      links: 'push,batches',
+      steps: 'answer,ACK',
+      findings: {
+        'answer-early': /push.lost/,
+        'ignore-push-ids': /push.duplicatesInQueue/,
+        'drop-refused-batch': /batches.lost/,
+        'hide-gaps': /history.missingOutsideGaps/,
+      },
+    },
+  ])('it finds what is broken in $links, with faults at $steps', async ({ links, steps, findings }) => {
+    let unfound = Object.keys(findings);
+    // A seed fixes the faults but not their timing, so one short run may miss the moment that shows a break.
+    for (let seed = 1; seed <= 8 && unfound.length > 0; seed++) {
+      const options = { seed, links, steps, kills: 12, records: 1500, break: unfound.join() };
+      const { code, broken } = await chaos(...Object.entries(options).map(([name, value]) => `--${name}=${value}`));
+      if (broken.length > 0) expect(code).toBe(1);
+      unfound = unfound.filter((name) => !broken.some((finding) => findings[name].test(finding)));
     }
-    expect([result.code, isFound(result)], JSON.stringify(result)).toEqual([1, true]);
+    expect(unfound).toEqual([]);
   });
 });

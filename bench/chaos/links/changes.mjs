@@ -2,7 +2,7 @@ import { QueueWatch } from '../books.mjs';
 import { callSteps, exposedTo, serveJson } from '../calls.mjs';
 
 const PAGE = 50;
-const OVERLAP = 3000;
+const OVERLAP = 4000;
 /** Only the latest records are edited, so that each comes to rest, and a skipped change is not mended by a later one. */
 const EDITED = 30;
 const QUIET_POLLS = 20;
@@ -29,7 +29,7 @@ class ChangingSource {
     const fromEnd = isNew ? 0 : Math.floor(this.#random() * Math.min(EDITED, this.customers.length));
     const customer = this.customers.at(-1 - fromEnd);
     customer.version = customer.number % 2 === 0 ? customer.version + 1 : 1 - customer.version;
-    const stamp = toSecond(Date.now() - this.#random() ** 4 * (OVERLAP - 1000));
+    const stamp = toSecond(Date.now() - this.#random() ** 2 * (OVERLAP - 1000));
     if (stamp > customer.updated) customer.updated = stamp;
     this.changes++;
   }
@@ -43,14 +43,14 @@ class ChangingSource {
   }
 }
 
-/** Ignores `Idempotency-Key`: each put makes a row. */
+/** Ignores `Idempotency-Key`: each put makes a row. A find shows the newest, so that a double holds nothing up. */
 class ForgetfulTarget {
   /** By customer's number. */
   rows = new Map();
   outOfOrder = 0;
 
   find({ number }) {
-    return { body: structuredClone({ rows: this.rows.get(Number(number)) ?? [] }) };
+    return { body: structuredClone({ rows: this.rows.get(Number(number))?.slice(-1) ?? [] }) };
   }
 
   put(customer) {
@@ -59,7 +59,7 @@ class ForgetfulTarget {
   }
 
   update(customer) {
-    const [row] = this.rows.get(customer.number);
+    const row = this.rows.get(customer.number).at(-1);
     if (customer.number % 2 === 0 && customer.version < row.version) this.outOfOrder++;
     return { body: { ...Object.assign(row, customer) } };
   }
@@ -89,7 +89,7 @@ export async function changesLink(steps, random) {
         AES_OVERLAP: `${OVERLAP}ms`,
         AES_POLL_INTERVAL: '200ms',
       },
-      steps: [...callSteps('pop'), 'memory', 'SEND', 'RECEIPT'],
+      steps: [...callSteps('pop'), 'memory', 'memory stored', 'SEND', 'RECEIPT'],
     },
     'changes-in': {
       settings: {
@@ -120,8 +120,8 @@ export async function changesLink(steps, random) {
     },
     /** Nothing marks a record here, so the endpoint is given the time and the polls in which it must find all. */
     isRead: () =>
-      Date.now() > lastChange.time + 3 * OVERLAP &&
-      (source.polls > lastChange.polls + 10 * QUIET_POLLS ||
+      Date.now() > lastChange.time + 2 * OVERLAP &&
+      (source.polls > lastChange.polls + 3 * QUIET_POLLS ||
         (source.polls > lastChange.polls + QUIET_POLLS && !source.customers.some(isSkipped))),
     verdict: () => ({
       records: source.customers.length,

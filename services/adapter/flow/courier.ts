@@ -97,6 +97,7 @@ export class Courier {
     const asked = await attempts.admitAll(load.map(({ message }) => ({ id: message.id })));
     if (asked)
       return { parked: [[load[asked.place] as Delivery, asked.park]], again: [load.toSpliced(asked.place, 1)] };
+    this.#parts.recorder.expect();
     try {
       return this.#sort(load, await this.#put(load), attempts);
     } catch (error) {

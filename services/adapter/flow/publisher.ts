@@ -79,11 +79,12 @@ export class Publisher {
 
   /** Resolves to the parcels from `first` on that every queue now has: at least one. */
   async #sendFrom(first: number, attempts: Attempts): Promise<Parcel[]> {
-    const { settings, broker, cutoff } = this.#parts;
+    const { settings, broker, recorder, cutoff } = this.#parts;
     const { id, message } = this.#parcels[first] as Parcel;
     const subject = { id, recordId: message.recordId };
     attempts.about(subject);
     const connection = await broker.connection(cutoff);
+    recorder.expect();
     // A park that was taken up without a broker would happen long after the operator was told that it failed.
     const park = attempts.claimPark(subject);
     if (park) this.#parcels[first] = setAside(message, park, settings);

@@ -110,7 +110,7 @@ export class Receiver implements Inlet {
   }
 
   async #commit(group: Group): Promise<void> {
-    const { activity, cutoff } = this.#parts;
+    const { activity, recorder, cutoff } = this.#parts;
     const overdue = setTimeout(() => {
       group.settle(false);
       this.#brokerIsAway(
@@ -120,6 +120,7 @@ export class Receiver implements Inlet {
     try {
       const connection = await this.#connection();
       if (group.isSettled) return;
+      recorder.expect();
       await group.send(connection, cutoff);
       for (const parcel of group.parcels) report(parcel, this.#parts);
       this.#brokerIsThere();

@@ -104,7 +104,7 @@ export class Recorder implements Witness {
       this.#sink.add({ kind: 'answered', time: Date.now(), id, key, exchanges: calls.take(id) });
   }
 
-  /** Inbound: call it before a park. */
+  /** Call it before a publish, a put or a park, so that a kill after that shows as a gap. */
   expect(): void {
     this.#sink.expect();
   }
