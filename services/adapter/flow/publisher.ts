@@ -33,6 +33,8 @@ export class Publisher {
   #settled = 0;
   /** After a reused id, the next ones are likely to be reused too, and each breaks off the sends that follow it. */
   #oneByOne = false;
+  /** The broker may have a message of the batch for which it gave no receipt. */
+  #hasFailedSend = false;
 
   constructor(parts: PublisherParts) {
     this.#parts = parts;
@@ -45,6 +47,7 @@ export class Publisher {
     if (keyOf) await addKeys(messages, keyOf);
     this.#parcels = messages.map((message) => parcelOf(message, settings));
     this.#settled = 0;
+    this.#hasFailedSend = false;
     let stored = 0;
     do {
       const parcels = await retrier.persist(stopping, (attempts) => this.#sendFrom(stored, attempts));
@@ -65,8 +68,9 @@ export class Publisher {
 
   /** At a stop: names what the next start will meet again, or tells the broker that there is nothing. */
   async finish(): Promise<void> {
-    const { settings, log, cutoff } = this.#parts;
+    const { settings, recorder, log, cutoff } = this.#parts;
     const unsettled = this.#parcels.slice(this.#settled);
+    if (this.#hasFailedSend && unsettled.some(({ unsent }) => unsent.size > 0)) recorder.endsInDoubt();
     if (unsettled.length === 0) await this.#reusedIds.allAreMarked(cutoff);
     for (const { id, message, unsent, outcome } of unsettled) {
       if (outcome === 'filtered' || (outcome === 'duplicate' && unsent.size === settings.AES_QUEUE.length)) continue;
@@ -121,7 +125,10 @@ export class Publisher {
       ...parcel.headers,
       ...this.#reusedIds.headers(connection, parcel, follows),
     };
-    const receipt = await connection.send(queue, headers, parcel.body, this.#parts.cutoff);
+    const receipt = await connection.send(queue, headers, parcel.body, this.#parts.cutoff).catch((error) => {
+      this.#hasFailedSend = true;
+      throw error;
+    });
     const fate = await this.#reusedIds.judge(parcel, receipt, follows);
     if (fate === 'new' && parcel.outcome === 'duplicate') parcel.outcome = 'published';
     if (fate === 'new' || fate === 'repeat') parcel.unsent.delete(queue);

@@ -17,6 +17,8 @@ export interface EventSink {
   add(event: ToldEvent): void;
   /** An event is about to come, of something that cannot be taken back. */
   expect(): void;
+  /** The endpoint stops without knowing all that it has done, so the history is to show a gap. */
+  endsInDoubt(): void;
 }
 
 /** The calls that no event has told yet. Outbound their subject is a record's id, and inbound a message's. */
@@ -107,6 +109,10 @@ export class Recorder implements Witness {
   /** Call it before a publish, a put or a park, so that a kill after that shows as a gap. */
   expect(): void {
     this.#sink.expect();
+  }
+
+  endsInDoubt(): void {
+    this.#sink.endsInDoubt();
   }
 
   /** Inbound: tells how an attempt has ended, or that the message is parked. */

@@ -53,6 +53,7 @@ export class EventSender {
   #failures = 0;
   #isRefused = false;
   #hasWarned = false;
+  #endsInDoubt = false;
   #trimmer: Promise<Trimmer> | undefined;
 
   constructor(settings: EndpointSettings, log: Log) {
@@ -90,9 +91,14 @@ export class EventSender {
     if (!this.#timer) this.#seal(true);
   }
 
+  endsInDoubt(): void {
+    this.#endsInDoubt = true;
+  }
+
   /** Sends what is left, if the broker takes it within a moment. */
   async close(): Promise<void> {
-    if (this.#timer) this.#seal(false);
+    // A run whose last frame says that it is busy has left something untold.
+    if (this.#timer || this.#endsInDoubt) this.#seal(this.#endsInDoubt);
     if (this.#hasUnsent && !this.#isRefused) {
       this.#allSent = deferred();
       this.connect();
@@ -100,6 +106,7 @@ export class EventSender {
     }
     if (this.#hasUnsent) this.#warn('the endpoint stops before the broker has taken its last events');
     this.#closing.abort();
+    clearTimeout(this.#timer);
     clearTimeout(this.#retry);
     this.#link.close();
   }

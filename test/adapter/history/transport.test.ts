@@ -3,7 +3,7 @@ import { FramePacker } from '../../../common/contracts/event-frames.ts';
 import { MiB } from '../../../common/units.ts';
 import { EventSender } from '../../../services/adapter/history/sender.ts';
 import { stopwatch } from '../../support/flows.ts';
-import { inbound, memoryLog } from '../../support/parts.ts';
+import { inbound, memoryLog, outbound } from '../../support/parts.ts';
 import { cleanups, until } from '../../support/programs.ts';
 import { business, numbered } from '../../support/services.ts';
 import { tcpProxy } from '../../support/tcp-proxy.ts';
@@ -73,6 +73,31 @@ test('an endpoint holds only so many events for a broker that does not answer, a
   expect(history.events.map(({ time }) => time)).toEqual([6, 7, 8, 9, 10, 11, 12]);
   expect(history.gaps('cut-off')).toMatchObject([{ reason: expect.stringContaining('dropped') }]);
   expect(text()).toContain('the oldest are dropped');
+});
+
+test('an endpoint that stops with a publish in doubt leaves a gap', async () => {
+  const [source, queue] = [await business(), await builtIn()];
+  const [proxy, history] = [await tcpProxy(queue.port), historyAt(queue)];
+  proxy.drops = (chunk) => {
+    const isPublish = chunk.includes('destination:/queue/orders');
+    if (isPublish) proxy.cut();
+    return isPublish;
+  };
+  const slowly = { AES_RETRY_DELAY: '1m', AES_RETRY_MAX_DELAY: '1m' };
+  const end = await outbound({
+    ...queue.env,
+    ...source.env,
+    ...slowly,
+    AES_BROKER_URL: `stomp://127.0.0.1:${proxy.port}`,
+  });
+  source.enqueue(numbered(1));
+  await end.reaches('waiting');
+  await until(() => history.of('out', 'attempted').length > 0);
+  await end.stop();
+
+  await outbound({ ...queue.env, ...source.env });
+  await until(() => history.of('out', 'queued').length > 0);
+  expect(history.gaps('out')).toMatchObject([{ reason: expect.stringContaining('cut off') }]);
 });
 
 test('messages flow while the broker refuses events, which is said once', async () => {
