@@ -1,10 +1,9 @@
 import { type Command, Option } from 'commander';
 import { AUDIT_KINDS, type AuditEntry, type AuditKind, type AuditPage } from '../../common/contracts/access.ts';
-import { duration } from '../../common/settings/types.ts';
-import { DAY } from '../../common/units.ts';
 import { withHelp } from '../command.ts';
 import { localTime, note, printJson, printLines, printTable, usageError } from '../output.ts';
 import { type SupervisorOptions, supervisorOf, withRemedies, withSupervisorOptions } from '../supervisor-client.ts';
+import { TIME_EXAMPLES, timeOf, UNTIL_OPTION } from '../time-range.ts';
 
 const PAGE = 1000;
 
@@ -27,8 +26,8 @@ export function define(command: Command): void {
     .argument('[text]', 'only entries that hold this, such as an endpoint, a key or an id')
     .option('--user <name>', 'only this user; the admin token is "admin"')
     .addOption(new Option('--kind <kind>', 'only this kind').choices(AUDIT_KINDS))
-    .option('--since <time>', 'such as 2h, 2026-03-01 or "2026-03-01 08:00"')
-    .option('--until <time>', 'written the same way')
+    .option('--since <time>', TIME_EXAMPLES)
+    .option(...UNTIL_OPTION)
     .option('--limit <count>', 'how many of the newest', '100')
     .action(withRemedies(audit));
 }
@@ -60,15 +59,4 @@ function rowOf({ time, who, address, kind, act, about, outcome, times }: AuditEn
   const repeats = times > 1 ? ` (${times} times)` : '';
   const ending = kind === 'change' ? ` -> ${outcome ?? 'its end is not recorded'}` : '';
   return [localTime(time), who, address, kind, asked + repeats + ending];
-}
-
-/** A time ago, or a date and time, which is local unless it names a zone. */
-function timeOf(flag: string, written: string | undefined): string | undefined {
-  if (written === undefined) return undefined;
-  const ago = /[a-z]$/i.test(written) ? duration(1, 3650 * DAY).safeParse(written).data : undefined;
-  if (ago !== undefined) return new Date(Date.now() - ago).toISOString();
-  // A date alone would be read as UTC.
-  const time = new Date(written.length === 10 ? `${written}T00:00` : written);
-  if (/^\d{4}-\d\d-\d\d/.test(written) && !Number.isNaN(time.getTime())) return time.toISOString();
-  throw usageError(`${flag} must be a time such as 2h, 7d, 2026-03-01 or "2026-03-01 08:00", not "${written}".`);
 }

@@ -1,4 +1,3 @@
-import { createInterface } from 'node:readline/promises';
 import type { Command } from 'commander';
 import { handleAll } from '../../common/contracts/bulk.ts';
 import { deadOf, isDeadQueue, liveOf, queueName } from '../../common/contracts/conventions.ts';
@@ -11,9 +10,8 @@ import {
 } from '../../common/contracts/queue-api.ts';
 import type { SiteStatus } from '../../common/contracts/site-status.ts';
 import { type ApiClient, ApiError } from '../../common/http/api-client.ts';
-import { FatalError } from '../../common/lifecycle.ts';
-import { printable } from '../../common/text.ts';
 import { withHelp } from '../command.ts';
+import { confirm, YES_OPTION } from '../confirm.ts';
 import {
   counted,
   localTime,
@@ -28,6 +26,7 @@ import {
   write,
 } from '../output.ts';
 import { type SupervisorOptions, supervisorOf, withRemedies, withSupervisorOptions } from '../supervisor-client.ts';
+import { FORCE_OPTION, noteLeft } from './history/remarks.ts';
 
 interface ListOptions extends SupervisorOptions {
   limit: string;
@@ -38,6 +37,7 @@ interface MessageOptions extends SupervisorOptions {
   all?: boolean;
   key?: string;
   file?: string;
+  force?: boolean;
   yes?: boolean;
 }
 
@@ -70,11 +70,12 @@ export function define(dead: Command): void {
     .option(...ALL_OPTION)
     .option(...KEY_OPTION)
     .option('--file <file>', 'the corrected text; - is standard input')
+    .option(...FORCE_OPTION)
     .action(withRemedies((queue, id, options) => handle('replay', queue, id, options)));
   subcommand('discard <queue> [id]', 'delete parked messages for good', `aes dead discard orders ${EXAMPLE_ID}`)
     .option(...ALL_OPTION)
     .option(...KEY_OPTION)
-    .option('-y, --yes', 'do not ask')
+    .option(...YES_OPTION)
     .action(withRemedies((queue, id, options) => handle('discard', queue, id, options)));
 }
 
@@ -111,12 +112,12 @@ async function list(queue: string | undefined, options: ListOptions): Promise<vo
   if (options.json) return printJson(pages);
 
   const rows = pages.flatMap((page) =>
-    page.messages.map(({ id, key, storedAt, parked }) => {
-      return [page.queue, id, key, localTime(storedAt), parked?.attempts, parked?.reason];
+    page.messages.map(({ id, key, businessKey, storedAt, parked }) => {
+      return [page.queue, id, key, businessKey, localTime(storedAt), parked?.attempts, parked?.reason];
     }),
   );
   if (rows.length === 0) printLines('Nothing is parked.');
-  else printTable([['QUEUE', 'ID', 'KEY', 'PARKED', 'ATTEMPTS', 'REASON'], ...rows]);
+  else printTable([['QUEUE', 'ID', 'KEY', 'BUSINESS KEY', 'PARKED', 'ATTEMPTS', 'REASON'], ...rows]);
   for (const { queue: name, total, next } of pages) {
     if (next) note(`${total} in all. For more: aes dead list ${shellWord(name)} --after ${next}`);
   }
@@ -152,7 +153,7 @@ function howToChoose(copies: Copies): string {
 }
 
 async function handle(verb: Verb, queue: string, id: string | undefined, options: MessageOptions): Promise<void> {
-  const { all = false, key, file } = options;
+  const { all = false, key, file, force } = options;
   const hasId = id !== undefined;
   if (hasId === all) throw usageError("name a message's id, or give --all.");
   if (all && (file ?? key) !== undefined) throw usageError('--file and --key are for one message. Name its id.');
@@ -167,11 +168,11 @@ async function handle(verb: Verb, queue: string, id: string | undefined, options
     throw usageError(`--file replaces the text of one message. ${howToChoose(copies)}`);
   if (verb === 'discard' && !options.yes) {
     const what = areSeveral ? `all ${copies.length} copies of ${id}` : (id ?? `everything in ${deadQueue(queue)}`);
-    await confirm(`Discard ${what} for good?`);
+    await confirm(`Discard ${what} for good?`, { doing: 'discarding', done: 'discarded' });
   }
 
   const send = (selection: Selection): Promise<Handled> =>
-    supervisor.json(route(queue, verb), { method: 'POST', body: { ...selection, body }, timeout: 600_000 });
+    supervisor.json(route(queue, verb), { method: 'POST', body: { ...selection, body, force }, timeout: 600_000 });
   const page = (after: string | undefined): Promise<MessagePage> =>
     supervisor.json(route(queue, 'messages'), { query: { after, limit: 100 } });
   const handled = copies
@@ -190,19 +191,11 @@ async function correctedText(file: string): Promise<string> {
 function printHandled(verb: Verb, { done, skipped }: Handled): void {
   const edit = done[0]?.newId ? `, edited, as ${done[0].newId}` : '';
   printLines(`${verb}ed ${counted(done.length, 'message')}${edit}`);
-  for (const { id, reason } of skipped) note(`left ${id}: ${reason}`);
+  noteLeft(skipped);
 }
 
 function showProgress(seen: number, total: number | undefined): void {
   if (seen < 100) return;
   const count = total ? `${seen} of ${total}` : seen;
   process.stderr.write(`${count}${process.stderr.isTTY ? '\r' : '\n'}`);
-}
-
-async function confirm(question: string): Promise<void> {
-  if (!process.stdin.isTTY) throw usageError('discarding cannot be undone. Without a terminal, confirm it with --yes.');
-  const prompt = createInterface({ input: process.stdin, output: process.stderr });
-  const answer = await prompt.question(`${printable(question)} [y/N] `).catch(() => '');
-  prompt.close();
-  if (!/^y(es)?$/i.test(answer.trim())) throw new FatalError('nothing was discarded.');
 }

@@ -22,6 +22,8 @@ async function trace(id: string, options: SupervisorOptions): Promise<void> {
   if (options.json) printJson(events);
   else printTable(events.map(({ time, event, endpoint, msg }) => [localTime(time), event, endpoint, msg]));
   if (events.length === 0) {
-    throw new FatalError(`there is no trace of ${id}. It has not been popped yet, or is older than the trace reaches.`);
+    throw new FatalError(
+      `there is no trace of ${id}. It has not been popped yet, or is older than the history reaches.`,
+    );
   }
 }

@@ -42,6 +42,10 @@ test.for(releases)('a site that %s left in a crash goes on, with nothing lost or
     expect(await site.messages(queue)).toMatchObject(messages);
   }
   for (const [id, events] of Object.entries(stored.traces)) expect(await site.trace(id)).toMatchObject(events);
+  // The first release then refuses the folder, rather than show an empty trace.
+  const supervisorData = join(folder, 'data/supervisor');
+  expect(JSON.parse(readFileSync(join(supervisorData, 'orders.json'), 'utf8')).format).toBe(2);
+  await expect.poll(() => readdirSync(supervisorData)).not.toContain('trace');
 
   pending.orders.push(6);
   pending.invoices.push(12);

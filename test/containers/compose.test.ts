@@ -1,4 +1,4 @@
-import { chmodSync, readFileSync, rmSync } from 'node:fs';
+import { appendFileSync, chmodSync, readFileSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { runtimeSuite } from '../supervisor/runtimes/runtime-suite.ts';
@@ -48,6 +48,7 @@ describe.skipIf(lacksDocker())('docker compose up', () => {
   beforeAll(async () => {
     await buildImage();
     site.folder = demoSite(cleanup);
+    appendFileSync(join(site.folder, 'aes.env'), 'AES_HISTORY=1d\n');
     chmodSync(site.folder, 0o755);
     const mount = { volumes: [{ type: 'bind', source: site.folder, target: '/site', read_only: true }] };
     const override = tempFolder(
@@ -112,6 +113,13 @@ describe.skipIf(lacksDocker())('docker compose up', () => {
     const corrected = (await exec(`aes dead show orders ${id}`)).replace('"quantity":0', '"quantity":1');
     expect(await exec(`aes dead replay orders ${id} --file -`, corrected)).toContain('replayed 1 message, edited');
     await expect.poll(() => compose('logs', 'demo')).toContain('received order 4711');
+
+    await expect
+      .poll(() => exec('aes find 4711'), { interval: 500 })
+      .toMatch(/ parked .* edited .*by admin.* delivered /s);
+    const edited = /orders-out:4711:\w+:edit-\w+/.exec(await exec('aes find 4711'))[0];
+    expect(await exec(`aes resend ${edited}`)).toContain(':resend-');
+    await expect.poll(() => exec('aes find 4711'), { interval: 500 }).toMatch(/ delivered +orders-in +\S+:resend-/);
   });
 
   test("an endpoint that calls its own container is told the host's name", async () => {

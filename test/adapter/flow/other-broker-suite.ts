@@ -1,4 +1,5 @@
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import { siteHistorySuite } from '../../supervisor/history/site-suite.ts';
 import { brokerProcess } from '../../support/brokers.ts';
 import { inbound } from '../../support/parts.ts';
 import { aes, cleanups, envFile, until } from '../../support/programs.ts';
@@ -37,6 +38,7 @@ export function otherBrokerSuite(kind, missing) {
     });
 
     describe('history', () => historySuite(() => broker, { trimsItself: !isRabbitMq }));
+    siteHistorySuite(() => broker.env);
     changesSuite(() => broker);
     if (isRabbitMq) rabbitMqSuite(() => broker);
     if (isRabbitMq) tlsSuite(() => ({ ...broker.env, ...tls.env }));
