@@ -75,7 +75,11 @@ export function addHistoryApi(api: FastifyInstance, parts: ResendParts): void {
         querystring: { ...object({ q: text, from: time, to: time, after }), required: ['q', 'from'] },
       }),
     },
-    ({ query }) => searchText(history, { text: query.q, after: query.after, ...rangeOf(query) }),
+    async ({ query }) => {
+      const range = rangeOf(query);
+      if (query.after === undefined) await recorder.caughtUp();
+      return searchText(history, { text: query.q, after: query.after, ...range });
+    },
   );
   api.get<{ Params: { number: number } }>(
     '/v1/history/events/:number',

@@ -14,7 +14,7 @@ const SECRET_HEADER = /auth|cookie|token|secret|sig|hmac|session|pass|ticket|cre
 const NAME =
   '(?:pass(?:word|wd|phrase)|pwd|secret|token|(?:api|access|secret|private|session)[_-]?key|session[_-]?id|credentials?|' +
   'authorization|jwt|nonce|(?<![a-z_-])(?:pass|session))';
-const MAY_HOLD_SECRET = /pass|pwd|secret|token|key|session|credential|authorization|jwt|nonce/i;
+const MAY_HOLD_SECRET = new RegExp(NAME, 'i');
 /** In each, the first group is what leads up to the secret. A SOAP string may hold JSON or XML, escaped. */
 const SECRET_FIELDS = [
   `(${NAME}"\\s{0,9}:\\s{0,9}")(?:[^"\\\\]|\\\\.)*`,

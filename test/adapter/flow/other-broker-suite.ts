@@ -29,6 +29,9 @@ export function otherBrokerSuite(kind, missing) {
     });
     afterAll(cleanup.run);
 
+    // This comes first, since the endpoints that other tests kill leave gaps in the history.
+    siteHistorySuite(() => broker.env);
+
     test('a wrong login blocks the endpoint, and on RabbitMQ so does a wrong virtual host', async () => {
       const shared = { ...broker.env, ...(await business()).env };
       await (await inbound({ ...shared, AES_BROKER_PASSWORD: 'not-this' })).reaches('blocked', /refused the login/);
@@ -38,7 +41,6 @@ export function otherBrokerSuite(kind, missing) {
     });
 
     describe('history', () => historySuite(() => broker, { trimsItself: !isRabbitMq }));
-    siteHistorySuite(() => broker.env);
     changesSuite(() => broker);
     if (isRabbitMq) rabbitMqSuite(() => broker);
     if (isRabbitMq) tlsSuite(() => ({ ...broker.env, ...tls.env }));

@@ -28,6 +28,7 @@ test('a time is searched and resent, a cut message is not resent, a viewer gets 
   expect(target.received.slice(3)).toEqual([documents[0], documents[2]]);
 
   await site.supervisor.post(`/endpoints/${to}/pause`);
+  await until(async () => (await site.supervisor.api(`/endpoints/${to}`)).state === 'paused');
   source.enqueue([customer('C-1', 'Miller-Jones')]);
   await reaches('C-1', 'delivered,delivered,waiting');
   expect(await cli('resend C-1')).toMatchObject({ code: 1, stdout: '', stderr: expect.stringContaining('is waiting') });

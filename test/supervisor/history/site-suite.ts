@@ -34,8 +34,6 @@ export function siteHistorySuite(brokerSettings) {
       ...brokerSettings(),
       AES_HISTORY: '1d',
     });
-    // Other tests may have left events and gaps on this broker, which the supervisor must have behind it.
-    await site.supervisor.post('/history/forget', { key: 'none' });
     refused.add('Old').add('Alone');
     const [old, newer, alone] = source.enqueue([
       customer('C-1', 'Old'),
