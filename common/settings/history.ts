@@ -8,5 +8,9 @@ export const historySettings = {
     duration(HOUR, 3650 * DAY),
     'How long messages, requests and answers are kept, such as `7d`. Without it, no contents are kept.',
   ),
-  AES_HISTORY_SIZE: setting(size(MiB), '1GiB', 'The disk space for the history, whose oldest part is dropped.'),
+  AES_HISTORY_SIZE: setting(
+    size(MiB),
+    '1GiB',
+    'With `AES_HISTORY`: the disk space for the history, whose oldest part is dropped.',
+  ),
 };

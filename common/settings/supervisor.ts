@@ -41,7 +41,7 @@ export const supervisorSchema = schema(
     AES_TRACE_SIZE: setting(
       size(0),
       '128MiB',
-      'The disk space for the trace, whose oldest part is dropped. `0` keeps none.',
+      'Without `AES_HISTORY`: the disk space for the history. `0` keeps none.',
     ),
     AES_RUNTIME: setting(
       oneOf(['process', 'docker', 'external']),

@@ -50,6 +50,8 @@ async function resend(q: string | undefined, options: ResendOptions): Promise<vo
     if (done.length === 0) return report({ done, skipped }, json);
     await confirm(question, { doing: 'resending', done: 'resent' });
   }
+  // A reader that leaves early ends the process between two pages, which must not look like success.
+  process.exitCode = 1;
   report(await inPages(supervisor, { ...request, dryRun }, json ? undefined : printDone), json);
 }
 
@@ -77,8 +79,9 @@ function printDone({ done }: Resent): void {
 function report(resent: Resent, json: boolean | undefined): void {
   if (json) printJson(resent);
   else noteLeft(resent.skipped);
-  if (resent.skipped.length > 0) process.exitCode = 1;
-  else if (resent.done.length === 0) throw new FatalError('the history has no delivery in that time.');
+  process.exitCode = resent.skipped.length > 0 ? 1 : 0;
+  if (resent.done.length + resent.skipped.length === 0)
+    throw new FatalError('the history has no delivery in that time.');
 }
 
 /** Whoever resends a time takes it to be whole. */
