@@ -48,7 +48,9 @@ export function isObject(value: unknown): value is JsonObject {
 
 export function exactNumber(text: string): number | Digits {
   const number = Number(text);
-  return String(number) === text ? number : new Digits(text);
+  // An expression prints a double with 15 digits at most, unless it is whole.
+  const isPrintedWhole = text.length <= 15 || Number.isInteger(number) || Number(number.toPrecision(15)) === number;
+  return String(number) === text && isPrintedWhole ? number : new Digits(text);
 }
 
 /** Sets a key whatever its name, `__proto__` included. */

@@ -115,6 +115,12 @@ test.each([
   expect(await mapped(source, ORDER)).toBe(expected);
 });
 
+test('a number of 16 or 17 digits keeps them as text, and a computed one is still rounded to 15', async () => {
+  const source = '[$string(sum), "at " & latitude, $string(0.1 + 0.2), noise = 0.1 + 0.2, sum > 1]';
+  const message = '{"sum":12345678901234.56,"latitude":47.376886612345675,"noise":0.30000000000000004}';
+  expect(await mapped(source, message)).toBe('["12345678901234.56","at 47.376886612345675","0.3",true,true]');
+});
+
 test.each(['{ "b": 1.0, "2": 1e3 }\n', '[ {"a": 1.0} ]', '[ 1, 2 ]', '[ ]', '<a x="1">\n<b/></a>'])(
   '$ passes %j on as it is',
   async (text) => {

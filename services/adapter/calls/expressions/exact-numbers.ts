@@ -132,8 +132,12 @@ export function exactFunctions(): Promise<Record<string, unknown>> {
       clone: (value: unknown): unknown => (value === undefined ? value : parseJson(stringifyJson(value))),
       distinct(value: unknown): unknown {
         if (!Array.isArray(value)) return value;
-        const seen = new Set<string>();
-        return value.filter((item) => seen.size < seen.add(stringifyJson(toComparable(item), true)).size);
+        const firsts = new Map<string, unknown>();
+        for (const item of value) {
+          const text = stringifyJson(toComparable(item), true);
+          if (!firsts.has(text)) firsts.set(text, item);
+        }
+        return [...firsts.values()];
       },
     };
   })();
