@@ -1,4 +1,4 @@
-import { appendFileSync, chmodSync, readFileSync, rmSync } from 'node:fs';
+import { chmodSync, readFileSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { runtimeSuite } from '../supervisor/runtimes/runtime-suite.ts';
@@ -48,7 +48,6 @@ describe.skipIf(lacksDocker())('docker compose up', () => {
   beforeAll(async () => {
     await buildImage();
     site.folder = demoSite(cleanup);
-    appendFileSync(join(site.folder, 'aes.env'), 'AES_HISTORY=1d\n');
     chmodSync(site.folder, 0o755);
     const mount = { volumes: [{ type: 'bind', source: site.folder, target: '/site', read_only: true }] };
     const override = tempFolder(
@@ -111,15 +110,20 @@ describe.skipIf(lacksDocker())('docker compose up', () => {
 
     const [id] = await until(async () => /orders-out:4711:\w+/.exec(await exec('aes dead list')));
     const corrected = (await exec(`aes dead show orders ${id}`)).replace('"quantity":0', '"quantity":1');
-    expect(await exec(`aes dead replay orders ${id} --file -`, corrected)).toContain('replayed 1 message, edited');
+    // The endpoints that were killed above have left gaps, which might hide a newer message of this order.
+    expect(await exec(`aes dead replay orders ${id} --force --file -`, corrected)).toContain(
+      'replayed 1 message, edited',
+    );
     await expect.poll(() => compose('logs', 'demo')).toContain('received order 4711');
 
-    await expect
-      .poll(() => exec('aes find 4711'), { interval: 500 })
-      .toMatch(/ parked .* edited .*by admin.* delivered /s);
-    const edited = /orders-out:4711:\w+:edit-\w+/.exec(await exec('aes find 4711'))[0];
-    expect(await exec(`aes resend ${edited}`)).toContain(':resend-');
-    await expect.poll(() => exec('aes find 4711'), { interval: 500 }).toMatch(/ delivered +orders-in +\S+:resend-/);
+    const story = () => exec('aes find 4711');
+    await expect.poll(story, { interval: 500 }).toMatch(/ edited +supervisor .*by admin.* delivered +orders-in /s);
+    // No log line tells that a record was read, so this step has come through the broker.
+    const steps = async () => {
+      const [newest] = (await site.supervisor.api('/history/messages')).messages;
+      return exec(`aes find ${newest.id}`);
+    };
+    await expect.poll(steps, { interval: 500 }).toMatch(/ read +orders-out /);
   });
 
   test("an endpoint that calls its own container is told the host's name", async () => {
