@@ -7,8 +7,7 @@ import { Caller, type CallWatcher, type MappingWatcher, type RequestWatcher } fr
 import { functionsOf } from './calls/expressions/functions.ts';
 import { lookups } from './calls/lookups.ts';
 import { warnOfMisses } from './calls/mistakes.ts';
-import { logIn } from './calls/session/login.ts';
-import { Session } from './calls/session/session.ts';
+import type { Session } from './calls/session/session.ts';
 import type { Tables } from './data/tables/tables.ts';
 import { Obstacle } from './failures.ts';
 import type { Hooks as Exported } from './hooks/api.d.ts';
@@ -65,7 +64,7 @@ export async function createConnector(settings: EndpointSettings, options: Conne
   };
   const hasAddress = settings.AES_SERVICE_URL ?? settings.AES_SERVICE_WSDL;
   const service = hasAddress ? await protocols[settings.AES_PROTOCOL]() : NO_SERVICE;
-  const session = settings.AES_LOGIN_OPERATION ? new Session((signal) => logIn(caller, signal)) : undefined;
+  const session = settings.AES_LOGIN_OPERATION ? await sessionOf(() => caller) : undefined;
   const caller: Caller = new Caller(settings, service, http, {
     log,
     mask,
@@ -110,6 +109,13 @@ export async function createConnector(settings: EndpointSettings, options: Conne
       await http.close().catch((error) => log.error(mask.describe(error)));
     },
   };
+}
+
+/** The caller is made after its session, which needs it only to log in. */
+async function sessionOf(caller: () => Caller): Promise<Session> {
+  const { Session } = await import('./calls/session/session.ts');
+  const { logIn } = await import('./calls/session/login.ts');
+  return new Session((signal) => logIn(caller(), signal));
 }
 
 /** Gives the expressions `$table`. Undefined if neither they nor a hook could use it. */

@@ -6,6 +6,7 @@ import { parseXml, resolveName } from '../../services/adapter/data/xml/parse.ts'
 import { Mask } from '../../services/adapter/masking.ts';
 import { Fetcher } from '../../services/adapter/sources/fetcher.ts';
 import { OutboxSteps } from '../../services/adapter/sources/outbox/steps.ts';
+import { Finder } from '../../services/adapter/targets/find/find.ts';
 import { PutTarget } from '../../services/adapter/targets/put.ts';
 import { endpointSettings, memoryLog } from './parts.ts';
 import { root, tempFolder } from './programs.ts';
@@ -27,7 +28,8 @@ export async function connector(env, files = {}) {
   onTestFinished(close);
   let current;
   const parts = { settings, caller, hooks, runner: { run: (_name, work) => work(current) } };
-  const [target, steps, fetcher] = [new PutTarget(parts), new OutboxSteps(parts), new Fetcher(parts)];
+  const finder = parts.settings.AES_FIND_OPERATION ? new Finder(parts.caller) : undefined;
+  const [target, steps, fetcher] = [new PutTarget(parts, finder), new OutboxSteps(parts), new Fetcher(parts)];
   let opened = false;
   const outcome = async (work, signal = new AbortController().signal) => {
     try {

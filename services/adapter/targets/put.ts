@@ -8,7 +8,7 @@ import type { Message } from '../data/message.ts';
 import { inSlices } from '../data/slices.ts';
 import { withTrueDeclaration } from '../data/xml/declared-encoding.ts';
 import { Refusal } from '../failures.ts';
-import { Finder } from './find/find.ts';
+import type { Finder } from './find/find.ts';
 import type { Target, TargetParts, Verdict } from './target.ts';
 
 /** A target that gets each message in a put of its own, or after a find in an update. */
@@ -18,12 +18,12 @@ export class PutTarget implements Target {
   readonly #put: Call<'PUT'>;
   readonly #finder: Finder | undefined;
 
-  constructor(parts: TargetParts) {
+  constructor(parts: TargetParts, finder?: Finder) {
     const { settings, caller } = parts;
     const order = settings.AES_CONCURRENCY > 1 ? Expression.from(settings, 'AES_ORDER_KEY') : undefined;
     this.#parts = parts;
     this.#put = new Call('PUT', caller);
-    if (settings.AES_FIND_OPERATION) this.#finder = new Finder(caller);
+    this.#finder = finder;
     this.orderKey = order && ((message) => this.#keyOf(message, order));
   }
 
