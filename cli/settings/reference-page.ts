@@ -64,10 +64,12 @@ environment, which wins over \`aes.env\`. [The command line](cli.md#env-files) g
 /** The text of docs/settings.md. Throws if the groups leave out a setting of the catalogue. */
 export function settingsPage(groups: Group[] = GROUPS): string {
   const left = [...catalogue.keys()].filter((name) => !groups.some(([, settings]) => name in settings));
-  if (left.length > 0) throw new Error(`no group has ${left.join(', ')}. Add one in common/settings/reference.ts.`);
+  if (left.length > 0)
+    throw new Error(`no group has ${left.join(', ')}. Add one to GROUPS in cli/settings/reference-page.ts.`);
   const listed = new Set<Setting>();
   const sections = groups.map(([heading, settings]) => {
-    const own = Object.entries(settings).filter(([, setting]) => !listed.has(setting) && listed.add(setting));
+    const own = Object.entries(settings).filter(([, setting]) => !listed.has(setting));
+    for (const [, setting] of own) listed.add(setting);
     return `\n## ${heading}\n\n| Setting | Default | Meaning |\n| --- | --- | --- |\n${own.map(row).join('')}`;
   });
   return INTRODUCTION + sections.join('');
