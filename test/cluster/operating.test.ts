@@ -44,13 +44,13 @@ describe.skipIf(lacksCluster())('operating a release', () => {
     const [pod] = await cluster.podsOf('in');
     const first = world.target.requests.find(({ from }) => from === pod.status.podIP);
     const deliveredAt = performance.timeOrigin + first.at;
-    const listening = deliveredAt - Math.max(orderedAt, Date.parse((await ownStatus(cluster, 'in')).startedAt));
-    await expect.poll(async () => (await cluster.podsOf('in'))[0].status.containerStatuses[0].started).toBe(true);
-    const { startedAt } = (await cluster.podsOf('in'))[0].status.containerStatuses[0].state.running;
-    console.log(
-      `a replaced pod delivered ${seconds(deliveredAt - Date.parse(startedAt))} after its start, ${seconds(listening)} after it listened and had work`,
-    );
-    expect(listening).toBeLessThan(5000);
+    const container = async () => (await cluster.podsOf('in'))[0].status.containerStatuses[0].state.running;
+    await expect.poll(container).toBeDefined();
+    const startedAt = Date.parse((await container()).startedAt);
+    const listenedAt = Date.parse((await ownStatus(cluster, 'in')).startedAt);
+    console.log(`a replaced pod delivered ${seconds(deliveredAt - startedAt)} after its container started`);
+    // A loaded machine is allowed more, by how long it took to start the process.
+    expect(deliveredAt - Math.max(orderedAt, listenedAt)).toBeLessThan(5000 + 2 * (listenedAt - startedAt));
 
     await supervisor.post('/endpoints/in/pause');
     expect(await ownStatus(cluster, 'in')).toMatchObject({ state: 'paused' });

@@ -131,7 +131,7 @@ describe.skipIf(lacksCluster())('a site with all three kinds of source, moved wi
   });
 
   test("the manual's commands work in the pods, and an endpoint has only its own login", async () => {
-    const check = manual('kubernetes.md', /^kubectl exec .* aes check .*$/m).replace('orders-in', 'in');
+    const check = manual('kubernetes.md', /^kubectl exec .* aes check .*$/m).replace('orders-in', 'hook');
     const [checked, user, memories] = await Promise.all([
       cluster.shell(check),
       cluster.kubectl(['exec', 'deployment/aes-ep-in', '--', 'printenv', 'AES_BROKER_USER']),

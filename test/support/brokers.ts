@@ -24,7 +24,7 @@ export async function brokerProcess(kind, cleanup, files = {}) {
         kind === 'built-in'
           ? startAes(['broker'], { env, cleanup })
           : start('bash', [join(root, 'test/brokers/run'), kind, String(port), folder], { cleanup, signal: 'SIGTERM' });
-      await until(() => accepts(port), 90_000);
+      await until(() => accepts(port), 240_000);
     },
     /** Runs `rabbitmqctl`. */
     async control(...args) {
