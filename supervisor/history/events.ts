@@ -16,7 +16,8 @@ const IS_TOLD = `EXISTS (
   SELECT 1 FROM events told WHERE told.tail = event.tail AND told.time <= event.time + ${LOG_SKEW}
     AND told.id = event.id AND told.kind = event.kind AND told.endpoint = event.endpoint AND told.line IS NULL)`;
 
-const INSERT = 'INSERT INTO events VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)';
+const ROW = '(?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)';
+const ROWS_PER_INSERT = 32;
 
 /** The driver takes no broken surrogate, and SQLite's text ends at a zero. */
 export const storable = (text: string): string => text.toWellFormed().replaceAll('\0', '\ufffd');
@@ -24,16 +25,21 @@ export const storable = (text: string): string => text.toWellFormed().replaceAll
 /** To be called in a transaction. */
 export function writeEvents(database: Database, events: NewEvent[], withContents: boolean): StoredEvent[] {
   const written: StoredEvent[] = [];
+  const rows: Value[][] = [];
   const contents = new Map<number, Contents>();
   let number = lastNumber(database) + 1;
   for (const { message, exchanges, ...event } of events) {
     const { time, kind, endpoint, id, key, queue, publishedAt, attempt, reason, by, from, line } = event;
     const values = [number, time, kind, endpoint, id, key, queue, publishedAt, attempt, reason, by, from, line];
-    database.run(INSERT, values.map(asValue));
+    rows.push(values.map(asValue));
     const hasContents = withContents && (message !== undefined || Boolean(exchanges?.length));
     if (hasContents) contents.set(number, { message, exchanges });
     written.push({ ...event, number, hasContents });
     number++;
+  }
+  for (let first = 0; first < rows.length; first += ROWS_PER_INSERT) {
+    const some = rows.slice(first, first + ROWS_PER_INSERT);
+    database.run(`INSERT INTO events VALUES ${some.map(() => ROW).join()}`, ([] as Value[]).concat(...some));
   }
   writeContents(database, contents);
   return written;
