@@ -1,4 +1,4 @@
-import { Header } from '../../common/contracts/conventions.ts';
+import { deadOf, Header } from '../../common/contracts/conventions.ts';
 import type { HistoryEvent } from '../../common/contracts/history.ts';
 import { originalId } from '../../common/contracts/parking.ts';
 import { ApiError } from '../../common/http/api-client.ts';
@@ -17,6 +17,8 @@ export interface Delivery {
   key?: string;
   /** Absent where only an older endpoint's log tells of it. */
   queue?: string;
+  /** The event that tells of it. */
+  event: StoredEvent;
 }
 
 /** The last delivered message of a key, or the one with an id. Throws an ApiError unless there is exactly one. */
@@ -34,7 +36,7 @@ export function lastDelivery(database: Database, text: string, queue: string | u
   const latest = standings.at(-1);
   if (!latest) throw new ApiError(404, `${text} never went through the queue ${queue}.`);
   const delivered = standings.findLast(({ state }) => state === 'delivered');
-  if (delivered) return { id: delivered.event.id, key: delivered.key, queue: delivered.queue };
+  if (delivered) return { id: delivered.event.id, key: delivered.key, queue: delivered.queue, event: delivered.event };
   const advice = latest.state === 'parked' ? ' Replay it instead: "aes dead replay".' : '';
   throw new ApiError(409, `${text} has not been delivered: it is ${latest.state}.${advice}`);
 }
@@ -71,7 +73,7 @@ export function deliveriesIn(database: Database, range: Range): { deliveries: De
     const story = eventsOf(database, event.id, { as: ['id'], before: last + 1, attempts: false });
     const final = story.findLast((other) => isSameDelivery(other, event) && other.time <= range.to);
     if (final?.number !== event.number) continue;
-    deliveries.push({ id: event.id, key: story.find(({ key }) => key)?.key, queue: event.queue });
+    deliveries.push({ id: event.id, key: story.find(({ key }) => key)?.key, queue: event.queue, event });
   }
   return { deliveries, next: events.length === PAGE_EVENTS ? next : undefined };
 }
@@ -80,13 +82,28 @@ function isSameDelivery(a: StoredEvent, b: StoredEvent): boolean {
   return a.kind === b.kind && a.queue === b.queue && originalId(a.id) === originalId(b.id);
 }
 
-/** The message with this id as it was queued, whichever endpoint has told it. */
-export function keptMessage(database: Database, id: string): HistoryEvent['message'] {
-  for (const event of eventsOf(database, id, { as: ['id'] })) {
-    // A repeat was not stored, and what was read or set aside is the source's record.
-    if (event.id !== id || !event.hasContents || ['read', 'repeat'].includes(event.kind)) continue;
-    const message = readContents(database, event.number)?.message;
-    if (message && message.headers[Header.kind] !== 'record') return message;
+export interface KeptMessage extends NonNullable<HistoryEvent['message']> {
+  /** The endpoint that has told it. */
+  teller: string;
+}
+
+/** The message as it was delivered. Its id may also have been on another text, in another queue or at another time. */
+export function keptMessage(database: Database, { id, queue, event: delivered }: Delivery): KeptMessage | undefined {
+  const { publishedAt } = delivered;
+  const events = eventsOf(database, id, { as: ['id'] }).filter(
+    (event) => event.id === id && (!event.publishedAt || !publishedAt || event.publishedAt === publishedAt),
+  );
+  // What is queued in several queues at once is kept with the first.
+  const wasQueuedHere = events.some((event) => event.kind === 'queued' && event.queue === queue);
+  const isHere = ({ kind, queue: named = '' }: StoredEvent): boolean =>
+    named === queue || (kind === 'queued' && wasQueuedHere) || (kind === 'parked' && deadOf(named) === queue);
+  // A repeat was not stored, and what was set aside is the source's record.
+  const copies = events.filter((event) => event.hasContents && event.kind !== 'repeat' && isHere(event));
+  const earlier = copies.filter(({ number }) => number <= delivered.number).reverse();
+  const later = copies.filter(({ number }) => number > delivered.number);
+  for (const { number, endpoint } of [...earlier, ...later]) {
+    const message = readContents(database, number)?.message;
+    if (message && message.headers[Header.kind] !== 'record') return { ...message, teller: endpoint };
   }
   return undefined;
 }

@@ -9,6 +9,7 @@ import { markForgotten } from './forgotten.ts';
 import type { History } from './history.ts';
 
 const STEP = 100;
+const ENTITIES: Record<string, string> = { '&': 'amp', '<': 'lt', '>': 'gt', '"': 'quot', "'": 'apos' };
 
 export interface Erased {
   events: number;
@@ -29,6 +30,10 @@ export async function forget(history: History, key: string): Promise<Erased> {
     }
   };
 
+  // The key's own events go last, so that a run which is cut short leaves them to lead the next one here.
+  const isKnown = history.use((database) => database.value('SELECT 1 FROM events WHERE key = ?', [storable(key)]));
+  if (isKnown) for (const table of ['contents', 'shared_calls'] as const) await inSteps(listsNaming(key, table));
+
   let events = 0;
   await inSteps((database) => {
     const rows = database.rows<[string]>(`SELECT id FROM events WHERE key = ? LIMIT ${STEP}`, [storable(key)]);
@@ -40,7 +45,6 @@ export async function forget(history: History, key: string): Promise<Erased> {
     events += numbers.length;
     return numbers.length > 0;
   });
-  if (events > 0) for (const table of ['contents', 'shared_calls'] as const) await inSteps(listsNaming(key, table));
 
   rmSync(join(history.folder, DAMAGED_FILE), { force: true });
   const busy = history.use((database) => database.value<number>('PRAGMA wal_checkpoint(TRUNCATE)'));
@@ -63,7 +67,8 @@ function numbersOf(database: Database, ids: string[]): number[] {
  * Returns a step that deletes the next of them which have the key as a whole word.
  */
 function listsNaming(key: string, table: 'contents' | 'shared_calls'): (database: Database) => boolean {
-  const word = new RegExp(`(?<![\\w.-])${key.replace(/[\\^$.*+?()[\]{}|]/g, '\\$&')}(?![\\w-])`);
+  const word = new RegExp(`(?<![\\w.-])${key.split('').map(spellingsOf).join('')}(?![\\w-])`);
+  const [plainPart = ''] = key.split(/\W/).sort((a, b) => b.length - a.length);
   const isList = table === 'contents' ? `(SELECT kind FROM events WHERE number = contents.number) = 'read'` : '1';
   let reached = 0;
   return (database) => {
@@ -73,8 +78,8 @@ function listsNaming(key: string, table: 'contents' | 'shared_calls'): (database
     );
     if (!last) return false;
     const rows = database.rows<[number, Buffer]>(
-      `SELECT number, bytes FROM ${table} WHERE number > ? AND number <= ? AND ${isList} AND instr(bytes, ?)`,
-      [reached, last, Buffer.from(key)],
+      `SELECT number, bytes FROM ${table} WHERE number > ? AND number <= ? AND ${isList} AND instr(bytes, CAST(? AS BLOB))`,
+      [reached, last, plainPart],
     );
     const numbers = rows.filter(([, bytes]) => word.test(bytes.toString())).map(([number]) => number);
     if (table === 'contents') deleteContents(database, numbers, 'last');
@@ -82,4 +87,15 @@ function listsNaming(key: string, table: 'contents' | 'shared_calls'): (database
     reached = last;
     return true;
   };
+}
+
+/** A pattern for one UTF-16 unit, as it is and as JSON or XML may escape it. */
+function spellingsOf(unit: string): string {
+  if (/\w/.test(unit)) return unit;
+  const code = unit.charCodeAt(0);
+  const hex = code.toString(16).padStart(4, '0');
+  const eitherCase = hex.replace(/[a-f]/g, (digit) => `[${digit}${digit.toUpperCase()}]`);
+  const inJson = [`\\\\?\\u${hex}`, `\\\\u${eitherCase}`];
+  const inXml = [`#0*${code}`, `#x0*${eitherCase.replace(/^0+/, '')}`, ENTITIES[unit] ?? []].flat();
+  return `(?:${inJson.join('|')}|&(?:amp;)?(?:${inXml.join('|')});)`;
 }

@@ -1,5 +1,5 @@
 import { originalId } from '../../common/contracts/parking.ts';
-import { iso, type StoredEvent } from './events.ts';
+import { iso, readEvents, type StoredEvent } from './events.ts';
 import type { History } from './history.ts';
 import { eventsOf, MAX_EVENTS, standingsOf } from './stories.ts';
 
@@ -11,12 +11,15 @@ export interface Version {
   publishedAt?: number;
 }
 
+/** A message in a queue has no key yet if only the queue's reader has `AES_KEY`. */
+export type Waiting = Omit<Version, 'key'> & { key?: string };
+
 export interface Surroundings {
   queue: string;
   /** Whether the history has all that the endpoints have done until now. */
   caughtUp: boolean;
   /** What was seen in the queue itself, which other programs may have filled too. */
-  waiting: Version[];
+  waiting: Waiting[];
   /** Whether a gap in this endpoint's events can hide something in the queue. */
   concerns(endpoint: string): boolean;
 }
@@ -33,7 +36,8 @@ interface Age {
 export class OvertakingGuard {
   readonly #history: History;
   readonly #surroundings: Surroundings;
-  readonly #waiting: Version[];
+  readonly #waiting: Waiting[];
+  #unread: Waiting[] | undefined;
 
   constructor(history: History, surroundings: Surroundings) {
     this.#history = history;
@@ -51,7 +55,10 @@ export class OvertakingGuard {
     const age = ageOf(own, message.publishedAt);
     const newer = this.#newer(message, age, ofKey);
     if (newer) return `it would come after a newer message of ${message.key}: ${newer}`;
-    const doubt = own.length === 0 ? 'the history does not know this one' : this.#doubt(age as Age, ofKey);
+    const doubt =
+      own.length === 0
+        ? 'the history does not know this one'
+        : (this.#doubt(age as Age, ofKey) ?? this.#keyless(age as Age, own));
     if (doubt) return `it may come after a newer message of ${message.key}, since ${doubt}`;
     this.#waiting.push(message);
     return undefined;
@@ -85,6 +92,28 @@ export class OvertakingGuard {
     if (events.length >= MAX_EVENTS && (events[0] as StoredEvent).time >= time)
       return 'too many have followed to check';
     return caughtUp ? undefined : "the history has not caught up with the endpoints' events";
+  }
+
+  /** If this message was queued without its key, a newer one that waits without a key may have the same. */
+  #keyless({ time }: Age, own: StoredEvent[]): string | undefined {
+    if (own.some(({ kind, key }) => kind === 'queued' && key)) return undefined;
+    this.#unread ??= this.#lastUnread();
+    const newer = [...this.#waiting, ...this.#unread].find(
+      ({ key, publishedAt = time }) => !key && publishedAt >= time,
+    );
+    return newer && `${newer.id} is waiting in ${this.#surroundings.queue}, and its key is not known yet`;
+  }
+
+  /** The message that was queued last, if it still waits. So the history stands in for a queue that cannot be browsed. */
+  #lastUnread(): Waiting[] {
+    const { queue } = this.#surroundings;
+    const events = this.#history.quietly((database) => {
+      const [last] = readEvents(database, `kind = 'queued' AND queue = ?`, [queue], 'ORDER BY number DESC LIMIT 1');
+      return last && eventsOf(database, last.id, { as: ['id'] });
+    });
+    return standingsOf(events ?? [])
+      .filter((standing) => standing.state === 'waiting' && standing.queue === queue)
+      .map(({ event, key }) => ({ id: event.id, key, publishedAt: event.publishedAt }));
   }
 }
 

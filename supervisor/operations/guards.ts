@@ -1,9 +1,10 @@
 import { keyIn } from '../../common/contracts/business-key.ts';
 import { Header } from '../../common/contracts/conventions.ts';
 import { MAX_PAGE } from '../../common/contracts/queue-api.ts';
+import type { EndpointView } from '../../common/contracts/site-status.ts';
 import type { Log } from '../../common/logging/log.ts';
 import type { History } from '../history/history.ts';
-import { OvertakingGuard, type Version } from '../history/overtaking.ts';
+import { OvertakingGuard, type Version, type Waiting } from '../history/overtaking.ts';
 import type { Recorder } from '../history/recorder.ts';
 import type { Queues } from '../queues/queues.ts';
 import type { Overview } from './overview.ts';
@@ -22,7 +23,17 @@ export interface HistoryParts {
 /** Undefined for a message without a business key. */
 export function versionOf(id: string, headers: Record<string, string>): Version | undefined {
   const key = keyIn(headers);
-  return key ? { id, key, publishedAt: Date.parse(headers[Header.publishedAt] ?? '') || undefined } : undefined;
+  return key ? { id, key, publishedAt: publishedAtIn(headers) } : undefined;
+}
+
+function publishedAtIn(headers: Record<string, string>): number | undefined {
+  return Date.parse(headers[Header.publishedAt] ?? '') || undefined;
+}
+
+/** An endpoint whose queues are not known may use any. */
+export function mayUse(endpoint: string, queue: string, views: EndpointView[]): boolean {
+  const view = views.find(({ name }) => name === endpoint);
+  return !view?.queues || view.queues.includes(queue) || view.replyQueue === queue;
 }
 
 /** A guard that knows the queue and the history as they are now. */
@@ -31,19 +42,17 @@ export async function guardFor(queue: string, parts: HistoryParts): Promise<Over
   const waiting = await waitingIn(queue, parts.queues);
   const caughtUp = await parts.recorder.caughtUp();
   const views = parts.overview.views();
-  function concerns(endpoint: string): boolean {
-    const view = views.find(({ name }) => name === endpoint);
-    return !view?.queues || view.queues.includes(queue) || view.replyQueue === queue;
-  }
+  const concerns = (endpoint: string): boolean => mayUse(endpoint, queue, views);
   return new OvertakingGuard(parts.history, { queue, caughtUp, waiting, concerns });
 }
 
-async function waitingIn(queue: string, queues: Queues): Promise<Version[]> {
-  const waiting: Version[] = [];
+async function waitingIn(queue: string, queues: Queues): Promise<Waiting[]> {
+  const waiting: Waiting[] = [];
   let after: string | undefined;
   for (let count = 0; queues.builtIn && count < MAX_PAGES; count++) {
     const { messages, next } = await queues.page(queue, { after, limit: MAX_PAGE });
-    waiting.push(...messages.flatMap(({ id, headers }) => versionOf(id, headers) ?? []));
+    for (const { id, headers } of messages)
+      waiting.push({ id, key: keyIn(headers), publishedAt: publishedAtIn(headers) });
     if (!next) break;
     after = next;
   }

@@ -11,7 +11,7 @@ import { formatSize } from '../../common/units.ts';
 import { isCut } from '../history/contents.ts';
 import { type Delivery, deliveriesIn, keptMessage, lastDelivery } from '../history/deliveries.ts';
 import type { OvertakingGuard } from '../history/overtaking.ts';
-import { guardFor, type HistoryParts, versionOf } from './guards.ts';
+import { guardFor, type HistoryParts, mayUse, versionOf } from './guards.ts';
 
 const NEVER = new AbortController().signal;
 const NOT_KEPT = 'its text is not kept. Only what flows while AES_HISTORY is set can be resent';
@@ -39,12 +39,20 @@ export async function resend(request: Resending, by: string, parts: ResendParts)
   );
   const resent: Resent = { done: [], skipped: [], next };
   const guards = new Map<string, OvertakingGuard>();
+  const views = parts.overview.views();
   const link = new BrokerLink(parts.broker, { timeout: 30_000, connectTimeout: 10_000 });
 
-  async function resendOne({ id, key, queue }: Delivery): Promise<Resent['done' | 'skipped'][number]> {
-    const kept = history.use((database) => keptMessage(database, id));
+  async function resendOne(delivery: Delivery): Promise<Resent['done' | 'skipped'][number]> {
+    const { id, key, queue, event } = delivery;
+    const kept = history.use((database) => keptMessage(database, delivery));
     if (!kept || queue === undefined) return { id, key, reason: NOT_KEPT };
     if (isCut(kept.body)) return { id, key, reason: CUT };
+    // An endpoint may tell the history anything, which must not become its way into another's queue.
+    const stranger = [event.endpoint, kept.teller].find((name) => !mayUse(name, queue, views));
+    if (stranger && !request.force) {
+      const reason = `it is known from ${stranger}, which does not use the queue ${queue} now`;
+      return { id, key, reason, needsForce: true };
+    }
     const headers = { ...resendHeaders(kept.headers, id), ...keyHeader(key) };
     const version = versionOf(id, headers);
     if (version && !request.force) {

@@ -101,7 +101,7 @@ test("a key's last delivery is not guessed among queues, and is not a parked mes
   history.add([...passage(1), ...passage(1, { queue: 'audit' }), ...passage(2, { end: 'parked' })]);
   const last = (text, queue) => history.use((database) => lastDelivery(database, text, queue));
   expect(() => last('SO-1')).toThrow('several queues: audit, orders');
-  expect(last('SO-1', 'audit')).toEqual({ id: 'out:1:ab', key: 'SO-1', queue: 'audit' });
+  expect(last('SO-1', 'audit')).toMatchObject({ id: 'out:1:ab', key: 'SO-1', queue: 'audit' });
   expect(() => last('SO-2')).toThrow('it is parked. Replay it instead');
 });
 
@@ -204,4 +204,29 @@ test("an import of the first release's trace that is interrupted goes on, and lo
   expect(history.after(0, 9999).map(({ id }) => id)).toEqual(Array.from({ length: 2010 }, (_, n) => `out:${n}:ab`));
   expect(traceOf(history, '2000', 0, 10).events).toEqual([JSON.parse(line(2000))]);
   expect(existsSync(join(folder, 'trace'))).toBe(false);
+});
+
+test.for([
+  ['INV/1', '{"key":"INV\\/1","name":"Miller"}'],
+  ['Zoë', '{"key":"Zo\\u00eb","name":"Miller"}'],
+  ['Zoë/1', '{"key":"Zo\\u00EB\\/1","name":"Miller"}'],
+  ['ÄÖ', '<key>&#196;&#xD6;</key><name>Miller</name>'],
+  ['A&B', '<key>A&amp;B</key><name>Miller</name>'],
+])('a list goes with the forgotten key %s, which it has escaped', async ([key, list]) => {
+  const { history, folder } = openHistory();
+  const read = { kind: 'read', time: Date.now(), endpoint: 'out', id: 'out:2:ab', exchanges: [call(list)] };
+  history.add([...passage(1, { key }), read]);
+  await forget(history, key);
+  expect(JSON.stringify(filesIn(folder))).not.toContain('Miller');
+});
+
+test('a forget that a stop has cut short is finished by the next', async () => {
+  const { history, folder } = openHistory();
+  const read = { kind: 'read', time: Date.now(), endpoint: 'out', id: 'out:2:ab', exchanges: [call('SO-1 Miller')] };
+  history.add([...passage(1), read]);
+  const cutShort = forget(history, 'SO-1');
+  history.close();
+  await expect(cutShort).rejects.toThrow('cannot be used');
+  await forget(openHistory({}, folder).history, 'SO-1');
+  expect(JSON.stringify(filesIn(folder))).not.toContain('Miller');
 });

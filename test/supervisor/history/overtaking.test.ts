@@ -49,3 +49,17 @@ test('within one request, an older message does not follow a newer one', () => {
   expect(guard.objection({ id: 'out:6:ab', key, publishedAt: time + 1 })).toBeUndefined();
   expect(guard.objection(PARKED)).toMatch(/out:6:ab is waiting/);
 });
+
+test('where only the reader knows keys, a message is held back while a newer one waits that it has not read', () => {
+  const objection = (end, waiting = []) => {
+    const { history } = openHistory();
+    const events = [...passage(5, { key, time, end: 'parked' }), ...other(1, { key: 'C-2', end })];
+    history.add(events.map((event) => (event.kind === 'queued' ? { ...event, key: undefined } : event)));
+    const surroundings = { queue: 'orders', caughtUp: true, waiting, concerns: () => true };
+    return new OvertakingGuard(history, surroundings).objection(PARKED);
+  };
+  expect(objection(null)).toMatch(/out:6:ab is waiting in orders, and its key is not known yet/);
+  expect(objection('delivered', [{ id: 'foreign' }])).toMatch(/foreign is waiting/);
+  expect(objection('delivered')).toBeUndefined();
+  expect(guardWith({ waiting: [{ id: 'foreign' }] }).objection(PARKED)).toBeUndefined();
+});
