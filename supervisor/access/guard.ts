@@ -77,6 +77,8 @@ function aboutOf({ params, query, body }: FastifyRequest): string {
     typeof part === 'object' && part !== null && !Buffer.isBuffer(part);
   const fields = [params, body, query].filter(isObject).flatMap((part) => Object.entries(part));
   const written = (value: unknown): string => (typeof value === 'string' ? value : JSON.stringify(value));
+  // A long entry is cut, which must take the end of a list, and not a `force` behind it.
+  fields.sort(([, a], [, b]) => Number(Array.isArray(a)) - Number(Array.isArray(b)));
   return fields
     .filter(([name]) => !UNRECORDED.includes(name))
     .map(([name, value]) => (name === 'body' ? 'edited' : `${name}=${written(value)}`))

@@ -95,3 +95,10 @@ test('an audit file that is deleted under the supervisor is begun anew, and is n
   pause();
   expect(all(new Audit(folder, memoryLog().log))).toHaveLength(1);
 });
+
+test('a long list of messages does not push the force out of the entry', async () => {
+  const site = await supervisor();
+  const keys = Array.from({ length: 100 }, (_, index) => String(10 ** 12 + index));
+  await expect(site.admin.post('/queues/orders.dead/replay', { keys, force: true })).rejects.toThrow('broker');
+  expect(await site.audit({ kind: 'change' })).toMatchObject([{ about: expect.stringContaining('force=true') }]);
+});
