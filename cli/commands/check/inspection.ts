@@ -27,6 +27,7 @@ import {
   composeWarnings,
   expectationWarnings,
   fileWarnings,
+  historyWarnings,
   type InspectedEndpoint,
   nameWarnings,
   queueWarnings,
@@ -67,6 +68,7 @@ export class Inspection {
     for (const folder of folders) if (!isLeftOut(folder, inherited)) await this.#endpointFolder(folder, inherited);
     this.#warn(composeWarnings(site));
     this.#warn(backupWarnings(inherited));
+    this.#warn(historyWarnings(this.endpoints, inherited));
     if (folders.length === 0) this.warnings.add('the site has no endpoints. "aes new" makes one.');
     for (const problem of sharedPortProblems(this.endpoints)) this.problems.add(problem);
     this.#warn(queueWarnings(this.endpoints));

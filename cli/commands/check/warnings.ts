@@ -56,6 +56,24 @@ export function backupWarnings(site: Variables): string[] {
   ];
 }
 
+/** Settings of the history that nothing would follow. */
+export function historyWarnings(endpoints: InspectedEndpoint[], site: Variables): string[] {
+  const age = site.get('AES_HISTORY')?.value;
+  const warnings: string[] = [];
+  if (!age && site.get('AES_HISTORY_SIZE')?.value)
+    warnings.push('AES_HISTORY_SIZE has no effect without AES_HISTORY. Set that too, such as AES_HISTORY=7d.');
+  if (age && site.get('AES_TRACE_SIZE')?.value)
+    warnings.push('AES_TRACE_SIZE has no effect with AES_HISTORY, whose size is AES_HISTORY_SIZE. Remove one.');
+  for (const { variables } of endpoints) {
+    const { value, origin } = variables.get('AES_HISTORY') ?? {};
+    if (!value || !origin || value === age) continue;
+    warnings.push(
+      `${origin.file}:${origin.line}: AES_HISTORY has no effect here, since the site has one history. Set it in aes.env.`,
+    );
+  }
+  return warnings;
+}
+
 /** Queues that lack one of their two ends. An endpoint with a problem counts as far as its queue can be read. */
 export function queueWarnings(endpoints: InspectedEndpoint[]): string[] {
   const { AES_DIRECTION, AES_QUEUE, AES_REPLY_QUEUE, AES_ENABLED } = endpointSchema.settings;

@@ -112,3 +112,13 @@ test.skipIf(lacks('a private mount namespace', 'unshare --mount --map-root-user 
     expect((await cli('find', 'C-0')).stderr).toMatch(/has a gap from .*: the disk is nearly full/);
   },
 );
+
+test.for([
+  ['AES_HISTORY_SIZE=5GiB', {}, /AES_HISTORY_SIZE has no effect without AES_HISTORY/],
+  ['AES_HISTORY=7d\nAES_TRACE_SIZE=0', {}, /AES_TRACE_SIZE has no effect with AES_HISTORY/],
+  ['', { AES_HISTORY: '7d' }, /endpoint.env:\d+: AES_HISTORY has no effect here/],
+  ['AES_HISTORY=7d', { AES_HISTORY: '1h' }, /endpoint.env:\d+: AES_HISTORY has no effect here/],
+])('aes check warns of %j in the site with %j in an endpoint', async ([site, own, warning]) => {
+  const endpoint = { AES_DIRECTION: 'inbound', AES_QUEUE: 'orders', ...own, ...(await business('http')).env };
+  expect((await aes(['check', siteOf({ in: endpoint }, `${site}\n`)])).stderr).toMatch(warning);
+});
