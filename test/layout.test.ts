@@ -1,4 +1,4 @@
-import { existsSync, readdirSync, readFileSync } from 'node:fs';
+import { readdirSync, readFileSync } from 'node:fs';
 import { dirname, join, relative, resolve } from 'node:path';
 import { expect, test } from 'vitest';
 import { root } from './support/programs.ts';
@@ -97,14 +97,4 @@ test('an endpoint loads neither Docker, SQLite nor Fastify', () => {
   }
   expect(loaded).toContain('pino');
   expect([...loaded].filter((name) => /^(dockerode|libsql|fastify|soap)$/.test(name))).toEqual([]);
-});
-
-test('every link in the manual leads somewhere', () => {
-  const links = [join(root, 'README.md'), ...filesIn('docs', '.md')].flatMap((file) =>
-    [...readFileSync(file, 'utf8').matchAll(/\]\((?!https?:|#)([^)#]+)/g)].map(([, path]) =>
-      resolve(dirname(file), path),
-    ),
-  );
-  expect(links.length).toBeGreaterThan(20);
-  expect(links.filter((path) => !existsSync(path))).toEqual([]);
 });

@@ -48,8 +48,9 @@ const INTRODUCTION = `# Settings
 
 <!-- Generated from common/settings by "npm run docs:settings". Edit the declarations, not this page. -->
 
-Every part is configured by environment variables. In a site, an endpoint's \`endpoint.env\` wins over the
-environment, which wins over \`aes.env\`. [The command line](cli.md#env-files) gives the syntax of those files.
+Look up any setting here. Write it into an endpoint's \`endpoint.env\`, or into the site's \`aes.env\` for all
+endpoints, and run \`aes check\`. A setting may also be an environment variable, which wins over \`aes.env\` but not
+over \`endpoint.env\`. [The command line](cli.md#env-files) gives the syntax of those files.
 
 | Kind of value | How to write it |
 | --- | --- |

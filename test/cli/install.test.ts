@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { describe, expect, test } from 'vitest';
 import { consoleModules } from '../support/console-modules.ts';
+import { brokenLinks } from '../support/manual.ts';
 import { lacks, output, root, run, start, tempFolder, writeFiles } from '../support/programs.ts';
 import { FREE_PORTS, keepOrdersLink } from '../support/site.ts';
 
@@ -53,6 +54,10 @@ describe.skipIf(lacks('npm with a registry', 'npm view --prefer-offline --fetch-
         env,
       });
       expect(existsSync(join(prefix, 'lib/node_modules/asyncendpoint/cli'))).toBe(false);
+      const installed = join(prefix, 'lib/node_modules/asyncendpoint');
+      const docsIn = (folder) => readdirSync(join(folder, 'docs'), { recursive: true }).sort();
+      expect(docsIn(installed)).toEqual(docsIn(root));
+      expect(brokenLinks(installed)).toEqual([]);
       await expectToRunASite(join(prefix, 'bin'));
 
       const cwd = writeFiles(join(prefix, 'lib'), {

@@ -1,7 +1,8 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { until } from '../support/programs.ts';
+import { scriptsOf } from '../support/manual.ts';
+import { output, until, writeFiles } from '../support/programs.ts';
 import { lacksSystem, sharedSystems, system } from '../support/systems.ts';
 import { crmClient, odataClient, redmineClient, trytonClient } from './clients.ts';
 import { exampleUp, inFrontOf, LOSE, PATIENTLY } from './examples.ts';
@@ -126,6 +127,31 @@ test.skipIf(lacksSystem('soap', 'winauth'))(
       { message: comma, reason: expect.stringMatching(/credit.*1,50|1,50.*credit/) },
     ]);
     expect(readFileSync(join(apache.folder, 'access.log'), 'utf8')).toMatch(/link GET \/crm\?wsdl \S+ 200/);
+  },
+);
+
+test.skipIf(lacksSystem('soap'))(
+  "the recipe's signed webhook reaches JAX-WS once, though it is sent twice, and a declared fault parks",
+  async () => {
+    const [target] = await systems('soap');
+    const crm = crmClient(target);
+    const earlier = (await crm.saved()).length;
+    const site = await exampleUp('webhook-to-soap', { crm: target });
+    const script = scriptsOf('docs/examples/webhook-to-soap/README.md').find((text) => text.includes('curl'));
+    const post = () => output('sh', ['-ec', script.replace('8100', site.pushPort)], { cwd: site.folder });
+    await expect.poll(() => site.stateOf('shop-hook'), PATIENTLY).toBe('running');
+
+    await post();
+    await post();
+    const nameless = { id: 1002, first_name: '', last_name: '' };
+    writeFiles(site.folder, { 'customer.json': JSON.stringify(nameless) });
+    await post();
+
+    await expect.poll(site.backlog, PATIENTLY).toEqual({ 'customers.dead': 1 });
+    expect((await crm.saved()).slice(earlier)).toEqual([{ number: '1001', name: 'Zoë Example' }]);
+    expect(await site.parked('customers')).toEqual([
+      { message: nameless, reason: expect.stringContaining('needs a name') },
+    ]);
   },
 );
 

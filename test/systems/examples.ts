@@ -5,7 +5,7 @@ import { join } from 'node:path';
 import { buffer } from 'node:stream/consumers';
 import { onTestFailed } from 'vitest';
 import { QUICK } from '../support/parts.ts';
-import { root, tempFolder, until, writeFiles } from '../support/programs.ts';
+import { freePort, root, tempFolder, until, writeFiles } from '../support/programs.ts';
 import { httpServer } from '../support/services.ts';
 import { siteUp } from '../support/site.ts';
 import { Client } from '../support/stomp-client.ts';
@@ -16,13 +16,17 @@ export const PATIENTLY = { timeout: 120_000, interval: 300 };
 
 /**
  * Runs a site of docs/examples under `aes up`, with its files as they are. It gets only what a user would add:
- * the password files, and the way to `hosts`, as in `{ erp }` for erp.example.
+ * the secrets' files, a free port for pushes, and the way to `hosts`, as in `{ erp }` for erp.example.
  */
 export async function exampleUp(name, hosts) {
   const folder = tempFolder();
   cpSync(join(root, 'docs/examples', name), folder, { recursive: true });
+  const pushPort = await freePort();
   for (const endpoint of readdirSync(join(folder, 'endpoints'))) {
-    writeFiles(join(folder, 'endpoints', endpoint), { 'password.secret': PASSWORD });
+    const own = join(folder, 'endpoints', endpoint);
+    const settings = readFileSync(join(own, 'endpoint.env'), 'utf8');
+    writeFiles(own, { 'endpoint.env': settings.replace(/(?<=AES_PUSH_PORT=)\d+/, pushPort) });
+    for (const [, secret] of settings.matchAll(/^AES_\w+_FILE=(.*)$/gm)) writeFiles(own, { [secret]: PASSWORD });
   }
   const routes = Object.entries(hosts).map(([host, { port }]) => `${host}.example:80=127.0.0.1:${port}`);
   const env = { ...QUICK, AES_POLL_INTERVAL: '300ms', AES_CONNECT_TO: routes.join(',') };
@@ -35,6 +39,9 @@ export async function exampleUp(name, hosts) {
 
   const processOf = (endpoint) => childrenOf(site.program.child.pid).find((pid) => worksIn(pid, endpoint));
   return {
+    folder,
+    pushPort,
+    stateOf: async (endpoint) => (await site.supervisor.api(`/endpoints/${endpoint}`)).state,
     async publish(queue, messages) {
       const client = await Client.login(site.stompPort, site.login);
       for (const message of messages) await client.send(queue, JSON.stringify(message));

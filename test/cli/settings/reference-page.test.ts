@@ -5,13 +5,8 @@ import { GROUPS, settingsPage } from '../../../cli/settings/reference-page.ts';
 import { catalogue } from '../../../common/settings/catalogue.ts';
 import { root } from '../../support/programs.ts';
 
-/** The formatter aligns the tables. */
-const unpadded = (page) => page.replace(/ +/g, ' ').replace(/-{3,}/g, '---');
-
 test('docs/settings.md is what the declarations give', () => {
-  expect(unpadded(readFileSync(join(root, 'docs/settings.md'), 'utf8')), 'run "npm run docs:settings"').toBe(
-    unpadded(settingsPage()),
-  );
+  expect(readFileSync(join(root, 'docs/settings.md'), 'utf8'), 'run "npm run docs:settings"').toBe(settingsPage());
 });
 
 test('every setting has a row', () => {
