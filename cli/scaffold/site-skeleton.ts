@@ -13,7 +13,7 @@ const SITE_SETTINGS = `# Settings of the site, and defaults for all its endpoint
 # How long the site keeps each message, with its requests and answers. Without this line it keeps no contents.
 AES_HISTORY=7d
 
-# The wait after an empty FIFO.
+# The wait before a source is asked again, once it has nothing more.
 #AES_POLL_INTERVAL=5s
 
 # Another broker, in place of the built-in one.

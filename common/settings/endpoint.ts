@@ -93,7 +93,7 @@ export const flowSettings = {
     "What one phase publishes: the record's `params`, or pop's whole `answer`.",
   ),
   AES_DEDUPLICATE: setting(flag, 'true', '`false` for a source that always reuses ids: each pop gets a new `aes-id`.'),
-  AES_POLL_INTERVAL: setting(duration(), '5s', 'The wait after an empty FIFO, and only then.'),
+  AES_POLL_INTERVAL: setting(duration(), '5s', 'The wait before a source is asked again, once it has nothing more.'),
   AES_RETRY_DELAY: setting(duration(), '1s', 'The wait after a first failure. It doubles, with jitter.'),
   AES_RETRY_MAX_DELAY: setting(
     duration(),
