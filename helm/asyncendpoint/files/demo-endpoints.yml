@@ -7,6 +7,7 @@ orders-out:
     AES_SERVICE_USER: demo
     AES_INTERFACE: Orders
     AES_PHASES: "2"
+    AES_KEY: order
     AES_POLL_INTERVAL: 1s
 orders-in:
   env:
