@@ -40,8 +40,13 @@ export class Runs {
     if (!before && !shared) gaps.push(...own.filter((run) => run.busy).map((run) => ended(run, from)));
 
     const run = { endpoint, run: id, number, to, busy };
-    const forgotten = before ? [before] : own.slice(0, 1 - (shared ? KEPT.shared : KEPT.alone));
-    this.#runs = [...this.#runs.filter((other) => !forgotten.includes(other)), run].slice(-KEPT.inAll);
+    const others = this.#runs.filter((other) => other !== before);
+    const forgotten = before ? [] : own.slice(0, 1 - (shared ? KEPT.shared : KEPT.alone));
+    const kept = [...others.filter((other) => !forgotten.includes(other)), run];
+    forgotten.push(...kept.splice(0, Math.max(0, kept.length - KEPT.inAll)));
+    this.#runs = kept;
+    // Nobody will notice its silence any more.
+    gaps.push(...forgotten.filter((other) => other.busy).map((other) => ended(other, from)));
     this.#heardAt.set(run, performance.now());
     return gaps;
   }

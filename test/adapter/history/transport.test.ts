@@ -58,6 +58,14 @@ test('a busy run that falls silent is a gap; one that rests is none, and nor is 
   expect([...history.gaps('resting'), ...history.gaps('shared')]).toEqual([]);
 });
 
+test('a busy run that is crowded out by later ones, before its silence is noticed, is a gap', async () => {
+  const { send, history } = await sendingFrames();
+  await send('shared', frameOf([], { run: 'killed', busy: true, shared: true }));
+  for (let run = 1; run <= 32; run++) await send('shared', frameOf([], { run: `later-${run}`, shared: true }));
+  await history.caughtUp();
+  expect(history.gaps('shared')).toMatchObject([{ reason: expect.stringContaining('killed') }]);
+});
+
 test('an endpoint holds only so many events for a broker that does not answer, and the rest is a gap', async () => {
   const queue = await builtIn();
   const proxy = await tcpProxy(queue.port);
