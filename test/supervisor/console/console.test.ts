@@ -205,7 +205,8 @@ describe.skipIf(lacks('Chromium', 'command -v chromium'))('the console', () => {
     await signIn();
     await shows(/Live.*No message has this key/s);
     await send(order('F-1'));
-    await shows(/delivered it/);
+    // For a moment the story may be known only from log lines, which name no queue to resend to.
+    await shows(/put it on orders.*delivered it/s);
     // This site's history has no gap, so one is added to its answers.
     const now = new Date().toISOString();
     await page.route(/history\/story/, async (route) => {
