@@ -2,8 +2,9 @@ import { once } from 'node:events';
 import { connect, createServer } from 'node:net';
 import { pipeline } from 'node:stream';
 import { afterAll, beforeAll, beforeEach, describe, expect, test } from 'vitest';
+import { StoredPause } from '../../services/adapter/check-in/stored-pause.ts';
 import { brokerProcess, lacksRabbitMq4 } from '../support/brokers.ts';
-import { LOGIN } from '../support/parts.ts';
+import { endpointSettings, LOGIN } from '../support/parts.ts';
 import { cleanups } from '../support/programs.ts';
 import { lacksCluster, namespace, ownStatus } from './cluster.ts';
 import { during, ERP_SECRET, endpointValues, secretOf, systems } from './systems.ts';
@@ -19,13 +20,14 @@ async function exposed(port, host, cleanup) {
 describe.skipIf(lacksCluster(3) || lacksRabbitMq4())('with RabbitMQ 4 outside the cluster, under Helm 3', () => {
   const cleanup = cleanups();
   const RUNNING = { changes: 'running', in: 'running', out: 'running' };
+  let rabbit;
   let cluster;
   let world;
   let supervisor;
   const booksAgree = () => expect.poll(world.targetBooks).toEqual(world.sourceBooks());
 
   beforeAll(async () => {
-    const rabbit = await brokerProcess('rabbitmq4', cleanup);
+    rabbit = await brokerProcess('rabbitmq4', cleanup);
     cluster = await namespace('rabbitmq', 3, cleanup);
     world = await systems(cluster.host, cleanup);
     const url = `stomp://${cluster.host}:${await exposed(rabbit.port, cluster.host, cleanup)}`;
@@ -50,6 +52,10 @@ describe.skipIf(lacksCluster(3) || lacksRabbitMq4())('with RabbitMQ 4 outside th
   test('a pause, a position and the books outlast pods that are deleted in mid-flow with the supervisor away', async () => {
     await supervisor.post('/endpoints/in/pause');
     await cluster.scaleSupervisor(0);
+    // A slow broker gets the pause after the answer. Each look locks the pod out of its memory, so they are rare.
+    const env = { ...rabbit.env, ...world.settings.in, AES_NAME: 'in', AES_QUEUE_TYPE: 'quorum' };
+    const stored = new StoredPause(endpointSettings(env), new AbortController().signal, console.warn);
+    await expect.poll(() => stored.read(), { interval: 5000 }).toBe(true);
     const before = world.target.received.length;
     const replacePods = async () => {
       await cluster.deletePods('app.kubernetes.io/component=endpoint');
