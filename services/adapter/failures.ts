@@ -15,6 +15,8 @@ export interface Details {
   /** Somebody else's words. They are masked and shortened before they join the message. */
   said?: string;
   reply?: FailedReply;
+  /** The service said no in an answer whose status was good. */
+  declined?: boolean;
   /** Milliseconds that the service asked us to wait. */
   retryAfter?: number;
   /** The schemes of login that the service named when it turned the call down with a 401. */
@@ -56,11 +58,11 @@ export function isUnanswered(error: unknown): boolean {
 export function causeOf(error: unknown): Cause {
   if (error instanceof ConnectionLost) return error instanceof BrokerObstacle ? 'broker-refusal' : 'broker-away';
   if (!(error instanceof Failure)) return 'unknown';
-  const { cause, reply, unsent, said } = error.details;
+  const { cause, reply, unsent, declined } = error.details;
   if (cause) return cause;
   if (reply?.code !== undefined) return 'fault';
   if (reply && reply.status >= 300) return `http-${reply.status}`;
   if (error instanceof Obstacle) return 'obstacle';
   if (error instanceof Outage) return unsent ? 'unreachable' : 'outage';
-  return !unsent && (reply || said !== undefined) ? 'refused' : 'unfit';
+  return !unsent && (reply || declined) ? 'refused' : 'unfit';
 }

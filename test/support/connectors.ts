@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import { onTestFinished } from 'vitest';
 import { createConnector } from '../../services/adapter/connector.ts';
 import { parseXml, resolveName } from '../../services/adapter/data/xml/parse.ts';
+import { causeOf } from '../../services/adapter/failures.ts';
 import { Mask } from '../../services/adapter/masking.ts';
 import { Fetcher } from '../../services/adapter/sources/fetcher.ts';
 import { OutboxSteps } from '../../services/adapter/sources/outbox/steps.ts';
@@ -31,6 +32,7 @@ export async function connector(env, files = {}) {
   const finder = parts.settings.AES_FIND_OPERATION ? new Finder(parts.caller) : undefined;
   const [target, steps, fetcher] = [new PutTarget(parts, finder), new OutboxSteps(parts), new Fetcher(parts)];
   let opened = false;
+  let failure;
   const outcome = async (work, signal = new AbortController().signal) => {
     try {
       if (!opened) await open(signal);
@@ -38,6 +40,7 @@ export async function connector(env, files = {}) {
       current = signal;
       return await work();
     } catch (error) {
+      failure = error;
       return `${error.constructor.name}: ${mask.describe(error)}`;
     }
   };
@@ -45,6 +48,7 @@ export async function connector(env, files = {}) {
   return {
     ...logged,
     close,
+    lastCause: () => causeOf(failure),
     put: (body = '{}', signal = undefined, more = {}) =>
       outcome(
         async () =>

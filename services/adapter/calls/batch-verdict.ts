@@ -44,6 +44,7 @@ export async function confirmEach(call: Call<Confirming>, occasion: Occasion, co
   const refusalAt = (place: number): Refusal =>
     new Refusal(`${answer.reply.url.host} refused it as number ${place + 1} in a batch of ${count}`, {
       said: items ? stringifyJson(items[place]) : wordsOf(answer),
+      declined: true,
     });
   return { answer, items, refusals: said.map((isYes, place) => (isYes ? undefined : refusalAt(place))) };
 }

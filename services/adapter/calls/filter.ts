@@ -5,7 +5,7 @@ import { inSlices } from '../data/slices.ts';
 import { Obstacle, Refusal } from '../failures.ts';
 import { type Evaluation, Expression } from './expressions/expression.ts';
 import { describeMisses } from './expressions/paths.ts';
-import { checkSpelling, complaint, misspelt, required, unmatched } from './mistakes.ts';
+import { checkSpelling, complaint, misspelt, Reminders, required, unmatched } from './mistakes.ts';
 import { messageScope } from './scope.ts';
 
 /** `AES_FILTER`. To JSONata a comparison with something absent is false, which must not pass for a decision. */
@@ -13,7 +13,7 @@ export class Filter {
   readonly #settings: EndpointSettings;
   readonly #expression: Expression | undefined;
   readonly #warn: (text: string) => void;
-  readonly #warned = new Set<string>();
+  readonly #reminders = new Reminders();
 
   constructor(settings: EndpointSettings, warn: (text: string) => void) {
     this.#settings = settings;
@@ -37,12 +37,14 @@ export class Filter {
   }
 
   /** A path that is only tested, as in `$exists(note)`, may be misspelt too. */
-  #warnOfMisses({ matches }: Evaluation, isKept: boolean): void {
+  #warnOfMisses({ setting, matches, id }: Evaluation, isKept: boolean): void {
     for (const miss of matches.misses) {
-      const isHarmless = isKept && miss.optional && miss.meant === undefined;
-      if (miss.proven || isHarmless || this.#warned.has(miss.path)) continue;
-      this.#warned.add(miss.path);
-      this.#warn(`AES_FILTER ${isKept ? 'keeps' : 'drops'} a message in which ${describeMisses([miss])}`);
+      const isHarmless = miss.optional && (miss.proven || (isKept && miss.meant === undefined));
+      const ending = isHarmless ? undefined : this.#reminders.due(setting, miss);
+      if (ending === undefined) continue;
+      this.#warn(
+        `AES_FILTER ${isKept ? 'keeps' : 'drops'} a message in which ${describeMisses([miss])} (${id})${ending}`,
+      );
     }
   }
 }

@@ -64,6 +64,7 @@ export const wordsOf = (answer: Answer): string =>
 function refusal(answer: Answer, expected: string, untilRestart?: boolean): Refusal {
   return new Refusal(`${answer.reply.url.host} did not answer ${expected}, but`, {
     said: wordsOf(answer),
+    declined: true,
     untilRestart,
   });
 }
@@ -92,7 +93,8 @@ function withoutResult(call: Confirming, answer: Answer): Failure {
 function withBrokenResult(call: Confirming, answer: Answer, result: Expression, error: Refusal): Failure {
   const isMeant = result.uses('error') || result.uses('assert');
   // A repeated mark does no harm, and the next answer may be one that the expression can read.
-  return isMeant || call === 'MARK' ? error : unjudged(call, answer, error.message, error.details.said);
+  if (isMeant || call === 'MARK') return new Refusal(error.message, { ...error.details, declined: isMeant });
+  return unjudged(call, answer, error.message, error.details.said);
 }
 
 /** What a `_RESULT` has made of an answer: nothing for a success. */
@@ -129,5 +131,8 @@ function byResult(
 /** For an answer that says in its body that the call has failed. */
 export function reported(call: AnyCall, answer: Answer): Refusal {
   const advice = `if it is none, set AES_${call}_RESULT`;
-  return new Refusal(`${answer.reply.url.host} reported a failure (${advice})`, { said: wordsOf(answer) });
+  return new Refusal(`${answer.reply.url.host} reported a failure (${advice})`, {
+    said: wordsOf(answer),
+    declined: true,
+  });
 }

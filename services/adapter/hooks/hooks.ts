@@ -174,7 +174,7 @@ export class Hooks {
     const call = this.#calls.get(result as object);
     if (!call || !(await reportedFailure(call.answer, 'receipt', signal, () => call.sent))) return undefined;
     const words = `the ${name} hook returned a call that reported a failure (if it is none, return nothing)`;
-    return new Refusal(words, { said: wordsOf(call.answer) });
+    return new Refusal(words, { said: wordsOf(call.answer), declined: true });
   }
 
   /** Ends only when the hook and every call that it started have ended. */

@@ -83,5 +83,8 @@ async function documentIn(answer: Answer, signal: AbortSignal): Promise<Json> {
 }
 
 function noDocument(answer: Answer, why = ''): Refusal {
-  return new Refusal(`${answer.reply.url.host} answered with no document${why}`, { said: wordsOf(answer) });
+  return new Refusal(`${answer.reply.url.host} answered with no document${why}`, {
+    said: wordsOf(answer),
+    declined: true,
+  });
 }

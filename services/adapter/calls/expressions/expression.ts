@@ -3,7 +3,7 @@ import type { EndpointSettings } from '../../../../common/settings/endpoint.ts';
 import { loadJsonata } from '../../../../common/settings/expression.ts';
 import { MiB } from '../../../../common/units.ts';
 import { readText } from '../../data/document.ts';
-import type { Json } from '../../data/json.ts';
+import { type Json, stringifyJson } from '../../data/json.ts';
 import { originalOf, xmlOf } from '../../data/original.ts';
 import { inSlices } from '../../data/slices.ts';
 import { Failure, Refusal } from '../../failures.ts';
@@ -47,6 +47,8 @@ export interface Evaluation {
   setting: string;
   value: Json | undefined;
   matches: Matches;
+  /** Of the message, if it is about one. */
+  id?: string;
 }
 
 export interface EvaluationOptions {
@@ -131,7 +133,8 @@ export class Expression {
     try {
       const result = await this.#compiled.evaluate(input, { ...bindings, [RUN]: { pace, matches } });
       checkLookups(this.setting, matches);
-      return { setting: this.setting, value: asData(result), matches };
+      const id = variables.id?.();
+      return { setting: this.setting, value: asData(result), matches, id: typeof id === 'string' ? id : undefined };
     } catch (error) {
       signal?.throwIfAborted();
       if (error instanceof Failure) throw error;
@@ -166,8 +169,12 @@ export class Expression {
 /** To JSONata it is no error, and the request would go out without what was looked up. */
 function checkLookups(setting: string, { emptyLookup }: Matches): void {
   if (!emptyLookup) return;
-  const where = emptyLookup.field === undefined ? '' : ` for ${emptyLookup.field}`;
-  throw new Refusal(`${setting}: the lookup${where} found nothing. If it need not, give it a default with ??`);
+  const { field, asked } = emptyLookup;
+  const [operation, given] = asked.map(asData);
+  const where = field === undefined ? '' : ` for ${field}`;
+  const problem = `${setting}: the lookup${where} found nothing (if it need not, give it a default with ??)`;
+  if (typeof operation !== 'string') throw new Refusal(problem);
+  throw new Refusal(`${problem}. It called ${operation} with`, { said: stringifyJson(given ?? {}) });
 }
 
 async function parsed(text: string): Promise<Json> {

@@ -9,6 +9,8 @@ type Node = Record<string, unknown>;
 interface Place {
   /** The outermost field that it helps to build. */
   field?: string;
+  /** The innermost one. */
+  nearestField?: string;
   /** The expression asks whether it is there, as in `note ?? ""` or `$exists(note)`. */
   optional: boolean;
   /** It is among the arguments of a `$call`. */
@@ -30,6 +32,13 @@ export interface Miss extends Step {
   proven: boolean;
   /** A field of the holder that was probably meant. */
   meant: string | undefined;
+}
+
+/** A use of what a `$call` answers. */
+interface Lookup {
+  /** The innermost field that it helps to build. */
+  field: string | undefined;
+  call: Node;
 }
 
 /** These stand for all of the input. */
@@ -67,12 +76,14 @@ export class Paths {
   /** The nodes that give the outermost fields. */
   readonly fields: Map<unknown, string> = new Map();
   /** The nodes that must get a value from a lookup's answer. */
-  readonly lookups: Map<unknown, Place> = new Map();
+  readonly lookups: Map<unknown, Lookup> = new Map();
+  /** The nodes that give the operations and the arguments of lookups. */
+  readonly lookupArguments: Set<unknown> = new Set();
   readonly names: Set<string> = new Set();
   readonly proven: Set<string> = new Set();
   readonly #seen = new Set<unknown>();
-  /** Variables that the expression binds to what it has looked up. */
-  readonly #lookedUp = new Set<unknown>();
+  /** Variables that the expression binds to what it has looked up, each with its `$call`. */
+  readonly #lookedUp = new Map<unknown, Node>();
   /** Variables that may rightly have no value: the login, a first page's token, and those that the expression binds itself. */
   readonly #free = new Set<unknown>(['', '$', 'user', 'password', 'next']);
 
@@ -89,7 +100,9 @@ export class Paths {
     if (readsWholeInput(node)) this.readers.set(node, place);
     if (node.type === 'variable') this.steps.set(node, { ...place, name: `$${node.value}`, path: `$${node.value}` });
     for (const name of boundBy(node)) this.#free.add(name);
-    if (!place.optional && this.#startsAtLookup(node)) this.lookups.set(node, place);
+    const call = this.#callBehind(node);
+    if (call && !place.optional) this.lookups.set(node, { field: place.nearestField, call });
+    if (isLookup(node)) for (const argument of node.arguments as Node[]) this.lookupArguments.add(argument);
     if (node.type === 'path') this.#visitPath(node.steps as Node[], place);
     if (node.type === 'unary' && node.value === '{') this.#visitFields(node.lhs as Node[][], place);
     if (node.group) this.#visitFields((node.group as Node).lhs as Node[][], place);
@@ -99,16 +112,19 @@ export class Paths {
         optional: isTested(node, key, place.optional),
         inLookup: place.inLookup || isLookup(node),
       });
-    if (node.type === 'bind' && this.#startsAtLookup(node.rhs as Node)) {
+    const boundCall = node.type === 'bind' && this.#callBehind(node.rhs as Node);
+    if (boundCall) {
       // What counts is how the variable is used.
       this.lookups.delete(node.rhs);
-      this.#lookedUp.add((node.lhs as Node).value);
+      this.#lookedUp.set((node.lhs as Node).value, boundCall);
     }
   }
 
-  #startsAtLookup(node: Node): boolean {
-    if (node.type === 'path') return this.#startsAtLookup((node.steps as Node[])[0] as Node);
-    return isLookup(node) || (node.type === 'variable' && this.#lookedUp.has(node.value));
+  /** The `$call` at whose answer this node starts, if any. */
+  #callBehind(node: Node): Node | undefined {
+    if (node.type === 'path') return this.#callBehind((node.steps as Node[])[0] as Node);
+    if (node.type === 'variable') return this.#lookedUp.get(node.value);
+    return isLookup(node) ? node : undefined;
   }
 
   #visitPath(steps: Node[], place: Place): void {
@@ -127,9 +143,11 @@ export class Paths {
 
   #visitFields(pairs: Node[][], place: Place): void {
     for (const [key, value] of pairs) {
-      const outermost = place.field === undefined && key?.type === 'string' ? (key.value as string) : undefined;
+      const name = key?.type === 'string' ? (key.value as string) : undefined;
+      const outermost = place.field === undefined ? name : undefined;
+      const nearestField = name ?? place.nearestField;
       if (outermost !== undefined) this.fields.set(value, outermost);
-      this.#visit(value, { ...place, field: outermost ?? place.field, optional: false });
+      this.#visit(value, { ...place, field: outermost ?? place.field, nearestField, optional: false });
     }
   }
 }
@@ -160,10 +178,11 @@ function isTested(node: Node, part: string, tested: boolean): boolean {
 export class Matches {
   /** What was taken from the input, if that is kept. */
   readonly values: Json[] | undefined;
-  /** Where a lookup found nothing, although the expression needs it to. */
-  emptyLookup: Place | undefined;
+  /** Where a lookup found nothing, although the expression needs it to. `asked` is what `$call` was given. */
+  emptyLookup: { field: string | undefined; asked: unknown[] } | undefined;
   readonly #paths: Paths;
   readonly #holders = new Map<Step, unknown>();
+  readonly #lookupArguments = new Map<unknown, unknown>();
   readonly #fieldsThatRead = new Set<string | undefined>();
   readonly #fieldsLeftOut = new Set<string>();
 
@@ -173,11 +192,12 @@ export class Matches {
   }
 
   observe(node: unknown, input: unknown, result: unknown): void {
-    const { steps, readers, fields, proven } = this.#paths;
+    const { steps, readers, fields, proven, lookupArguments } = this.#paths;
     const step = steps.get(node);
+    if (lookupArguments.has(node)) this.#lookupArguments.set(node, result);
     if (isNothing(result)) {
       if (step && !this.#holders.has(step)) this.#holders.set(step, input);
-      this.emptyLookup ??= this.#paths.lookups.get(node);
+      this.emptyLookup ??= this.#lookupAt(node);
       const field = fields.get(node);
       if (field !== undefined) this.#fieldsLeftOut.add(field);
       return;
@@ -187,6 +207,13 @@ export class Matches {
     if (!reader) return;
     this.#fieldsThatRead.add(reader.field);
     this.values?.push(result as Json);
+  }
+
+  #lookupAt(node: unknown): Matches['emptyLookup'] {
+    const lookup = this.#paths.lookups.get(node);
+    if (!lookup) return undefined;
+    const asked = (lookup.call.arguments as Node[]).map((argument) => this.#lookupArguments.get(argument));
+    return { field: lookup.field, asked };
   }
 
   /** Each name that found nothing at least once. */
