@@ -1,6 +1,8 @@
 import type { FastifyInstance, FastifyRequest } from 'fastify';
+import { reaches } from '../../common/contracts/access.ts';
 import { ApiError } from '../../common/http/api-client.ts';
 import { bearerToken, FOREIGN_ORIGIN, isForeign } from '../../common/http/shell.ts';
+import { aboutOf, aboutRefused, aboutWithId } from './about.ts';
 import type { Access, Caller } from './access.ts';
 import { type Declaration, type Need, OPEN, STATES } from './needs.ts';
 
@@ -16,14 +18,11 @@ declare module 'fastify' {
   }
 }
 
-/** These only page through an answer. */
-const UNRECORDED = ['after', 'before', 'limit', 'run'];
-
 /** Holds every route that is added afterwards to the need in its `config`. A route without one stops the start. */
 export function guardRoutes(app: FastifyInstance, access: Access): void {
   const outcomes = new WeakMap<FastifyRequest, (outcome: string) => void>();
-  function demand(request: FastifyRequest, declaration: Declaration): void {
-    const addOutcome = access.demand(request.caller, declaration, aboutOf(request));
+  function demand(request: FastifyRequest, declaration: Declaration, about = aboutOf(request)): void {
+    const addOutcome = access.demand(request.caller, declaration, about);
     if (addOutcome) outcomes.set(request, addOutcome);
   }
 
@@ -46,11 +45,13 @@ export function guardRoutes(app: FastifyInstance, access: Access): void {
       throw error;
     });
     reply.header('cache-control', 'no-store');
-    access.check(request.caller, declaration, aboutOf(request));
+    const isAllowed = reaches(request.caller.role, declaration.need.role);
+    access.check(request.caller, declaration, isAllowed ? '' : await aboutRefused(request, declaration));
   });
 
   app.addHook('preHandler', async (request) => {
-    if (request.caller) demand(request, declarationOf(request));
+    const declaration = declarationOf(request);
+    if (request.caller) demand(request, declaration, await aboutWithId(request, declaration));
   });
 
   app.addHook('preSerialization', async (request, reply, answer) => {
@@ -69,20 +70,6 @@ function declarationOf({ routeOptions, url }: FastifyRequest): Declaration {
   const { need } = routeOptions.config;
   if (need) return { need };
   return /^\/api(?:[/?]|$)/.test(url) ? STATES : OPEN;
-}
-
-/** What a request names, such as `queue=orders.dead id=out:17`. The new text of an edited message is left out. */
-function aboutOf({ params, query, body }: FastifyRequest): string {
-  const isObject = (part: unknown): part is object =>
-    typeof part === 'object' && part !== null && !Buffer.isBuffer(part);
-  const fields = [params, body, query].filter(isObject).flatMap((part) => Object.entries(part));
-  const written = (value: unknown): string => (typeof value === 'string' ? value : JSON.stringify(value));
-  // A long entry is cut, which must take the end of a list, and not a `force` behind it.
-  fields.sort(([, a], [, b]) => Number(Array.isArray(a)) - Number(Array.isArray(b)));
-  return fields
-    .filter(([name]) => !UNRECORDED.includes(name))
-    .map(([name, value]) => (name === 'body' ? 'edited' : `${name}=${written(value)}`))
-    .join(' ');
 }
 
 /** Only the answer's `done` and `error` are taken, since the rest may be a token or a message. */

@@ -8,6 +8,8 @@ export interface Need {
   act: string;
   /** How the audit records it, if at all. */
   kind?: 'change' | 'look';
+  /** The id of the message that a request names only by a number, for the audit. */
+  idOf?(params: Record<string, string>): string | undefined | Promise<string | undefined>;
   /** Makes what a viewer gets out of the whole answer. */
   withoutText?(answer: unknown): unknown;
 }
@@ -28,8 +30,8 @@ export function statesWithText<Answer>(act: string, withoutText: (answer: Answer
 }
 
 /** A look at text that is, or may quote, a message. */
-export function contents(act: string): Declaration {
-  return { need: { role: 'operator', act, kind: 'look' } };
+export function contents(act: string, idOf?: Need['idOf']): Declaration {
+  return { need: { role: 'operator', act, kind: 'look', idOf } };
 }
 
 export function change(act: string): Declaration {

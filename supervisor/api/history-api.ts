@@ -3,6 +3,7 @@ import type { ResendRequest, Story } from '../../common/contracts/history-api.ts
 import { ApiError } from '../../common/http/api-client.ts';
 import { change, contents, STATES, statesWithText } from '../access/needs.ts';
 import { contentsView, readContents } from '../history/contents.ts';
+import { readEvents } from '../history/events.ts';
 import { latestMessages, storyOf } from '../history/stories.ts';
 import { searchText } from '../history/text-search.ts';
 import { forgetKey } from '../operations/forget.ts';
@@ -39,6 +40,10 @@ export function addHistoryApi(api: FastifyInstance, parts: ResendParts): void {
     await recorder.flush();
     return storyOf(history, wanted, before);
   }
+  const idOfEvent = (event: number): string | undefined =>
+    Number.isSafeInteger(event)
+      ? history.use((database) => readEvents(database, 'number = ?', [event]))[0]?.id
+      : undefined;
 
   api.get(
     '/v1/history',
@@ -84,7 +89,7 @@ export function addHistoryApi(api: FastifyInstance, parts: ResendParts): void {
   api.get<{ Params: { number: number } }>(
     '/v1/history/events/:number',
     {
-      config: contents('read event'),
+      config: contents('read event', (params) => idOfEvent(Number(params.number))),
       schema: described("An event's message, requests and answers", schemas.eventContents, {
         params: object({ number }),
       }),

@@ -164,9 +164,16 @@ function addQueueRoutes(api: FastifyInstance, parts: ApiParts): void {
     },
     (request) => queues.page(request.params.queue, request.query),
   );
+  async function idOfStored({ queue = '', key }: Record<string, string>): Promise<string | undefined> {
+    const { messages } = await queues.page(queue, { after: String(Number(key) - 1), limit: 1 });
+    return messages.find((message) => message.key === key)?.id;
+  }
   api.get<{ Params: Params }>(
     '/v1/queues/:queue/messages/:key/body',
-    { config: contents('read body'), schema: { summary: "A message's body, byte for byte", params: queueParams } },
+    {
+      config: contents('read body', idOfStored),
+      schema: { summary: "A message's body, byte for byte", params: queueParams },
+    },
     async (request, reply) => {
       const body = await queues.body(request.params.queue, request.params.key);
       return reply.type('application/octet-stream').send(body);

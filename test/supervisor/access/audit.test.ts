@@ -102,3 +102,19 @@ test('a long list of messages does not push the force out of the entry', async (
   await expect(site.admin.post('/queues/orders.dead/replay', { keys, force: true })).rejects.toThrow('broker');
   expect(await site.audit({ kind: 'change' })).toMatchObject([{ about: expect.stringContaining('force=true') }]);
 });
+
+test("a look at a body names its message, and a refusal what it was about but none of the request's text", async () => {
+  const queues = await broker();
+  await (await queues.connect()).send('orders.dead', 'secret', { 'aes-id': 'a' });
+  const site = await supervisor({ ...queues.env, AES_BROKER_API: queues.url });
+  const [{ key }] = (await site.admin.api('/queues/orders.dead/messages')).messages;
+  const tom = await site.user('tom', 'viewer');
+  await expect(tom.api(`/queues/orders.dead/messages/${key}/body`)).rejects.toThrow('403');
+  for (const body of ['secret', 'x'.repeat(9000)])
+    await expect(tom.post('/queues/orders.dead/replay', { id: 'a', body, other: 'secret' })).rejects.toThrow('403');
+  expect((await site.audit({ who: 'tom' })).map(({ about }) => about)).toEqual([
+    `queue=orders.dead key=${key} id=a`,
+    'queue=orders.dead id=a',
+    'queue=orders.dead',
+  ]);
+});
