@@ -30,7 +30,10 @@ export function define(command: Command): void {
     .option('--read', 'allow one read call, from whose answer the next flags are proposed')
     .option('--no-read', 'make no such call, and do not ask')
     .option('--list <path>', 'where the answer has its records')
-    .option('--key <field>', 'what tells one record from another; for an OData target also FIELD=PATH')
+    .option(
+      '--key <field>',
+      'the business key, which tells one record from another; for an OData target also FIELD=PATH',
+    )
     .option('--cursor <field>', 'when a record last changed, or none')
     .option('--since <parameter>', "how to ask from a cursor on, such as 'updated_on=>={since}', or none")
     .option('--sort <parameters>', "how to sort by the cursor, such as 'sort=updated_on,id', or none")

@@ -95,11 +95,25 @@ export class Interview {
     if (source !== 'push') this.#questions.refuse(PUSH_FLAGS, 'this is not --source push');
     if (source !== 'changes') this.#questions.refuse(CHANGES_FLAGS, 'this is not --source changes');
     const service = source === 'push' ? await this.#push() : await this.#service(direction, source);
+    const hasKey = service.sections.some((section) => 'AES_KEY' in section.settings);
+    const sections = hasKey ? service.sections : [...service.sections, ...(await this.#key())];
     const queue = await this.#questions.ask('queue', `Which queue does it ${source ? 'fill' : 'read'}?`, {
       type: settings.AES_QUEUE.type,
       fallback: name.replace(/^[io]b[_-](?=\w)|[_-](in|out)(bound)?$/i, ''),
     });
-    return { direction, source, queue, login: this.#access.login, ...service };
+    return { direction, source, queue, login: this.#access.login, ...service, sections };
+  }
+
+  /** The business key, where the endpoint can do without one. */
+  async #key(): Promise<Section[]> {
+    if ('AES_KEY' in this.#questions.more) return [];
+    const message = 'Which field of a message is its business key, to find it by? Leave it blank for none.';
+    const key = await this.#questions.ask('key', message, { type: settings.AES_KEY.type, fallback: '' });
+    const path = /^\w+=([\w.]+)$/.exec(key)?.[1];
+    if (path) throw usageError(`FIELD=PATH is only for an OData target. Write --key ${path}.`);
+    return key
+      ? [{ comment: 'The business key, by which "aes find" finds a message.', settings: { AES_KEY: key } }]
+      : [];
   }
 
   /** Flags that only an outbox had before there were other sources still mean one, unasked. */
@@ -116,7 +130,7 @@ export class Interview {
   }
 
   async #push(): Promise<Service> {
-    this.#questions.refuse([...CALL_FLAGS, 'odata', 'entity', 'key', 'login'], 'a source that pushes is not called');
+    this.#questions.refuse([...CALL_FLAGS, 'odata', 'entity', 'login'], 'a source that pushes is not called');
     return { ...NO_CALLS, sections: await askPush(this.#questions, this.#freePort()) };
   }
 
@@ -124,7 +138,7 @@ export class Interview {
     const kind = await this.#kind(source);
     await this.#access.takeGivenLogin();
     if (kind === 'odata') return this.#odata(source);
-    this.#questions.refuse(source === 'changes' ? ['entity'] : ['entity', 'key'], 'no --odata names an OData service');
+    this.#questions.refuse(['entity'], 'no --odata names an OData service');
     const protocol = kind === 'http' ? 'http' : 'soap';
     const { wsdl, views } = kind === 'wsdl' ? await this.#wsdl() : {};
     if (source === 'changes') return this.#changes(protocol, wsdl, views);

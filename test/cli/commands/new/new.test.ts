@@ -194,10 +194,12 @@ describe.skipIf(lacks('tmux', 'tmux -V'))('in a terminal', () => {
     await on('takes a message', 'Enter');
     await on("service's user", 'me', 'Enter');
     await on('the password', 'hunter #2', 'Enter');
+    await on('business key', 'number', 'Enter');
     await on('Which queue', 'Enter');
     expect(await on('ended with 0')).not.toContain('hunter');
     expect(await resolved(cwd, 'erp-in')).toMatchObject({ AES_PUT_OPERATION: 'putInvoice', AES_QUEUE: ['/queue/erp'] });
     expect(snapshot(cwd)['endpoints/erp-in/service-password.secret']).toBe('hunter #2\n');
+    expect(snapshot(cwd)['endpoints/erp-in/endpoint.env']).toContain('AES_KEY=number');
   });
 
   test('a list is read only after a yes, and a 401 leads to the login that it names', async () => {
