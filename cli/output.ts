@@ -6,6 +6,8 @@ import type { Terminal } from '../common/logging/log.ts';
 import { SettingsError } from '../common/settings/variables.ts';
 import { printable } from '../common/text.ts';
 
+export { shellWord } from '../common/text.ts';
+
 const STDOUT = 1;
 const COLOURS = { good: 32, doubtful: 33, bad: 31 };
 
@@ -86,14 +88,6 @@ export function note(text: string): void {
 /** An error that ends the command with the exit code for bad usage. */
 export function usageError(problem: string): SettingsError {
   return new SettingsError([printable(problem)]);
-}
-
-/** A word as it must be typed in a shell. */
-export function shellWord(word: string): string {
-  if (/^[\w@%+=:,./-]+$/.test(word)) return word;
-  const hasControlCharacter = printable(word) !== word;
-  if (hasControlCharacter) return `$'${printable(word.replace(/['\\]/g, '\\$&'))}'`;
-  return `'${word.replaceAll("'", "'\\''")}'`;
 }
 
 export function counted(count: number, noun: string): string {

@@ -34,3 +34,11 @@ export function printable(text: string): string {
     character === '\n' ? '\\n' : `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`,
   );
 }
+
+/** A word as it must be typed in a shell. */
+export function shellWord(word: string): string {
+  if (/^[\w@%+=:,./-]+$/.test(word)) return word;
+  const hasControlCharacter = printable(word) !== word;
+  if (hasControlCharacter) return `$'${printable(word.replace(/['\\]/g, '\\$&'))}'`;
+  return `'${word.replaceAll("'", "'\\''")}'`;
+}

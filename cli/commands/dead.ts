@@ -35,6 +35,8 @@ interface ListOptions extends SupervisorOptions {
 
 interface MessageOptions extends SupervisorOptions {
   all?: boolean;
+  number?: string;
+  /** The released name of `number`. */
   key?: string;
   file?: string;
   force?: boolean;
@@ -47,7 +49,9 @@ type Copies = [StoredMessageView, ...StoredMessageView[]];
 
 const EXAMPLE_ID = 'orders-out:4711:4c950b7b7425c2f8';
 const ALL_OPTION = ['--all', 'all that are parked now'] as const;
-const KEY_OPTION = ['--key <key>', 'which one, where several have the id; "aes dead list" shows the keys'] as const;
+const NUMBER_OPTION = ['--number <number>', 'which one, where several fit; "aes dead list" shows the numbers'] as const;
+const KEY_OPTION = ['--key <number>', 'the older name of --number'] as const;
+const MAX_CHOICES = 20;
 
 export function define(dead: Command): void {
   withHelp(dead, 'list, show, replay or discard parked messages', 'aes dead list', 'aes dead replay orders --all');
@@ -56,24 +60,32 @@ export function define(dead: Command): void {
 
   subcommand('list [queue]', 'list parked messages, with the reason', 'aes dead list orders')
     .option('--limit <count>', 'how many of each queue', '50')
-    .option('--after <key>', 'the page that follows this key')
+    .option('--after <number>', 'the page that follows this number')
     .action(withRemedies(list));
-  subcommand('show <queue> <id>', "print a parked message's text", `aes dead show orders ${EXAMPLE_ID} > order.json`)
+  subcommand(
+    'show <queue> <id|key>',
+    "print a parked message's text",
+    `aes dead show orders ${EXAMPLE_ID} > order.json`,
+  )
+    .option(...NUMBER_OPTION)
     .option(...KEY_OPTION)
     .action(withRemedies(show));
   subcommand(
-    'replay <queue> [id]',
+    'replay <queue> [id|key]',
     'send parked messages to their queue again',
     'aes dead replay orders --all',
+    'aes dead replay orders SO-1001',
     `aes dead replay orders ${EXAMPLE_ID} --file order.json`,
   )
     .option(...ALL_OPTION)
+    .option(...NUMBER_OPTION)
     .option(...KEY_OPTION)
     .option('--file <file>', 'the corrected text; - is standard input')
     .option(...FORCE_OPTION)
     .action(withRemedies((queue, id, options) => handle('replay', queue, id, options)));
-  subcommand('discard <queue> [id]', 'delete parked messages for good', `aes dead discard orders ${EXAMPLE_ID}`)
+  subcommand('discard <queue> [id|key]', 'delete parked messages for good', `aes dead discard orders ${EXAMPLE_ID}`)
     .option(...ALL_OPTION)
+    .option(...NUMBER_OPTION)
     .option(...KEY_OPTION)
     .option(...YES_OPTION)
     .action(withRemedies((queue, id, options) => handle('discard', queue, id, options)));
@@ -117,7 +129,7 @@ async function list(queue: string | undefined, options: ListOptions): Promise<vo
     }),
   );
   if (rows.length === 0) printLines('Nothing is parked.');
-  else printTable([['QUEUE', 'ID', 'KEY', 'BUSINESS KEY', 'PARKED', 'ATTEMPTS', 'REASON'], ...rows]);
+  else printTable([['QUEUE', 'ID', 'NUMBER', 'KEY', 'PARKED', 'ATTEMPTS', 'REASON'], ...rows]);
   for (const { queue: name, total, next } of pages) {
     if (next) note(`${total} in all. For more: aes dead list ${shellWord(name)} --after ${next}`);
   }
@@ -126,7 +138,7 @@ async function list(queue: string | undefined, options: ListOptions): Promise<vo
 /** The facts go to standard error, so that the body alone can be saved to a file. */
 async function show(queue: string, id: string, options: MessageOptions): Promise<void> {
   const supervisor = await supervisorOf(options);
-  const copies = await copiesOf(supervisor, queue, id, options.key);
+  const copies = await copiesOf(supervisor, queue, id, options.number ?? options.key);
   const [message] = copies;
   const body = await supervisor.bytes(route(queue, `messages/${message.key}/body`));
   if (copies.length > 1) note(`This is the oldest. ${howToChoose(copies)}`);
@@ -138,31 +150,45 @@ async function show(queue: string, id: string, options: MessageOptions): Promise
   write(terminal.attached ? `${printableLines(body.toString())}\n` : body);
 }
 
-/** With a key, only the copy that has it. Throws an ApiError if there is none. */
-async function copiesOf(supervisor: ApiClient, queue: string, id: string, key: string | undefined): Promise<Copies> {
-  const { messages } = await supervisor.json<MessagePage>(route(queue, 'messages'), { query: { id, limit: MAX_PAGE } });
-  const [first, ...more] = messages.filter((message) => key === undefined || message.key === key);
-  if (first) return [first, ...more];
-  const wanted = key === undefined ? id : `${id} with the key ${key}`;
-  throw new ApiError(404, `${deadQueue(queue)} has no message ${wanted}. "aes dead list" shows what is parked.`);
+/** The copies of the message with this id, or else with this business key. With a number, only the copy that has it. */
+async function copiesOf(
+  supervisor: ApiClient,
+  queue: string,
+  name: string,
+  number: string | undefined,
+): Promise<Copies> {
+  const having = async (query: { id: string } | { businessKey: string }): Promise<StoredMessageView[]> =>
+    (await supervisor.json<MessagePage>(route(queue, 'messages'), { query: { ...query, limit: MAX_PAGE } })).messages;
+  const withId = await having({ id: name });
+  const named = withId.length > 0 ? withId : await having({ businessKey: name });
+  const [first, ...more] = named.filter(({ key }) => number === undefined || key === number);
+  if (!first) {
+    const wanted = number === undefined ? name : `${name} with the number ${number}`;
+    throw new ApiError(404, `${deadQueue(queue)} has no message ${wanted}. "aes dead list" shows what is parked.`);
+  }
+  const ids = [...new Set([first, ...more].map(({ id }) => id))];
+  if (ids.length === 1) return [first, ...more];
+  const choices = ids.slice(0, MAX_CHOICES).join(', ') + (ids.length > MAX_CHOICES ? ' and more' : '');
+  throw usageError(`several parked messages have the key ${name}. Name one by its id, oldest first: ${choices}`);
 }
 
 function howToChoose(copies: Copies): string {
-  const keys = copies.map(({ key }) => key).join(', ');
-  return `${copies.length} parked messages have this id. Choose one with --key: ${keys}.`;
+  const numbers = copies.map(({ key }) => key).join(', ');
+  return `${copies.length} parked messages have this id. Choose one with --number: ${numbers}.`;
 }
 
 async function handle(verb: Verb, queue: string, id: string | undefined, options: MessageOptions): Promise<void> {
-  const { all = false, key, file, force } = options;
+  const { all = false, file, force } = options;
+  const number = options.number ?? options.key;
   const hasId = id !== undefined;
-  if (hasId === all) throw usageError("name a message's id, or give --all.");
-  if (all && (file ?? key) !== undefined) throw usageError('--file and --key are for one message. Name its id.');
+  if (hasId === all) throw usageError("name a message's id or business key, or give --all.");
+  if (all && (file ?? number) !== undefined) throw usageError('--file and --number are for one message. Name its id.');
   const supervisor = await supervisorOf(options);
   const body = file === undefined ? undefined : await correctedText(file);
   const { builtIn } = (await supervisor.json<SiteStatus>('/status')).broker;
 
-  // Another broker cannot be searched, and says so if a key is given.
-  const copies = hasId && (builtIn || key !== undefined) ? await copiesOf(supervisor, queue, id, key) : undefined;
+  // Another broker cannot be searched, and says so if a number is given.
+  const copies = hasId && (builtIn || number !== undefined) ? await copiesOf(supervisor, queue, id, number) : undefined;
   const areSeveral = copies !== undefined && copies.length > 1;
   if (areSeveral && body !== undefined)
     throw usageError(`--file replaces the text of one message. ${howToChoose(copies)}`);

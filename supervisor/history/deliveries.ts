@@ -3,6 +3,7 @@ import type { HistoryEvent } from '../../common/contracts/history.ts';
 import { originalId } from '../../common/contracts/parking.ts';
 import { ApiError } from '../../common/http/api-client.ts';
 import type { Database } from '../../common/sqlite.ts';
+import { shellWord } from '../../common/text.ts';
 import { readContents } from './contents.ts';
 import { readEvents, type StoredEvent } from './events.ts';
 import { eventsOf, type Standing, standingsOf } from './stories.ts';
@@ -37,7 +38,8 @@ export function lastDelivery(database: Database, text: string, queue: string | u
   if (!latest) throw new ApiError(404, `${text} never went through the queue ${queue}.`);
   const delivered = standings.findLast(({ state }) => state === 'delivered');
   if (delivered) return { id: delivered.event.id, key: delivered.key, queue: delivered.queue, event: delivered.event };
-  const advice = latest.state === 'parked' ? ' Replay it instead: "aes dead replay".' : '';
+  const replay = `aes dead replay ${shellWord(latest.queue ?? 'QUEUE')} ${shellWord(latest.event.id)}`;
+  const advice = latest.state === 'parked' ? ` Replay it instead: ${replay}` : '';
   throw new ApiError(409, `${text} has not been delivered: it is ${latest.state}.${advice}`);
 }
 

@@ -10,13 +10,15 @@ import type {
 import { type ApiClient, ApiError } from '../../../common/http/api-client.ts';
 import { FatalError } from '../../../common/lifecycle.ts';
 import { withHelp } from '../../command.ts';
-import { localTime, note, print, printJson, printTable, usageError } from '../../output.ts';
+import { localTime, note, print, printJson, printTable, shellWord, usageError } from '../../output.ts';
 import { type SupervisorOptions, supervisorOf, withRemedies, withSupervisorOptions } from '../../supervisor-client.ts';
 import { type RangeOptions, rangeOf, TIME_EXAMPLES, UNTIL_OPTION } from '../../time-range.ts';
+import { type FullEvent, printCalls } from './calls.ts';
 import { gapInWords, gapsIn } from './remarks.ts';
 
 interface FindOptions extends SupervisorOptions, RangeOptions {
   limit: string;
+  calls?: boolean;
 }
 
 interface Findings extends Omit<Story, 'earlier'> {
@@ -25,6 +27,7 @@ interface Findings extends Omit<Story, 'earlier'> {
 }
 
 const MORE = 'There may be older messages. Raise --limit to see them.';
+const NO_CALLS = 'No calls are kept for this. They are kept only while AES_HISTORY is set.';
 
 export function define(command: Command): void {
   withHelp(
@@ -32,12 +35,14 @@ export function define(command: Command): void {
     'show what became of a business key, an id, or messages that hold a text',
     'aes find SO-1001',
     'aes find "Miller & Sons" --since 2d',
+    'aes find SO-1001 --calls',
     'aes find SO-1001 --json',
   );
   withSupervisorOptions(command)
     .argument('<text>', 'a business key, a message id or a fifo_id; with --since, any text')
     .option('--since <time>', `search the text of messages and calls since a time, ${TIME_EXAMPLES}`)
     .option(...UNTIL_OPTION)
+    .option('--calls', 'also show each message, and what was sent and answered')
     .option('--limit <count>', 'how many of the newest messages', '100')
     .action(withRemedies(find));
 }
@@ -54,11 +59,17 @@ async function find(text: string, options: FindOptions): Promise<void> {
   if (range) {
     const gaps = gapsIn(status.gaps, range);
     found = { ...(await searchText(supervisor, { q: text, ...range }, limit)), events: [], gaps };
-    if (options.json) found.events = await eventsOf(supervisor, found.messages);
+    if (options.json || options.calls) found.events = await eventsOf(supervisor, found.messages);
   } else found = await findStory(supervisor, text, limit);
 
   if (options.json) printJson({ ...found, events: await withContents(supervisor, found.events) });
-  else printFindings(found);
+  else {
+    printFindings(found);
+    if (options.calls) printCalls(await withContents(supervisor, found.events));
+    const hasContents = found.events.some((event) => event.hasContents);
+    if (hasContents && !options.calls) note(`To see what was sent and answered: aes find ${shellWord(text)} --calls`);
+    if (!hasContents && options.calls && found.messages.length > 0) note(NO_CALLS);
+  }
   for (const gap of found.gaps) note(gapInWords(gap));
   if (status.problem) note(`The history is not being written, since ${status.problem}.`);
   if (found.incomplete) note(found.incomplete);
@@ -137,8 +148,8 @@ async function eventsOf(supervisor: ApiClient, messages: MessageSummary[]): Prom
   return all;
 }
 
-async function withContents(supervisor: ApiClient, events: StoryEvent[]): Promise<StoryEvent[]> {
-  const all: (StoryEvent & Partial<EventContents>)[] = [];
+async function withContents(supervisor: ApiClient, events: StoryEvent[]): Promise<FullEvent[]> {
+  const all: FullEvent[] = [];
   for (const event of events) {
     try {
       const contents = event.hasContents ? await supervisor.json<EventContents>(`/history/events/${event.number}`) : {};

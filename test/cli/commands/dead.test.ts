@@ -11,6 +11,7 @@ async function parking(bodies, queue = 'orders.dead') {
   const client = await Client.login(site.stompPort, site.login);
   for (const body of bodies) await client.send(queue, body, { 'aes-id': 'x' });
   return {
+    park: (id, key) => client.send(queue, `text of ${id}`, { 'aes-id': id, 'aes-key': key }),
     dead: (args, options) => aes(['dead', ...args.split(' '), '--url', site.supervisor.url], { cwd, ...options }),
     textsIn: async (name) =>
       (await site.supervisor.api(`/queues/${name}/messages`)).messages.map(({ preview }) => preview),
@@ -21,7 +22,7 @@ test('copies that share an id are shown, corrected and discarded one by one', as
   const { dead, textsIn } = await parking(['one', 'two', 'three']);
   const keys = (await dead('list')).stdout.match(/(?<=^orders +x +)\d+(?= )/gm);
   expect(keys).toHaveLength(3);
-  const named = expect.stringMatching(`--key.*${keys.join(', ')}`);
+  const named = expect.stringMatching(`--number.*${keys.join(', ')}`);
   expect(await dead('show orders x')).toMatchObject({ stdout: 'one', stderr: named });
   expect(await dead(`show orders x --key ${keys[1]}`)).toMatchObject({ stdout: 'two', stderr: '' });
 
@@ -63,4 +64,18 @@ test('what a reader of parked messages has parked is listed under a name that le
   const { dead } = await parking(['again'], 'orders.dead.dead');
   const [{ queue }] = JSON.parse((await dead('list --json')).stdout);
   expect((await dead(`show ${queue} x`)).stdout).toBe('again');
+});
+
+test('a business key names a message, unless it is an id or several have it', async () => {
+  const { dead, park, textsIn } = await parking(['one']);
+  for (const [id, key] of Object.entries({ a: 'C1', b: 'C2', c: 'C2', d: 'x' })) await park(id, key);
+  const { stdout } = await dead('list');
+  expect(stdout).toMatch(/^QUEUE +ID +NUMBER +KEY +PARKED/);
+  const [shown, several] = await Promise.all([dead('show orders x'), dead('discard orders C2 --yes')]);
+  expect(shown.stdout).toBe('one');
+  expect(several).toMatchObject({ code: 2, stderr: expect.stringMatching(/the key C2.*: b, c/) });
+  expect(await dead('replay orders C1 --force')).toMatchObject({ code: 0, stderr: '' });
+  await dead(`discard orders C2 --number ${/^orders +c +(\d+)/m.exec(stdout)[1]} --yes`);
+  expect(await textsIn('orders')).toEqual(['text of a']);
+  expect(await textsIn('orders.dead')).toEqual(['one', 'text of b', 'text of d']);
 });

@@ -45,6 +45,30 @@ test('a time is searched and resent, a cut message is not resent, a viewer gets 
   expect(await cli('find Mill --since 1h')).toMatchObject({ code: 1, stdout: '' });
 });
 
+test('the calls of a key are shown as text, and the audit names the message and what was refused', async () => {
+  const { source, site, cli } = await customerSite({ AES_HISTORY: '1d' });
+  source.enqueue([customer('C-1', 'Mil\u009b2Jler')]);
+  const hasCalls = ({ kind, hasContents }) => kind === 'delivered' && hasContents;
+  await until(async () => (await site.supervisor.api('/history/story?q=C-1')).events.some(hasCalls));
+  const { token } = await site.supervisor.post('/users', { name: 'vic', role: 'viewer' });
+  const asViewer = (line) => cli(line, { AES_USER_TOKEN: token });
+  const [plain, calls, hidden] = await Promise.all([
+    cli('find C-1'),
+    cli('find C-1 --calls'),
+    asViewer('find C-1 --calls'),
+    asViewer('resend C-1'),
+  ]);
+  expect(plain.stderr).toContain('aes find C-1 --calls');
+  expect(calls.stdout).toMatch(/^ {2}put: POST http.*\n {4}> .*"Mil\\u009b2Jler".*\n {2}answer: HTTP 200/m);
+  expect([hidden.code, hidden.stdout.includes('2Jler')]).toEqual([0, false]);
+
+  const [{ id }] = (await site.supervisor.api('/history/messages?q=C-1')).messages;
+  const { entries } = await site.supervisor.api('/audit');
+  const about = (kind, act) => entries.find((entry) => entry.kind === kind && entry.act === act)?.about;
+  expect(about('look', 'read event')).toContain(`id=${id}`);
+  expect(about('refusal', 'resend')).toContain('q=C-1');
+});
+
 test('without AES_HISTORY a key is found, and the rest says what it needs', async () => {
   const { source, cli, reaches } = await customerSite({});
   source.enqueue([customer('C-1', 'Miller')]);

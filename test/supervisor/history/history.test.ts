@@ -102,7 +102,7 @@ test("a key's last delivery is not guessed among queues, and is not a parked mes
   const last = (text, queue) => history.use((database) => lastDelivery(database, text, queue));
   expect(() => last('SO-1')).toThrow('several queues: audit, orders');
   expect(last('SO-1', 'audit')).toMatchObject({ id: 'out:1:ab', key: 'SO-1', queue: 'audit' });
-  expect(() => last('SO-2')).toThrow('it is parked. Replay it instead');
+  expect(() => last('SO-2')).toThrow('it is parked. Replay it instead: aes dead replay orders out:2:ab');
 });
 
 test('the history never outgrows its size, keeps the newest, and says how far it reaches', () => {
