@@ -3,9 +3,9 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { Teardown } from '../common/lifecycle.ts';
 import { createLog } from '../common/logging/log.ts';
-import { dial } from '../common/net/dial.ts';
 import type { DemoSettings } from '../common/settings/demo.ts';
 import { type Variables, variablesOf } from '../common/settings/variables.ts';
+import { listens } from './listens.ts';
 import { note, terminal } from './output.ts';
 
 const HOST = '127.0.0.1';
@@ -22,18 +22,11 @@ export function namesDemo(...layers: Variables[]): boolean {
 export function withDemo<T>(demo: DemoSettings | undefined, work: (defaults: Variables) => Promise<T>): Promise<T> {
   if (!demo) return work(new Map());
   return Teardown.guard(async (teardown) => {
-    const port = (await listens(demo.AES_HTTP_PORT)) ? demo.AES_HTTP_PORT : await standIn(demo, teardown);
+    const port = (await listens(demo.AES_HTTP_PORT, HOST)) ? demo.AES_HTTP_PORT : await standIn(demo, teardown);
     const result = await work(variablesOf({ AES_CONNECT_TO: `demo:8081=${HOST}:${port}` }));
     await teardown.run();
     return result;
   });
-}
-
-async function listens(port: number): Promise<boolean> {
-  if (port === 0) return false;
-  const socket = await dial({ host: HOST, port, timeout: 2000 }).catch(() => undefined);
-  socket?.destroy();
-  return socket !== undefined;
 }
 
 async function standIn(demo: DemoSettings, teardown: Teardown): Promise<string> {

@@ -83,7 +83,7 @@ export const isRepeat = (why: NotStored): boolean => ['repeat', 'repeat-of-marke
 /** An empty SEND here, with an endpoint's name as its `aes-id`, says that all its records in a queue are marked. */
 export const MARKED = '/marked';
 
-/** Follows the endpoint's name in the `aes-id` of a delivery that its sender may repeat. */
+/** Follows the sender's id in the `aes-id` of a delivery that its sender may repeat. */
 export const PUSHED = ':push:';
 
 /** The endpoint that made an `aes-id`. */

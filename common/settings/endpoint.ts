@@ -120,7 +120,7 @@ export const flowSettings = {
 export const endpointSchema = schema(
   {
     ...partSettings,
-    AES_HTTP_PORT: httpPort(9464),
+    AES_HTTP_PORT: httpPort(9464, '`aes up` gives each endpoint a free one, unless its `endpoint.env` names one.'),
     ...checkInSettings,
     ...flowSettings,
     ...brokerClientSettings,

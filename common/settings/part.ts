@@ -1,8 +1,9 @@
 import { optional, type Setting, secret, setting, type Values } from './declaration.ts';
 import { line, listenHost, oneOf, port, text } from './types.ts';
 
-export function httpPort(fallback: number): Setting<number> {
-  return setting(port, String(fallback), 'The port for probes, metrics and the API. `0` picks a free one and logs it.');
+export function httpPort(fallback: number, remark = ''): Setting<number> {
+  const help = `The port for probes, metrics and the API. \`0\` picks a free one and logs it. ${remark}`;
+  return setting(port, String(fallback), help.trim());
 }
 
 /** What every part takes, apart from its HTTP port. */

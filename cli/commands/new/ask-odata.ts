@@ -9,6 +9,7 @@ import {
   CSRF_LOGIN,
   isSearchable,
   keyExpression,
+  keyRemark,
   type Match,
   odataSource,
   odataTarget,
@@ -95,6 +96,7 @@ export async function askOdataSource(
   if (!cursor) questions.refuse(['start'], 'without a cursor, each poll reads the whole list');
   const start = cursor && (await askStart(questions, earliest(undefined)));
   const key = questions.flags.key ?? keyExpression(set);
+  if (questions.given('key') === undefined) note(keyRemark(set));
   const comment = `The changes of ${set.name}. Links to further pages are followed with no setting.`;
   const source = odataSource({ version, set }, cursor);
   return [{ comment, settings: { ...source, AES_KEY: key, AES_START_FROM: start }, warnings }];
@@ -123,7 +125,8 @@ async function lacksCursor(
 export async function askOdataTarget(questions: Questions, service: OdataService): Promise<Section[]> {
   const writable = service.sets.filter(({ isInsertable }) => isInsertable);
   const set = await askSet(questions, writable, 'takes the messages');
-  const sections = odataTarget({ version: service.version, set }, await askMatches(questions, set));
+  const matches = await askMatches(questions, set);
+  const sections = odataTarget({ version: service.version, set }, matches, 'AES_PUT_REQUEST' in questions.more);
   return service.wantsCsrfToken ? [CSRF_LOGIN, ...sections] : sections;
 }
 

@@ -34,13 +34,29 @@ const RESULTS: Record<CallName, string> = {
   PUT: 'must be true for success',
 };
 
+interface Manner {
+  /** Whether the endpoint must wait until its guesses have been read. */
+  isHeld: boolean;
+  /** Whether a script of the first release may be the caller, and rely on the mappings that it got then. */
+  isOldScript: boolean;
+}
+
 /** A new endpoint's folder. `more` holds further settings, and `inherited` the site's defaults. */
-export function endpointDraft(answers: Answers, more: Record<string, string>, inherited: Variables): EndpointDraft {
+export function endpointDraft(
+  answers: Answers,
+  more: Record<string, string>,
+  inherited: Variables,
+  { isHeld, isOldScript }: Manner,
+): EndpointDraft {
   const { direction, source, protocol, phases, interface: classic, operations } = answers;
   const draft = new EndpointDraft();
   draft.comment(PURPOSES[source ?? 'target']);
   draft.set('AES_DIRECTION', direction);
   draft.set('AES_QUEUE', answers.queue);
+  if (isHeld) {
+    draft.comment('A mapping is a first guess, and the site was running. Once it is right, remove the next line.');
+    draft.set('AES_ENABLED', 'false');
+  }
 
   const hasSecret = Object.entries(answers.login).some(([name, value]) => value && catalogue.get(name)?.secret);
   if (protocol) draft.comment(`The service.${hasSecret ? ' Its password is in a file that git ignores.' : ''}`);
@@ -66,7 +82,7 @@ export function endpointDraft(answers: Answers, more: Record<string, string>, in
     draft.set('AES_PHASES', String(phases));
   }
   for (const operation of operations) {
-    addOperation(draft, operation, more);
+    addOperation(draft, operation, more, isOldScript);
     if (protocol === 'soap') addResult(draft, operation, more, inherited);
   }
   if (!('AES_REJECT_WHEN' in more) && !inherited.get('AES_REJECT_WHEN')?.value) addFaults(draft, answers.faults);
@@ -89,13 +105,18 @@ function addSection(draft: EndpointDraft, section: Section, more: Record<string,
 
 type Operation = Answers['operations'][number];
 
-function addOperation(draft: EndpointDraft, { call, name, view }: Operation, more: Record<string, string>): void {
+function addOperation(
+  draft: EndpointDraft,
+  { call, name, view }: Operation,
+  more: Record<string, string>,
+  isOldScript: boolean,
+): void {
   const setting = `AES_${call}_REQUEST`;
   const isGuessed = view && !(setting in more);
   const role = isGuessed ? 'is a first guess at' : 'can build';
   draft.comment(`The ${call.toLowerCase()} call. ${setting} ${role} its arguments.`);
   draft.set(`AES_${call}_OPERATION`, name);
-  if (isGuessed) draft.map(setting, requestMapping(call, view.arguments));
+  if (isGuessed) draft.map(setting, requestMapping(call, view, isOldScript));
 }
 
 /** Put and mark always get a result. Where the WSDL does not show what success is, the person must decide. */

@@ -44,17 +44,36 @@ export function wordsOf(name: string): string[] {
   return words.map((word) => word.toLowerCase());
 }
 
-/** A first `_REQUEST`: the login where the names suggest it, and other fields from their namesakes. */
-export function requestMapping(call: CallName, sample: Json | undefined): string {
+/**
+ * A first `_REQUEST`: the login where the names suggest it, and other fields from their namesakes.
+ * With `passesWhole`, put's only argument is the whole message, and its fields are offered in a comment.
+ */
+export function requestMapping(call: CallName, view: OperationView, passesWhole: boolean): string {
+  const sample = view.arguments;
   if (!isObject(sample)) return call === 'POP' ? '{}' : '$';
   const fields = Object.entries(sample);
   if (fields.length === 0) return '{}';
   const isOnly = fields.filter(([name, value]) => !loginSource(name, value)).length === 1;
+  let offer = '';
   const lines = fields.map(([name, value]) => {
-    const source = loginSource(name, value) ?? argumentSource(call, name, value, isOnly);
+    let source = loginSource(name, value) ?? argumentSource(call, name, value, isOnly);
+    const byName = source === '$' ? fieldByField(name, value, view) : undefined;
+    if (byName && passesWhole) offer = `\n/* To pass only these fields, write in place of $:\n  ${byName}\n*/`;
+    else if (byName) source = byName;
     return `  ${JSON.stringify(name)}: ${source}`;
   });
-  return `/* Left, the operation's arguments; right, where each comes from.${SUBJECTS[call]} */\n{\n${lines.join(',\n')}\n}`;
+  return `/* Left, the operation's arguments; right, where each comes from.${SUBJECTS[call]} */\n{\n${lines.join(',\n')}\n}${offer}`;
+}
+
+/** An argument's fields, each from its namesake. Undefined if the sample may lack some, which would then be dropped. */
+function fieldByField(argument: string, sample: Json, { notes }: OperationView): string | undefined {
+  const { subtypes = {}, choices = {}, isShortened = false } = notes?.arguments ?? {};
+  if (!isObject(sample) || isShortened || argument in subtypes) return undefined;
+  const lines = Object.entries(sample).flatMap(([name, value]) => {
+    const branches = (choices[`${argument}.${name}`] ?? []).map((other) => `${JSON.stringify(other)}: ${step(other)}`);
+    return [`${JSON.stringify(name)}: ${argumentSource('PUT', name, value, false)}`, ...branches];
+  });
+  return lines.length > 0 ? `{\n    ${[...new Set(lines)].join(',\n    ')}\n  }` : undefined;
 }
 
 /** `isOnly` says that there is no other argument but the login. A list stays a list when it has one item. */

@@ -15,18 +15,25 @@ import { flawedOmissions, profileFile } from '../../../common/settings/profiles.
 import { matching } from '../../../common/settings/types.ts';
 import { only, overlay, SettingsError, type Variables, variablesOf } from '../../../common/settings/variables.ts';
 import { decodeSaved } from '../../../common/text.ts';
+import { listens } from '../../listens.ts';
 import { note, printLines, shellWord, terminal, usageError } from '../../output.ts';
 import { createFiles, createFolder, type Files } from '../../scaffold/files.ts';
 import { seenFrom } from '../../settings/named-files.ts';
 import { readSetOptions } from '../../settings/set-option.ts';
 import { plannedParts } from '../../settings/site-parts.ts';
 import { chosenProfile, chosenSite, writtenVariables } from '../../settings/site-variables.ts';
+import { supervisorAccess } from '../../settings/supervisor-access.ts';
 import { endpointDraft } from './endpoint-files.ts';
 import { Interview } from './interview.ts';
 import { asker, type Flags, Questions } from './questions.ts';
 import { ServiceAccess } from './service-access.ts';
 
 const FIRST_PUSH_PORT = 8100;
+/** The flags of the first release. A script that has no others gets an endpoint that behaves as it did then. */
+const FIRST_FLAGS =
+  'direction queue wsdl url protocol interface phases pop get mark put user password passwordStdin set site input'.split(
+    ' ',
+  );
 
 interface Options extends Flags {
   site?: string;
@@ -57,7 +64,12 @@ export default async function newEndpoint(given: string | undefined, options: Op
   const variables = overlay(withoutProduction(inherited), variablesOf(more));
   const access = new ServiceAccess(questions, { folder, variables, demo: () => plannedParts(written).demo });
   const answers = await new Interview(questions, access, () => freePushPort(site, written)).run(name);
-  const draft = endpointDraft(answers, more, inherited);
+  const hasGuesses = answers.operations.some(({ call, view }) => view && !(`AES_${call}_REQUEST` in more));
+  const needsReview = hasGuesses || answers.sections.some(({ isGuess }) => isGuess);
+  const wouldGoLive = needsReview && !('AES_ENABLED' in more) && (await isRunning(options.site));
+  const isOldScript = !isInteractive && Object.keys(options).every((flag) => FIRST_FLAGS.includes(flag));
+  const isHeld = wouldGoLive && !isOldScript;
+  const draft = endpointDraft(answers, more, inherited, { isHeld, isOldScript });
   const files = draft.files(chosenProfile());
   install(folder, files, inherited);
 
@@ -67,7 +79,11 @@ export default async function newEndpoint(given: string | undefined, options: Op
     note(`warning: it is not known which answer means success. Set ${setting} in ${join(folder, ENDPOINT_FILE)}.`);
   }
   for (const warning of answers.sections.flatMap(({ warnings = [] }) => warnings)) note(`warning: ${warning}`);
-  const hasGuesses = answers.operations.some(({ view }) => view);
+  if (wouldGoLive && !isHeld) {
+    note(
+      `warning: the site is running, and starts ${name} with mappings that nobody has read. "aes stop ${name}" stops it; --set AES_ENABLED=false would have held it back.`,
+    );
+  }
   const messageFile = answers.direction === 'inbound' || answers.source === 'push' ? ' MESSAGE-FILE' : '';
   printLines('', 'Next:');
   if (hasGuesses) printLines('  read the mappings, which are first guesses');
@@ -75,6 +91,22 @@ export default async function newEndpoint(given: string | undefined, options: Op
   const profile = chosenProfile() ? ` --profile ${chosenProfile()}` : '';
   printLines(`  aes check --connect ${shellWord(folder)}${profile}`);
   printLines(`  aes try ${shellWord(site === '.' ? name : folder)}${messageFile}${profile}`);
+  if (isHeld)
+    printLines(`  remove AES_ENABLED=false from ${join(folder, ENDPOINT_FILE)}, and the running site starts it`);
+}
+
+/** Whether something listens where the commands for a running site would call. Nothing is sent there. */
+async function isRunning(site: string | undefined): Promise<boolean> {
+  let address: URL;
+  try {
+    address = new URL(supervisorAccess(site, undefined).address);
+  } catch (error) {
+    // A site that has never run has no token.
+    if (error instanceof SettingsError) return false;
+    throw error;
+  }
+  const usualPort = address.protocol === 'https:' ? 443 : 80;
+  return listens(Number(address.port || usualPort), address.hostname.replace(/^\[|\]$/g, ''));
 }
 
 /** Under a profile, a WSDL is not fetched with a token from production's server. */

@@ -6,6 +6,7 @@ import type { Section } from './section.ts';
 // The settings for one entity set of an OData service, from what its $metadata says.
 
 const WHOLE_NUMBER = /^(Int(16|32|64)|S?Byte)$/;
+const SIMPLE = /^(String|Guid|Boolean|Binary|Int\d+|S?Byte|Decimal|Double|Single|Date\w*|Time\w*|Duration)$/;
 const BUSINESS_KEY = /\b(number|no|code|external id|reference)$/;
 /** Version 2 has these as text in JSON, and marks their literals with a letter. */
 const LONG_NUMBERS: Record<string, string> = { Int64: 'L', Decimal: 'M' };
@@ -44,6 +45,13 @@ export function proposeOdataCursor({ properties }: EntitySet): Proposal {
 /** The entity's own key, as an expression. */
 export const keyExpression = ({ keys }: EntitySet): string => joined(namesOf(keys).map(step));
 
+/** Says that the entity's key was chosen, and names a field by which people may rather know a record. */
+export function keyRemark(set: EntitySet): string {
+  const others = set.properties.filter((property) => !set.keys.includes(property));
+  const likely = others.find(({ name }) => BUSINESS_KEY.test(wordsOf(name).join(' ')));
+  return `The key is ${keyExpression(set)}, as in $metadata, and "aes find" takes its values. To find records by a business number, use --key ${likely?.name ?? 'FIELD'}, or change AES_KEY before the first start. It must be unique.`;
+}
+
 /** The settings that list a set's changes, or without a cursor all of it. */
 export function odataSource({ version, set }: Entities, cursor: Property | undefined): Section['settings'] {
   const order = [...new Set(cursor ? [cursor, ...set.keys] : set.keys)].filter(({ isSortable }) => isSortable);
@@ -81,8 +89,8 @@ export function proposeMatch({ keys, properties }: EntitySet): Proposal {
   return { candidates: [...new Set(proposed ? [proposed, ...candidates] : candidates)], proposed };
 }
 
-/** The find, the put and the update. */
-export function odataTarget(entities: Entities, matches: Match[]): Section[] {
+/** The find, the put and the update. `hasMapping` says that the person has given put's. */
+export function odataTarget(entities: Entities, matches: Match[], hasMapping = false): Section[] {
   const { version, set } = entities;
   const filter = matches.map((match, place) => condition(version, match, place === 0 ? '' : ' and ')).join(' & ');
   const find: Section = {
@@ -96,13 +104,18 @@ export function odataTarget(entities: Entities, matches: Match[]): Section[] {
   };
   const put: Section = {
     comment: 'A record that is not found is created.',
-    settings: { AES_PUT_OPERATION: `POST /${set.name}`, AES_PUT_REQUEST: recordMapping(entities, matches) },
+    settings: { AES_PUT_OPERATION: `POST /${set.name}` },
+  };
+  const guessed: Section = {
+    ...put,
+    settings: { ...put.settings, AES_PUT_REQUEST: recordMapping(entities, matches) },
+    isGuess: true,
     warnings: [
       'AES_PUT_REQUEST takes each field from its namesake in the message, and leaves out one that has none. "aes try" shows which.',
     ],
     next: 'read put-request.jsonata, which is a first guess',
   };
-  return [find, put, update(entities)];
+  return [find, hasMapping ? put : guessed, update(entities)];
 }
 
 function condition(version: number, { property: { name, type }, path }: Match, before: string): string {
@@ -127,8 +140,19 @@ function recordMapping({ version, set }: Entities, matches: Match[]): string {
     if (version === 2 && type in LONG_NUMBERS) value = `$digits(${path})`;
     return `  ${JSON.stringify(name)}: ${value}`;
   });
-  const mapping = `/* Left, the fields of ${set.name}; right, where each comes from. $ is the message. */\n{\n${lines.join(',\n')}\n}`;
-  return mapping.includes('$digits(') ? `(\n${DIGITS}\n\n${mapping}\n)` : mapping;
+  const record = `/* Left, the fields of ${set.name}; right, where each comes from. $ is the message. */\n$fields := {\n${lines.join(',\n')}\n};`;
+  const paragraphs = [...(record.includes('$digits(') ? [DIGITS] : []), record, simpleCheck(set), '$fields'];
+  return `(\n${paragraphs.join('\n\n')}\n)`;
+}
+
+/** Lets a trial show a value of the wrong shape, which otherwise only the service would. */
+function simpleCheck({ properties }: EntitySet): string {
+  const simple = namesOf(properties.filter(({ type, isWritable }) => isWritable && SIMPLE.test(type)));
+  return `/* Refuses an object or a list where the service takes one value. */
+$each($fields, function($value, $name) {
+  $name in ${JSON.stringify(simple)} and $type($value) in ["object", "array"]
+    ? $error($name & " takes one value, and got an " & $type($value) & ". Choose a part of it in put-request.jsonata")
+});`;
 }
 
 function update({ version, set }: Entities): Section {

@@ -17,6 +17,7 @@ const MAX_MESSAGES = 10_000;
 /** With their headers, so many messages still fit the built-in broker's usual `AES_MAX_TRANSACTION_SIZE`. */
 const MAX_TOTAL_SIZE = 48 * MiB;
 const HEADERS_SIZE = 512;
+const GITHUB_FORM = 'payload=';
 const CREDENTIALS = ['authorization', 'proxy-authorization', 'cookie'];
 
 /** One authentic request. */
@@ -58,7 +59,8 @@ export class Deliveries {
   }
 
   /** A delivery that is to blame for a failure gives one message, which parks it whole. Other failures reject. */
-  async messagesOf(delivery: Delivery): Promise<Outgoing[]> {
+  async messagesOf(sent: Delivery): Promise<Outgoing[]> {
+    const delivery = this.#unwrapped(sent);
     try {
       return await this.#messages(delivery);
     } catch (error) {
@@ -70,9 +72,10 @@ export class Deliveries {
   }
 
   /** The answer for a delivery that is stored. Nothing may turn that into a failure, or the sender would repeat it. */
-  async answerTo(delivery: Delivery): Promise<Answer> {
-    const { headers } = delivery;
+  async answerTo(sent: Delivery): Promise<Answer> {
+    const { headers } = sent;
     if (!this.#reply) return this.#format.success(undefined, headers);
+    const delivery = this.#unwrapped(sent);
     try {
       const input = await this.#valueOf(delivery).catch(() => undefined);
       const { value } = await this.#evaluate(this.#reply, input, delivery);
@@ -84,6 +87,13 @@ export class Deliveries {
       this.#parts.log.debug(this.#mask.describe(error));
       return this.#format.success(undefined, headers);
     }
+  }
+
+  /** Unless it is told otherwise, GitHub sends its JSON as the only field of a form. */
+  #unwrapped(sent: Delivery): Delivery {
+    const isGithub = this.#parts.settings.AES_PUSH_AUTH === 'github';
+    if (!isGithub || sent.body.toString('latin1', 0, GITHUB_FORM.length) !== GITHUB_FORM) return sent;
+    return { ...sent, body: Buffer.from(new URLSearchParams(sent.body.toString()).get('payload') ?? '') };
   }
 
   async #messages(delivery: Delivery): Promise<Outgoing[]> {

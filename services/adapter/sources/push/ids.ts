@@ -7,6 +7,8 @@ import type { Sent } from './format.ts';
 
 const DIGEST_LENGTH = 32;
 const MAX_SHOWN_LENGTH = 100;
+/** Keeps an id well within what brokers and a target's `Idempotency-Key` take. */
+const MAX_ENCODED_LENGTH = 120;
 
 /** A message's `aes-id`, and what the log calls its record. */
 export interface Identity {
@@ -50,9 +52,12 @@ export class Ids {
       return { id: `${this.#endpoint}:${recordId}`, recordId };
     }
     const digest = createHash('sha256').update(`${senderId.length} ${senderId}`).update(content).digest('hex');
+    const shown = senderId.slice(0, MAX_SHOWN_LENGTH).toWellFormed();
+    const encoded = encodeURIComponent(shown);
     return {
-      id: this.#endpoint + PUSHED + digest.slice(0, DIGEST_LENGTH),
-      recordId: printable(senderId.slice(0, MAX_SHOWN_LENGTH)),
+      // The history finds a message by what follows the endpoint's name.
+      id: `${this.#endpoint}:${encoded.length > MAX_ENCODED_LENGTH ? 'long' : encoded}${PUSHED}${digest.slice(0, DIGEST_LENGTH)}`,
+      recordId: printable(shown),
     };
   }
 }

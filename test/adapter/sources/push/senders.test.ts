@@ -73,6 +73,15 @@ test("GitHub's ping is answered and not stored", async () => {
   expect(await push.bodies()).toEqual([]);
 });
 
+test("GitHub's form is signed as it is sent, and its payload is the message", async () => {
+  const push = await expecting('github');
+  const form = String(new URLSearchParams({ payload: BODY }));
+  const type = { 'content-type': 'application/x-www-form-urlencoded' };
+  expect(await push.deliver(form, { ...type, ...(await SENDERS.github(NEW, BODY)) })).toBe(401);
+  expect(await push.deliver(form, { ...type, ...(await SENDERS.github(NEW, form)) })).toBe(200);
+  expect(await push.bodies()).toEqual([BODY]);
+});
+
 test('a token is echoed only when that is turned on, bounded, and as plain text', async () => {
   const login = { AES_PUSH_AUTH: 'bearer', AES_PUSH_SECRET: NEW };
   const [off, on] = [await pushed(login), await pushed({ ...login, AES_PUSH_ECHO: 'validationToken' })];

@@ -30,6 +30,16 @@ test('an edit is tried beside the endpoint and takes over its port, unless its o
   expect(await answer()).toMatch(/^503/);
 });
 
+test("aes find knows a delivery by its sender's id", async () => {
+  const port = await freePort();
+  const cwd = siteOf({ hook: { ...HOOK, AES_PUSH_PORT: port, AES_PUSH_ID: 'id' } });
+  const site = await siteUp(cwd);
+  const send = () => fetch(`http://127.0.0.1:${port}/`, { method: 'POST', body: '{"id":"d:1 é"}' });
+  await until(async () => (await send().catch(() => undefined))?.ok);
+  const find = async () => (await aes(['find', 'd:1 é', '--url', site.listening('supervisor').url], { cwd })).stdout;
+  await expect.poll(find).toContain(':push:');
+});
+
 test('aes check reports a shared port and a bad certificate, and aes values warns that Helm has no Service', async () => {
   const files = { 'cert.pem': 'no certificate' };
   const shared = siteOf({ a: HOOK, b: HOOK, c: { ...HOOK, AES_PUSH_PORT: '8101', AES_PUSH_CERT: 'cert.pem', files } });
@@ -43,7 +53,11 @@ test('aes check reports a shared port and a bad certificate, and aes values warn
 test('aes try shows what a body would become', async () => {
   const cwd = siteOf({ hook: { ...HOOK, AES_PUSH_RESULT: 'items', AES_PUSH_ID: '$headers.id' } });
   const split = await aes(['try', 'hook', '--header', 'Id: 7'], { cwd, input: '{"items":[{"n":1.10},{"n":2}]}' });
-  expect(split).toMatchObject({ code: 0, stdout: '{"n":1.10}{"n":2}', stderr: expect.stringContaining('hook:push:') });
+  expect(split).toMatchObject({
+    code: 0,
+    stdout: '{"n":1.10}{"n":2}',
+    stderr: expect.stringContaining('hook:7:push:'),
+  });
   const parked = await aes(['try', 'hook'], { cwd, input: '{"itmes":[1]}' });
   expect(parked.stderr).toMatch(/would be parked whole.*items/);
 });
