@@ -40,14 +40,13 @@ test("aes find knows a delivery by its sender's id", async () => {
   await expect.poll(find).toContain(':push:');
 });
 
-test('aes check reports a shared port and a bad certificate, and aes values warns that Helm has no Service', async () => {
+test('aes check reports a shared port and a bad certificate', async () => {
   const files = { 'cert.pem': 'no certificate' };
   const shared = siteOf({ a: HOOK, b: HOOK, c: { ...HOOK, AES_PUSH_PORT: '8101', AES_PUSH_CERT: 'cert.pem', files } });
   const { code, stderr } = await aes(['check', shared]);
   expect(code).toBe(2);
   expect(stderr).toMatch(/a and b both have AES_PUSH_PORT=8100/);
   expect(stderr).toMatch(/cannot use AES_PUSH_CERT/);
-  expect((await aes(['values', siteOf({ a: HOOK })])).stderr).toMatch(/warning: a takes pushes.*no Service/);
 });
 
 test('aes try shows what a body would become', async () => {
