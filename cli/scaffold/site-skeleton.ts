@@ -16,6 +16,10 @@ AES_HISTORY=7d
 # The wait before a source is asked again, once it has nothing more.
 #AES_POLL_INTERVAL=5s
 
+# The ports of the console and of the built-in broker, under "aes up".
+#AES_HTTP_PORT=8080
+#AES_STOMP_PORT=61613
+
 # Another broker, in place of the built-in one.
 #AES_BROKER_URL=stomp://rabbitmq.example:61613
 #AES_BROKER_USER=aes

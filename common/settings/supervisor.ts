@@ -35,7 +35,7 @@ export const supervisorSchema = schema(
     ),
     ...tlsSettings,
     ...siteSettings,
-    AES_HTTP_PORT: httpPort(8080),
+    AES_HTTP_PORT: httpPort(8080, "It also serves the console. In a site's `aes.env`, this is the port that is meant."),
     AES_HTTPS_PORT: setting(port, '8443', "The console's port for HTTPS."),
     ...historySettings,
     AES_TRACE_SIZE: setting(

@@ -194,6 +194,6 @@ function whyNothing(text: string, isText: boolean, { contents, since, limit }: H
   const reach = since ? ` It reaches back to ${localTime(since)}.` : '';
   if (isText && !contents) return 'this site keeps no text to search. Set AES_HISTORY, such as AES_HISTORY=7d.';
   if (isText) return `the history has no message with "${text}" in that time. Capitals count.${reach}`;
-  const advice = contents ? 'To search the text of messages, add --since 1d.' : 'Keys come from AES_KEY.';
+  const advice = `Keys come from AES_KEY.${contents ? ' To search the text of messages, add --since 1d.' : ''}`;
   return `the history has no key or id ${text}.${reach} ${advice}`;
 }

@@ -13,6 +13,8 @@ const RETURN_VALUE = /^out$|(result|return|response)$/i;
 /** The number of what a call has stored, as words. */
 const RECEIPT = /^(receipt|id)$|^(receipt|order|invoice|document|record|booking|new) (id|number|no)$/;
 
+export const FIELDS_OFFER = 'To pass only these fields, write in place of $:';
+
 const SUBJECTS: Record<CallName, string> = {
   POP: '',
   GET: ' $ is the record.',
@@ -58,7 +60,7 @@ export function requestMapping(call: CallName, view: OperationView, passesWhole:
   const lines = fields.map(([name, value]) => {
     let source = loginSource(name, value) ?? argumentSource(call, name, value, isOnly);
     const byName = source === '$' ? fieldByField(name, value, view) : undefined;
-    if (byName && passesWhole) offer = `\n/* To pass only these fields, write in place of $:\n  ${byName}\n*/`;
+    if (byName && passesWhole) offer = `\n/* ${FIELDS_OFFER}\n  ${byName}\n*/`;
     else if (byName) source = byName;
     return `  ${JSON.stringify(name)}: ${source}`;
   });

@@ -24,6 +24,7 @@ import { plannedParts } from '../../settings/site-parts.ts';
 import { chosenProfile, chosenSite, writtenVariables } from '../../settings/site-variables.ts';
 import { supervisorAccess } from '../../settings/supervisor-access.ts';
 import { endpointDraft } from './endpoint-files.ts';
+import { FIELDS_OFFER } from './guesses.ts';
 import { Interview } from './interview.ts';
 import { asker, type Flags, Questions } from './questions.ts';
 import { ServiceAccess } from './service-access.ts';
@@ -87,6 +88,12 @@ export default async function newEndpoint(given: string | undefined, options: Op
   const messageFile = answers.direction === 'inbound' || answers.source === 'push' ? ' MESSAGE-FILE' : '';
   printLines('', 'Next:');
   if (hasGuesses) printLines('  read the mappings, which are first guesses');
+  for (const [file, content] of files) {
+    if (!content.includes(FIELDS_OFFER)) continue;
+    printLines(`  edit ${join(folder, file)}: it passes the whole message, and its comment lists the fields to pick`);
+  }
+  if (answers.source === 'push' && !draft.get('AES_KEY'))
+    printLines('  set AES_KEY to a field such as the order number, so that "aes find" knows messages by it');
   for (const { next } of answers.sections) if (next) printLines(`  ${next}`);
   const profile = chosenProfile() ? ` --profile ${chosenProfile()}` : '';
   printLines(`  aes check --connect ${shellWord(folder)}${profile}`);

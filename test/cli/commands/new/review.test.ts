@@ -46,12 +46,14 @@ test('in a running site a guess waits for the user, except in a script of the fi
 
 test("an only argument's fields are written one by one; a script of the first release still passes it whole", async () => {
   const cwd = emptySite();
-  const [, , own] = await Promise.all([
+  const [picked, whole, own] = await Promise.all([
     make(cwd, `later ${LATER}`),
     make(cwd, `script ${RELEASED}`),
     make(cwd, `own ${RELEASED} --set AES_PUT_REQUEST=$`),
   ]);
   expect(own.stdout).not.toContain('guess');
+  expect(whole.stdout).toMatch(/edit \S+put-request.jsonata: it passes the whole message/);
+  expect(picked.stdout).not.toContain('whole message');
   const files = snapshot(cwd);
   expect(files['endpoints/later/endpoint.env']).not.toContain('AES_ENABLED');
   expect(files['endpoints/script/put-request.jsonata']).toMatch(/"customer": \$\n.*\/\*.*"number": number/s);
