@@ -76,7 +76,10 @@ export const flowSettings = {
     oneOf(['outbound', 'inbound'], { ob: 'outbound', ib: 'inbound' }),
     '`outbound` to poll a source, or `inbound` to call a target.',
   ),
-  AES_QUEUE: required(queues, 'The queue, as `orders` or `/queue/orders`. An outbound endpoint may list several.'),
+  AES_QUEUE: required(
+    queues,
+    'The queue, as `orders` or `/queue/orders`. An outbound endpoint may list several, with commas.',
+  ),
   AES_ENABLED: setting(flag, 'true', 'Whether the supervisor starts the endpoint.'),
   AES_SOURCE: setting(
     oneOf(Object.keys(SOURCE_CALLS) as SourceKind[]),

@@ -118,7 +118,7 @@ function wordsOf(trouble: Trouble, isMore: boolean, { hasBuiltInBroker }: Sender
     case 'parked': {
       const dead = quoted(deadOf(queueName));
       const who = trouble.endpoint ? `${endpoint} has parked` : 'Somebody has parked';
-      const count = trouble.count === undefined ? '' : ` (${trouble.count} there now)`;
+      const count = trouble.count === undefined ? '' : ` (${trouble.count} so far)`;
       const look = hasBuiltInBroker ? quoted(`aes dead list ${queueName}`) : logs;
       return {
         what: `${who} ${isMore ? 'more ' : ''}messages in ${dead}${count}`,

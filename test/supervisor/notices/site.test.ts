@@ -56,7 +56,7 @@ test('aes up tells of a parked message once by each channel, despite a failing w
   await site.program.kill('SIGKILL');
   hook.answer = undefined;
   site = await siteUp(folder);
-  await hook.hears('`in` has parked messages in `orders.dead` (1 there now): the service answered with a SOAP fault');
+  await hook.hears('`in` has parked messages in `orders.dead` (1 so far): the service answered with a SOAP fault');
   expect(hook.count('https://aes.example/#/queue/orders.dead')).toBe(1);
   const [{ key, parked }] = (await site.supervisor.api('/queues/orders.dead/messages')).messages;
   expect(parked).toMatchObject({
