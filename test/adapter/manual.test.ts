@@ -17,6 +17,7 @@ test.each([...blocks('services.md', 'ini'), ...blocks('mapping.md', 'ini')])('th
   const written = block
     .trim()
     .split('\n')
+    .filter((line) => !line.startsWith('#'))
     .map((line) => line.split(/=(.*)/, 2));
   const read = [...parseEnvFile(block, 'endpoint.env')].map(([name, { value }]) => [name, value]);
   expect(read).toEqual(written);
@@ -33,7 +34,7 @@ test.each([0, 1, 2])('the first mapping of the manual gives a list for %i items'
 });
 
 test('the outbox recipe hands out each record until it is marked, and reuses no id', async () => {
-  const [create, insert, pop, mark] = blocks('services.md', 'sql')[0].split('\n\n');
+  const [create, insert, pop, mark] = readFileSync(join(root, 'docs/examples/outbox/outbox.sql'), 'utf8').split('\n\n');
   const database = new Database(':memory:');
   onTestFinished(() => void database.close());
   database.exec(create);
