@@ -10,8 +10,8 @@ import { fact, setFact } from './file.ts';
 import type { History } from './history.ts';
 
 /** By then an endpoint has usually told the event itself, and its line need not be stored. */
-const WRITE_DELAY = 2000;
-const MAX_WAITING = 2000;
+const WRITE_DELAY = 1000;
+const MAX_NEWER = 10_000;
 const IMPORT_STEP = 256 * KiB;
 const IMPORT_RETRY = 5000;
 
@@ -38,7 +38,9 @@ function eventIn({ time, name = '', event, id, key, msg }: LogEntry & { key?: un
 /** Takes events from endpoints' log lines, for endpoints that send none: older ones, and those on a broker of their own. */
 export class LogEvents {
   readonly #history: History;
-  readonly #waiting: NewEvent[] = [];
+  /** A line is among the newer, and then among the older, so that even the last waits for the whole delay. */
+  #newer: NewEvent[] = [];
+  #older: NewEvent[] = [];
   #timer: NodeJS.Timeout | undefined;
 
   constructor(history: History) {
@@ -48,16 +50,22 @@ export class LogEvents {
   add(entry: LogEntry): void {
     const event = eventIn(entry);
     if (!event) return;
-    this.#waiting.push(event);
-    this.#timer ??= setTimeout(() => this.flush(), WRITE_DELAY);
-    // The newer half gets more time for its events to come.
-    if (this.#waiting.length >= MAX_WAITING) this.#write(this.#waiting.splice(0, MAX_WAITING / 2));
+    this.#newer.push(event);
+    this.#timer ??= setTimeout(() => this.#age(), WRITE_DELAY);
+    if (this.#newer.length >= MAX_NEWER) this.#age();
   }
 
   flush(): void {
+    while (this.#timer) this.#age();
+  }
+
+  #age(): void {
+    const due = this.#older;
+    this.#older = this.#newer;
+    this.#newer = [];
     clearTimeout(this.#timer);
-    this.#timer = undefined;
-    this.#write(this.#waiting.splice(0));
+    this.#timer = this.#older.length > 0 ? setTimeout(() => this.#age(), WRITE_DELAY) : undefined;
+    this.#write(due);
   }
 
   #write(lines: NewEvent[]): void {
