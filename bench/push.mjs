@@ -1,4 +1,4 @@
-// 64 senders against a push endpoint, beside a bare Fastify server that stores nothing. docs/push.md has the method.
+// 64 senders against a push endpoint, beside a bare Fastify server that stores nothing. docs/figures.md has the method.
 import { createHmac, randomUUID } from 'node:crypto';
 import { connect } from 'node:net';
 import { documentOf } from './support/business.mjs';
