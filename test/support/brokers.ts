@@ -15,6 +15,7 @@ export async function brokerProcess(kind, cleanup, files = {}) {
   const folder = tempFolder(files, cleanup, 'aes-broker-');
   let program;
   const broker = {
+    kind,
     port,
     folder,
     env: { ...LOGIN, AES_BROKER_URL: `stomp://127.0.0.1:${port}` },

@@ -167,8 +167,8 @@ export function flowSuite(broker, protocol, { settings = {}, queueHeaders = {} }
     running.source.on.pop = () => running.source.marked.length >= 40 && { status: 503 };
     const [out] = await running.start();
     await until(() => running.source.marked.length === 40 && running.target.received.length === 10);
-    // RabbitMQ 3.10 writes its register of quorum queues on a timer, and forgets a queue that is killed before that.
-    if (settings.AES_QUEUE_TYPE === 'quorum') await setTimeout(6000);
+    // RabbitMQ 3.10 can forget a queue of either type if it is killed right after making it. No client can see when that ends.
+    if (broker().kind === 'rabbitmq' || settings.AES_QUEUE_TYPE === 'quorum') await setTimeout(6000);
     await broker().kill();
     running.source.on.pop = undefined;
     running.target.on.put = undefined;
