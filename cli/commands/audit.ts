@@ -1,7 +1,8 @@
 import { type Command, Option } from 'commander';
 import { AUDIT_KINDS, type AuditEntry, type AuditKind, type AuditPage } from '../../common/contracts/access.ts';
 import { withHelp } from '../command.ts';
-import { localTime, note, printJson, printLines, printTable, usageError } from '../output.ts';
+import { limitOf } from '../limit.ts';
+import { localTime, note, printJson, printLines, printTable } from '../output.ts';
 import { type SupervisorOptions, supervisorOf, withRemedies, withSupervisorOptions } from '../supervisor-client.ts';
 import { TIME_EXAMPLES, timeOf, UNTIL_OPTION } from '../time-range.ts';
 
@@ -33,8 +34,7 @@ export function define(command: Command): void {
 }
 
 async function audit(text: string | undefined, options: AuditOptions): Promise<void> {
-  if (!/^[1-9]\d*$/.test(options.limit)) throw usageError('--limit must be a whole number, from 1 up.');
-  const wanted = Number(options.limit);
+  const wanted = limitOf(options.limit);
   const [since, until] = [timeOf('--since', options.since), timeOf('--until', options.until)];
   const filter = { text, who: options.user, kind: options.kind, since, until };
   const supervisor = await supervisorOf(options);

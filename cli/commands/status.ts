@@ -1,6 +1,5 @@
 import type { Command } from 'commander';
 import { deadOf, liveOf } from '../../common/contracts/conventions.ts';
-import type { HistoryStatus } from '../../common/contracts/history-api.ts';
 import { positionInWords } from '../../common/contracts/position.ts';
 import type { BackupStatus } from '../../common/contracts/queue-api.ts';
 import type { SiteStatus } from '../../common/contracts/site-status.ts';
@@ -27,9 +26,7 @@ async function showStatus(options: SupervisorOptions): Promise<void> {
   printPositions(status);
   printQueues(status);
   for (const remark of remarksOn(status)) printLines('', remark);
-  // A supervisor of an earlier release has no history.
-  const history = await supervisor.json<HistoryStatus>('/history').catch(() => undefined);
-  if (history?.problem) printLines('', `The history is not being written, since ${history.problem}.`);
+  if (status.history?.problem) printLines('', `The history is not being written, since ${status.history.problem}.`);
 }
 
 function printEndpoints({ endpoints }: SiteStatus): void {

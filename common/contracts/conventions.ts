@@ -98,3 +98,8 @@ export function encodeHeader(text: string): string {
 export function queueName(destination: string): string {
   return destination.slice('/queue/'.length);
 }
+
+/** In milliseconds since 1970. Undefined for another program's message. */
+export function publishedAtIn(headers: Record<string, string>): number | undefined {
+  return Date.parse(headers[Header.publishedAt] ?? '') || undefined;
+}

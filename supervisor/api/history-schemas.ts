@@ -1,14 +1,9 @@
+import { boolean, list, number, object, record, said, string, time } from './schemas.ts';
+
 // The answers of the history's routes. They shape what is sent, and the OpenAPI description is made from them.
 
-const string = { type: 'string' };
-const number = { type: 'number' };
-const boolean = { type: 'boolean' };
-const time = { type: 'string', format: 'date-time' };
-const headers = { type: 'object', additionalProperties: string };
-
-const object = (properties: Record<string, object>): object => ({ type: 'object', properties });
-const listOf = (properties: Record<string, object>): object => ({ type: 'array', items: object(properties) });
-const said = (schema: object, description: string): object => ({ ...schema, description });
+const headers = record(string);
+const listOf = (properties: Record<string, object>): object => list(object(properties));
 
 const named = { id: string, key: said(string, 'The business key.'), queue: string };
 const gaps = listOf({ endpoint: string, from: time, to: time, reason: string });
@@ -73,5 +68,5 @@ export const resent = object({
 
 export const forgotten = object({
   events: said(number, 'How many were erased.'),
-  remains: said({ type: 'array', items: string }, "Where the key's data may still be."),
+  remains: said(list(string), "Where the key's data may still be."),
 });

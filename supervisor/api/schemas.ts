@@ -2,15 +2,15 @@ import { SUPERVISED_STATES } from '../../common/contracts/site-status.ts';
 
 // The answers of the API. They shape what is sent, and the OpenAPI description is made from them.
 
-const string = { type: 'string' };
-const number = { type: 'number' };
-const boolean = { type: 'boolean' };
-const time = { type: 'string', format: 'date-time' };
+export const string = { type: 'string' };
+export const number = { type: 'number' };
+export const boolean = { type: 'boolean' };
+export const time = { type: 'string', format: 'date-time' };
 
 export const object = (properties: Record<string, object>): object => ({ type: 'object', properties });
-const list = (items: object): object => ({ type: 'array', items });
-const record = (additionalProperties: object | true): object => ({ type: 'object', additionalProperties });
-const said = (schema: object, description: string): object => ({ ...schema, description });
+export const list = (items: object): object => ({ type: 'array', items });
+export const record = (additionalProperties: object | true): object => ({ type: 'object', additionalProperties });
+export const said = (schema: object, description: string): object => ({ ...schema, description });
 
 export const limit = { type: 'integer', minimum: 1, maximum: 1000, default: 200 };
 export const error = said(object({ error: string }), 'The cause, in words.');

@@ -1,5 +1,5 @@
 import { keyIn } from '../../common/contracts/business-key.ts';
-import { Header } from '../../common/contracts/conventions.ts';
+import { publishedAtIn } from '../../common/contracts/conventions.ts';
 import { MAX_PAGE } from '../../common/contracts/queue-api.ts';
 import type { EndpointView } from '../../common/contracts/site-status.ts';
 import type { Log } from '../../common/logging/log.ts';
@@ -24,10 +24,6 @@ export interface HistoryParts {
 export function versionOf(id: string, headers: Record<string, string>): Version | undefined {
   const key = keyIn(headers);
   return key ? { id, key, publishedAt: publishedAtIn(headers) } : undefined;
-}
-
-function publishedAtIn(headers: Record<string, string>): number | undefined {
-  return Date.parse(headers[Header.publishedAt] ?? '') || undefined;
 }
 
 /** An endpoint whose queues are not known may use any. */

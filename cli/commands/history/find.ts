@@ -10,6 +10,7 @@ import type {
 import { type ApiClient, ApiError } from '../../../common/http/api-client.ts';
 import { FatalError } from '../../../common/lifecycle.ts';
 import { withHelp } from '../../command.ts';
+import { limitOf } from '../../limit.ts';
 import { localTime, note, print, printJson, printTable, shellWord, usageError } from '../../output.ts';
 import { type SupervisorOptions, supervisorOf, withRemedies, withSupervisorOptions } from '../../supervisor-client.ts';
 import { type RangeOptions, rangeOf, TIME_EXAMPLES, UNTIL_OPTION } from '../../time-range.ts';
@@ -49,8 +50,7 @@ export function define(command: Command): void {
 
 async function find(text: string, options: FindOptions): Promise<void> {
   if (text.trim() === '') throw usageError('name a key, an id or a text to find.');
-  if (!/^[1-9]\d*$/.test(options.limit)) throw usageError('--limit must be a whole number, from 1 up.');
-  const limit = Number(options.limit);
+  const limit = limitOf(options.limit);
   const range = rangeOf(options);
   const supervisor = await supervisorOf(options);
   const status = await supervisor.json<HistoryStatus>('/history');

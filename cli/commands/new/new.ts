@@ -1,8 +1,10 @@
 import { existsSync, mkdtempSync, renameSync, rmSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
 import { buffer } from 'node:stream/consumers';
+import { hostOf } from '../../../common/addresses.ts';
 import { fileFailure } from '../../../common/errors.ts';
 import { FatalError } from '../../../common/lifecycle.ts';
+import { portOf } from '../../../common/net/dial.ts';
 import { UNDECIDED_RESULT } from '../../../common/settings/calls.ts';
 import { ENDPOINT_NAME, ENDPOINT_NAME_RULE } from '../../../common/settings/endpoint.ts';
 import {
@@ -112,8 +114,7 @@ async function isRunning(site: string | undefined): Promise<boolean> {
     if (error instanceof SettingsError) return false;
     throw error;
   }
-  const usualPort = address.protocol === 'https:' ? 443 : 80;
-  return listens(Number(address.port || usualPort), address.hostname.replace(/^\[|\]$/g, ''));
+  return listens(portOf(address), hostOf(address));
 }
 
 /** Under a profile, a WSDL is not fetched with a token from production's server. */

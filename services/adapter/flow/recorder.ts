@@ -1,5 +1,5 @@
 import { keyIn } from '../../../common/contracts/business-key.ts';
-import { Header, queueName } from '../../../common/contracts/conventions.ts';
+import { Header, publishedAtIn, queueName } from '../../../common/contracts/conventions.ts';
 import type { ToldEvent } from '../../../common/contracts/event-frames.ts';
 import { type Exchange, MAX_KEPT_MESSAGE } from '../../../common/contracts/history.ts';
 import { ownHeaders } from '../../../common/contracts/parking.ts';
@@ -133,10 +133,6 @@ export class Recorder implements Witness {
     }
     this.#sink.add(event);
   }
-}
-
-function publishedAtIn(headers: Message['headers']): number | undefined {
-  return Date.parse(headers[Header.publishedAt] ?? '') || undefined;
 }
 
 function contentOf(given: Message['headers'], body: Buffer): ToldEvent['message'] {

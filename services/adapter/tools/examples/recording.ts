@@ -20,7 +20,7 @@ import { ANY, type Body, type Example, type ExampleAnswer, type Headers, type Ou
 import { bodyOf, readableXml } from './forms.ts';
 import { type Endpoint, runPass } from './pass.ts';
 import { WSDL_COPY } from './replay.ts';
-import { isSoap, requestLine } from './script.ts';
+import { isSoap, mayOvertake, requestLine } from './script.ts';
 import { maskedBody, maskedHeaders, noteSecrets, withoutCredentials } from './secrets.ts';
 import type { Sent, Tap } from './tap.ts';
 
@@ -73,9 +73,8 @@ export async function record(
   const calls = exchanges.flatMap(({ sent, reply }) => {
     if (!reply) return [];
     // A line may hold a time or an id, so only those that can come in any order are told apart by it.
-    const isOrdered = !['lookup', 'hook', 'fetch'].includes(sent.purpose);
     const line = mask.apply(requestLine(sent, settings));
-    const request = isOrdered ? ANY : withoutChance(line, idPrefix);
+    const request = mayOvertake(sent) ? withoutChance(line, idPrefix) : ANY;
     return { request, answer: answerOf(sent, reply, { settings, mask, hasHooks }) };
   });
   const example: Example = {

@@ -30,6 +30,9 @@ export interface Made extends Omit<ExampleCall, 'answer'> {
 export const isSoap = ({ purpose }: Sent, { AES_PROTOCOL }: EndpointSettings): boolean =>
   AES_PROTOCOL === 'soap' && purpose !== 'fetch';
 
+/** The calls of an expression or a hook may run at once, and so overtake others. */
+export const mayOvertake = ({ purpose }: Sent): boolean => ['lookup', 'hook', 'fetch'].includes(purpose);
+
 /** An address with its escapes decoded, as far as that leaves its meaning. */
 function readable(address: string): string {
   return address.replace(/(%[\da-f]{2})+/gi, (escapes) => {
@@ -95,11 +98,10 @@ export class Script {
     throw new Obstacle('the example has no answer to this request');
   }
 
-  /** Calls come in the example's order. Those of an expression or a hook may run at once, and so overtake others. */
+  /** Calls come in the example's order, unless they may overtake. */
   #take(sent: Sent): ExampleCall | undefined {
     const made = madeOf(sent, this.#settings);
-    const mayOvertake = ['lookup', 'hook', 'fetch'].includes(sent.purpose);
-    const candidates = mayOvertake ? this.left : this.left.slice(0, 1);
+    const candidates = mayOvertake(sent) ? this.left : this.left.slice(0, 1);
     const place = candidates.findIndex(({ request }) => matchesMasked(readable(request), made.request, this.#mask));
     const [expected] = place < 0 ? [] : this.left.splice(place, 1);
     this.made.push({ ...made, expected });
